@@ -9,7 +9,7 @@ import optdesign
 from scipy import linalg, optimize
 
 import optball as ob
-from optball._inputs import Array
+from optball._support.inputs import Array
 
 
 def sphere(count: int, k: int, seed: int = 0) -> Array:

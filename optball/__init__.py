@@ -8,13 +8,11 @@ True
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ._support.errors import InputError, OptballError, SolverError
 from ._version import __version__
-from .assess import certify, efficiency
 from .checker.certificate import Certificate
 from .criteria import Kiefer
-from .design import Design, Orbits
-from .errors import InputError, OptballError, SolverError
-from .exact import augment, exact_design
+from .experiment.sheets import run_sheet
 from .files.problems import read_problem
 from .models import (
     ExponentialCensoring,
@@ -23,19 +21,21 @@ from .models import (
     TypeICensoring,
     UniformCensoring,
 )
-from .optimal import optimal_design
-from .problem import Problem
-from .region import Ellipsoid
-from .result import Result
-from .sheets import run_sheet
+from .problem.design import Design, Orbits
+from .problem.ellipsoid import Ellipsoid
+from .problem.problem import Problem
+from .routes.result import Result
+from .solve.exact import augment, exact_design
+from .solve.judging import certify, efficiency
+from .solve.optimal import optimal_design
 
 if TYPE_CHECKING:
-    from .comparison import compare, cross_efficiencies
+    from .experiment.pilot import fit_pilot
+    from .experiment.robustness import robustness
+    from .experiment.simulation import simulate
     from .files.designs import read_design
-    from .misspecification import robustness
-    from .pilot import fit_pilot
-    from .simulation import simulate
-    from .sweeps import sweep
+    from .solve.comparison import compare, cross_efficiencies
+    from .solve.sweeps import sweep
 
 __all__ = [
     "Certificate",
@@ -73,13 +73,13 @@ __all__ = [
 # Loaded on first use, which keeps the main job's start quick and the heavy libraries out of it.
 _SUBMODULES = ("atlas", "formulations", "plot", "theory")
 _LATER = {
-    "compare": "comparison",
-    "cross_efficiencies": "comparison",
-    "fit_pilot": "pilot",
+    "compare": "solve.comparison",
+    "cross_efficiencies": "solve.comparison",
+    "fit_pilot": "experiment.pilot",
     "read_design": "files.designs",
-    "robustness": "misspecification",
-    "simulate": "simulation",
-    "sweep": "sweeps",
+    "robustness": "experiment.robustness",
+    "simulate": "experiment.simulation",
+    "sweep": "solve.sweeps",
 }
 
 

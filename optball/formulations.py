@@ -22,26 +22,26 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from optball_solvers.canonical import Marginal
+from optball_solvers.ball.canonical import Marginal
+from optball_solvers.ball.invariant import Basis
+from optball_solvers.ball.search import starts
+from optball_solvers.ball.support import split_simplices as simplex_points
 from optball_solvers.convex import formulations as convex
 from optball_solvers.convex import solve as conic
-from optball_solvers.invariant import Basis
 from optball_solvers.nonlinear import drivers
 from optball_solvers.nonlinear import formulations as nonlinear
 from optball_solvers.nonlinear.ipopt import Ipopt, Outcome
-from optball_solvers.search import starts
-from optball_solvers.support import split_simplices as simplex_points
 
-from . import limits
-from ._inputs import Array, finite_array, whole_number
-from .assess import DesignLike, as_points
+from ._support import limits
+from ._support.errors import InputError
+from ._support.inputs import Array, finite_array, whole_number
 from .criteria import CriterionLike, as_criterion
-from .design import Design, Orbits, require_room
-from .errors import InputError
-from .problem import Problem
-from .reduction import canonical, solver_errors, user_design
+from .problem.design import Design, Orbits, require_room
+from .problem.problem import Problem
+from .routes.canonical_form import canonical, solver_errors, user_design
 from .routes.convex import candidate_design, grid_positions
 from .routes.nonlinear import checked_binding, require_smooth
+from .solve.judging import DesignLike, as_points
 
 __all__ = [
     "candidate_weights",

@@ -7,10 +7,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from .._display import Printable, Table, fixed
-from .._inputs import whole_number
-from .._progress import Ticker
-from ..errors import InputError
+from .._support.display import Printable, Table, fixed
+from .._support.errors import InputError
+from .._support.inputs import whole_number
+from .._support.progress import Ticker
 from ..files.storage import PathLike
 from . import store
 from .cells import Cell, Record

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from .._inputs import finite_array, whole_number
-from ..errors import InputError
-from ..exact import exact_design
+from .._support import limits
+from .._support.errors import InputError
+from .._support.inputs import finite_array, whole_number
 from ..models import Model, as_model
-from ..problem import Problem
+from ..problem.problem import Problem
+from ..solve.exact import exact_design
 
 Record = dict[str, Any]
 

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .._inputs import whole_number
-from ..errors import InputError
+from .._support.errors import InputError
+from .._support.inputs import whole_number
 from ..files.storage import (
     PathLike,
     encodings,

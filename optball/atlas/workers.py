@@ -10,8 +10,8 @@ from concurrent import futures
 from functools import cache
 from typing import Any
 
-from .._inputs import optional_module
-from ..errors import InputError
+from .._support.errors import InputError
+from .._support.inputs import optional_module
 from .cells import Cell, Record, failure, search_cell
 
 Records = Generator[Record, None, None]

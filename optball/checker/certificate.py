@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._display import Printable, Table, listing, rounded_down
-from .._inputs import Array, frozen
+from .._support.display import Printable, Table, listing, rounded_down
+from .._support.inputs import Array, frozen
 from ..criteria import Criterion
-from ..problem import Problem
+from ..problem.problem import Problem
 from .information import Information
 from .peaks import global_maximum, thinned
 from .slices import Slices

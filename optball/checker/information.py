@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .._inputs import Array
+from .._support.errors import InputError
+from .._support.inputs import Array
 from ..criteria import Covariance, Criterion
-from ..design import Design, Orbits
-from ..errors import InputError
-from ..problem import Problem
+from ..problem.design import Design, Orbits
+from ..problem.problem import Problem
 
 
 class Information(NamedTuple):

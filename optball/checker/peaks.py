@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._inputs import Array
+from .._support.inputs import Array
 
 _ZOOM = np.linspace(0, 1, 321)
 _FLAT = 4e-12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._inputs import Array
+from .._support.inputs import Array
 
 
 class Slices:

@@ -13,9 +13,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._display import one_line
+from .._support.display import one_line
+from .._support.errors import InputError, OptballError
 from .._version import __version__
-from ..errors import InputError, OptballError
 from . import atlas, check, compare, design, pilot, plot, simulate, theory
 
 

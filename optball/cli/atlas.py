@@ -4,7 +4,7 @@ import argparse
 
 import numpy as np
 
-from .. import limits
+from .._support import limits
 from . import common
 
 

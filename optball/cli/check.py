@@ -6,15 +6,15 @@ from typing import Any
 
 import optball
 
-from .. import limits
-from .._display import Table, fixed
-from ..assess import certify
+from .._support import limits
+from .._support.display import Table, fixed
 from ..checker.information import information
 from ..criteria import as_criterion
 from ..files.problems import Settings, build_problem, settings_from
 from ..files.results import stored_result
 from ..files.storage import read_bytes
-from ..reference import efficiency_of
+from ..routes.optimum import efficiency_of
+from ..solve.judging import certify
 from . import common
 
 

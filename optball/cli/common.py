@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._display import Table, as_text
-from ..errors import InputError
+from .._support.display import Table, as_text
+from .._support.errors import InputError
 from ..files import problems
 from ..files.storage import to_json
 from ..models import NAMES

@@ -4,14 +4,15 @@ import argparse
 import json
 from typing import Any
 
-from .. import exact, limits, optimal
-from .._display import Table, notes_table
-from .._inputs import choice
-from ..errors import InputError
+from .._support import limits
+from .._support.display import Table, notes_table
+from .._support.errors import InputError
+from .._support.inputs import choice
+from ..experiment.export import result_fields
 from ..files.problems import Settings, build_problem
-from ..files.results import result_fields
-from ..problem import Problem
-from ..result import Result
+from ..problem.problem import Problem
+from ..routes.result import Result
+from ..solve import exact, optimal
 from . import common, output
 
 _SHEET_FACTORS = 200  # beyond this, a run sheet that nobody asked for is not worth the wait

@@ -3,12 +3,12 @@
 import argparse
 import sys
 
-from .._display import Table
+from .._support.display import Table
+from ..experiment.export import result_fields
+from ..experiment.sheets import RunSheet, run_sheet
 from ..files import problems, spreadsheets
-from ..files.results import result_fields
 from ..files.storage import require_writable, to_json, write_atomically
-from ..result import Result
-from ..sheets import RunSheet, run_sheet
+from ..routes.result import Result
 from .common import numbers, require_distinct
 
 _FAILED = ("not_certified", "iteration_limit", "infeasible", "failed")

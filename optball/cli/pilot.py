@@ -4,9 +4,9 @@ import argparse
 
 import optball
 
-from ..errors import InputError
+from .._support.errors import InputError
+from ..experiment.export import result_fields
 from ..files.problems import build_region
-from ..files.results import result_fields
 from . import common, output
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import optball
 
-from ..errors import InputError
-from ..exact import exact_design
+from .._support.errors import InputError
 from ..files.problems import Settings, build_problem
 from ..files.storage import require_writable, write_atomically
-from ..optimal import optimal_design
+from ..solve.exact import exact_design
+from ..solve.optimal import optimal_design
 from . import common
 
 _KINDS = ("design", "profile", "sensitivity", "orbits", "strategies", "atlas")

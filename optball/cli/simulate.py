@@ -4,8 +4,8 @@ import argparse
 
 import optball
 
-from ..exact import exact_design
 from ..files.problems import build_problem
+from ..solve.exact import exact_design
 from . import common
 
 

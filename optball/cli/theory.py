@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..errors import InputError
+from .._support.errors import InputError
 from ..files.problems import build_problem
 from . import common
 

@@ -2,7 +2,7 @@
 
 import re
 
-from .._inputs import choice
+from .._support.inputs import choice
 from .average import AverageVariance, IntegratedVariance
 from .base import Block, Covariance, Criterion, Variances
 from .determinant import Determinant

@@ -5,8 +5,8 @@ from typing import Any
 
 from optball_solvers.protocols import Block, Covariance, Variances
 
-from .._inputs import Array, Real
-from ..errors import NotApplicableError
+from .._support.errors import NotApplicableError
+from .._support.inputs import Array, Real
 
 __all__ = ["Block", "Covariance", "Criterion", "Variances"]
 

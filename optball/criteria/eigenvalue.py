@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Array, Real
+from .._support.inputs import Array, Real
 from .base import Block, Covariance, Criterion, Variances
 
 

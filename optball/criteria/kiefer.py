@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Array, Real, assign, finite_array
-from ..errors import InputError
+from .._support.errors import InputError
+from .._support.inputs import Array, Real, assign, finite_array
 from .base import Block, Covariance, Criterion, Variances
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from .._inputs import Array, instance
-from ..design import Design
-from ..errors import InputError
-from ..problem import Problem, default_names
-from .grids import matches, read_grid
+from .._support import limits
+from .._support.errors import InputError
+from .._support.inputs import Array, instance
+from ..problem.design import Design
+from ..problem.problem import Problem, default_names
+from .cells import matches, read_grid
 from .results import stored_result
 from .storage import PathLike, read_bytes
 from .tables import Table

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._inputs import Array
-from ..errors import InputError
+from .._support.errors import InputError
+from .._support.inputs import Array
 from .tables import Table
 
 _RESPONSES = (

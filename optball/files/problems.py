@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from .._inputs import finite_array, whole_number
-from ..errors import InputError
-from ..problem import Problem
-from ..region import Ellipsoid
+from .._support import limits
+from .._support.errors import InputError
+from .._support.inputs import finite_array, whole_number
+from ..problem.ellipsoid import Ellipsoid
+from ..problem.problem import Problem
 from .storage import PathLike, decode, encodings, read_bytes, require_version
 
 VERSION = 1

@@ -1,24 +1,12 @@
-"""A result as JSON, with the problem that it answers."""
+"""Reading a result that was stored as JSON."""
 
 import json
 from typing import Any
 
-from ..errors import InputError
-from ..result import Result
-from ..sheets import RunSheet
-from .problems import describe_problem
+from .._support.errors import InputError
 from .storage import PathLike, decode, encodings, require_version
 
 FORMAT = {"format": "optball-result", "version": 1}
-
-
-def result_fields(result: Result, sheet: RunSheet | None) -> dict[str, Any]:
-    return {
-        **FORMAT,
-        "problem": describe_problem(result.problem),
-        **result.to_dict(),
-        "run_sheet": None if sheet is None else sheet.to_dict(),
-    }
 
 
 def stored_result(data: bytes, path: PathLike) -> dict[str, Any] | None:

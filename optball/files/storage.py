@@ -10,7 +10,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from .._support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 

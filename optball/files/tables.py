@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import Array
-from ..errors import InputError
-from ..problem import name_key
+from .._support.errors import InputError
+from .._support.inputs import Array
+from ..problem.problem import name_key
 from . import numbers
-from .grids import Grid, Row, cell_text, matches
+from .cells import Grid, Row, cell_text, matches
 
 # Columns that number or describe the runs, and so are never factors or responses.
 BOOKKEEPING = (

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from .._inputs import Real, choice
-from ..errors import InputError
+from .._support.errors import InputError
+from .._support.inputs import Real, choice
 from .base import Model
 from .binary import Cauchit, ComplementaryLogLog, Laplace, Logit, LogLog, Probit
 from .custom import Intensity

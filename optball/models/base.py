@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._inputs import Array, Real
+from .._support.inputs import Array, Real
 
 _ARC = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 49))
 _SINH = np.sinh(0.08 * np.arange(-400, 401))

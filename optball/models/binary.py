@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from .._inputs import Real
+from .._support.inputs import Real
 from .base import LOG_2PI, Model, capped_exp
 
 

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from .._inputs import Array, Real, assign, finite_array
-from ..errors import InputError
+from .._support.errors import InputError
+from .._support.inputs import Array, Real, assign, finite_array
 from .base import Model, merged_grid
 
 _SPACING = 0.02  # of the predictor, on the grid that resolves an unknown function

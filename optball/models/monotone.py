@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._inputs import Real, assign, positive_number
+from .._support.inputs import Real, assign, positive_number
 from .base import Model, capped_exp
 
 

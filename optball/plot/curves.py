@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optball_solvers import strategies as paper
-from optball_solvers.canonical import Canonical
+from optball_solvers.ball import strategies as paper
+from optball_solvers.ball.canonical import Canonical
 
-from .._inputs import Array, choice, finite_array, positive_number, whole_number
-from ..errors import InputError
-from ..exact import exact_design
+from .._support.errors import InputError
+from .._support.inputs import Array, choice, finite_array, positive_number, whole_number
 from ..models import Model, ModelLike, as_model
-from ..optimal import optimal_design
-from ..problem import Problem
-from ..reduction import solver_errors
-from ..sweeps import sweep
+from ..problem.problem import Problem
+from ..routes.canonical_form import solver_errors
+from ..solve.exact import exact_design
+from ..solve.optimal import optimal_design
+from ..solve.sweeps import sweep
 from . import designs
 from .style import BLUE, GREEN, ORANGE, PURPLE, RED, Axes, axes, label, legend
 

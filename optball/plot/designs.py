@@ -4,17 +4,17 @@ import itertools
 
 import numpy as np
 
-from .._inputs import Array
-from ..assess import DesignLike, as_design, as_points
+from .._support.errors import InputError
+from .._support.inputs import Array
 from ..checker.certificate import Sensitivity
 from ..checker.information import information
 from ..criteria import CriterionLike, D, as_criterion
-from ..design import Design, Orbits
-from ..errors import InputError
-from ..problem import Problem
-from ..reference import dual_matrix, optimum
-from ..result import Result
+from ..problem.design import Design, Orbits
+from ..problem.problem import Problem
 from ..routes.found import in_full
+from ..routes.optimum import dual_matrix, optimum
+from ..routes.result import Result
+from ..solve.judging import DesignLike, as_design, as_points
 from .style import BLUE, GREY, ORANGE, POSITION, RED, Axes, axes, label, legend
 
 _CIRCLE = np.linspace(0, 2 * np.pi, 181)

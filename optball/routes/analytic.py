@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from optball_solvers.analytic import Candidate, candidates
+from optball_solvers.ball.analytic import Candidate, candidates
 
+from .._support.errors import NotApplicableError, SolverError
 from ..criteria import Criterion, D
-from ..design import Orbits
-from ..errors import NotApplicableError, SolverError
-from ..problem import Problem
-from ..reduction import canonical
+from ..problem.design import Orbits
+from ..problem.problem import Problem
+from .canonical_form import canonical
 from .found import Found, checked
 
 

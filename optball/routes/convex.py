@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optball_solvers.ball.invariant import Basis
 from optball_solvers.convex import adaptive
 from optball_solvers.convex.formulations import candidate_weights
 from optball_solvers.convex.solve import Weights, solve
-from optball_solvers.invariant import Basis
 from optball_solvers.protocols import SolverFailure
 
-from .. import limits
-from .._inputs import Array, finite_array, frozen, whole_number
+from .._support import limits
+from .._support.errors import InputError
+from .._support.inputs import Array, finite_array, frozen, whole_number
 from ..checker.information import information, require_fit
 from ..criteria import Criterion
-from ..design import Design, Orbits
-from ..errors import InputError
-from ..problem import Problem
-from ..reduction import canonical
-from ..result import Duals
+from ..problem.design import Design, Orbits
+from ..problem.problem import Problem
+from .canonical_form import canonical
 from .found import Found, checked
+from .result import Duals
 
 Options = Mapping[str, Any] | None
 

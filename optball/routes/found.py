@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs import Array
+from .._support.inputs import Array
 from ..checker.certificate import Certificate, certificate
 from ..checker.information import information
 from ..criteria import Criterion
-from ..design import Design, Orbits
-from ..problem import Problem
-from ..result import Duals
+from ..problem.design import Design, Orbits
+from ..problem.problem import Problem
+from .result import Duals
 
 
 @dataclass(frozen=True)

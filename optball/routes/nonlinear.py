@@ -6,12 +6,12 @@ from typing import Any
 
 from optball_solvers.nonlinear.drivers import optimal_orbits
 
-from .._inputs import Array, choice, optional_module
+from .._support.errors import NotApplicableError
+from .._support.inputs import Array, choice, optional_module
 from ..criteria import Criterion
-from ..design import Orbits
-from ..errors import NotApplicableError
-from ..problem import Problem
-from ..reduction import canonical
+from ..problem.design import Orbits
+from ..problem.problem import Problem
+from .canonical_form import canonical
 from .found import Found, checked
 
 

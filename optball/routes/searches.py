@@ -9,20 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optball_solvers import strategies
-from optball_solvers.canonical import Canonical, Marginal
-from optball_solvers.search import explore, starts, three_level, two_orbit
-from optball_solvers.search.budget import Budget
-from optball_solvers.search.objective import Objective
-from optball_solvers.support import split_simplices
+from optball_solvers.ball import strategies
+from optball_solvers.ball.canonical import Canonical, Marginal
+from optball_solvers.ball.search import explore, starts, three_level, two_orbit
+from optball_solvers.ball.search.objective import Objective
+from optball_solvers.ball.support import split_simplices
+from optball_solvers.budget import Budget
 
-from .. import limits
-from .._inputs import Array
+from .._support import limits
+from .._support.errors import InputError, NotApplicableError
+from .._support.inputs import Array
+from .._support.progress import Ticker
 from ..criteria import Criterion, D
-from ..design import Orbits
-from ..errors import InputError, NotApplicableError
-from ..problem import Problem
-from ..reduction import marginal
+from ..problem.design import Orbits
+from ..problem.problem import Problem
+from .canonical_form import marginal
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,16 @@ class Settings:
         if self.starts is None and self.budget.seconds == math.inf:
             return default
         return self.starts
+
+
+def search_budget(seconds: float | None, progress: bool | None) -> Budget:
+    ticker = Ticker(progress)
+
+    def report(done: int, log_efficiency: float) -> None:
+        best = f", best efficiency {math.exp(log_efficiency):.7f}" if log_efficiency > -700 else ""
+        ticker.tick(f"searching: {done} starts done{best}")
+
+    return Budget(seconds or math.inf, report if ticker.enabled else None)
 
 
 class Outcome(NamedTuple):

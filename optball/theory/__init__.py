@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._inputs import optional_module
+from .._support.inputs import optional_module
 from .conjectures import conjecture
 from .shape import conditions
 from .validation import validate
@@ -13,7 +13,7 @@ __all__ = ["conditions", "conjecture", "prove", "validate"]
 def prove() -> list[Any]:
     """Rerun the computer-assisted proofs. Each result has `claim`, `steps` and `proved`."""
     optional_module("flint", "rigorous")
-    from ..rigorous.proofs import jittering_wins, theorem_2a_fails
+    from .proofs import jittering_wins, theorem_2a_fails
 
     return [
         theorem_2a_fails(),

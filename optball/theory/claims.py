@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs import Array
+from .._support.errors import SolverError
+from .._support.inputs import Array
 from ..checker.information import information
-from ..design import Design, Orbits
-from ..errors import SolverError
-from ..optimal import optimal_design
-from ..problem import Problem
-from ..result import Result
+from ..problem.design import Design, Orbits
+from ..problem.problem import Problem
+from ..routes.result import Result
+from ..solve.optimal import optimal_design
 from .conjectures import Predicate, conjecture
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display import Printable, Table
-from .._inputs import finite_array, whole_number
-from ..errors import InputError
+from .._support.display import Printable, Table
+from .._support.errors import InputError
+from .._support.inputs import finite_array, whole_number
 from ..models import ModelLike, as_model
-from ..problem import Problem
+from ..problem.problem import Problem
 
 Predicate = Callable[[Problem], bool | None]
 

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from ..assess import certify, efficiency
-from ..design import Orbits
-from ..exact import exact_design
-from ..optimal import optimal_design
-from ..problem import Problem
+from ..problem.design import Orbits
+from ..problem.problem import Problem
+from ..solve.exact import exact_design
+from ..solve.judging import certify, efficiency
+from ..solve.optimal import optimal_design
 from .claims import Claim, Evidence, independent_orbits
 from .shape import conditions
 

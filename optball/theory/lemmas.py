@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from optball_solvers import polytopes, support
+from optball_solvers.ball import polytopes, support
 
-from ..design import Orbits
-from ..problem import Problem
-from ..reduction import marginal
+from ..problem.design import Orbits
+from ..problem.problem import Problem
+from ..routes.canonical_form import marginal
 from . import printed
 from .claims import Claim, Evidence, independent_orbits, is_optimal, over, plain_information
 from .theorems import SYMMETRIC, UNIMODAL

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from .._inputs import Array, Real
-from ..design import Orbits
-from ..problem import Problem
+from .._support.inputs import Array, Real
+from ..problem.design import Orbits
+from ..problem.problem import Problem
 
 
 def roots(function: Callable[[Real], Real], low: float, high: float) -> list[float]:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display import Printable, Table, fixed, listing
-from .._inputs import Array, finite_array
-from ..errors import InputError
+from .._support.display import Printable, Table, fixed, listing
+from .._support.errors import InputError
+from .._support.inputs import Array, finite_array
 from ..models import Model, ModelLike, as_model
-from ..problem import Problem
+from ..problem.problem import Problem
 from .signs import Signs, difference_noise, first_kink, sign_runs, turning_signs
 
 _WIDE = (-6.0, 6.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from .._inputs import Array, Real
+from .._support.inputs import Array, Real
 from ..models import Intensity, Model
 
 _STEP = 2.0**-8

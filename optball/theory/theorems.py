@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 from scipy.optimize import root
 
-from optball_solvers.polytopes import simplex
+from optball_solvers.ball.polytopes import simplex
 
-from ..assess import certify
-from ..design import Design, Orbits
-from ..optimal import optimal_design
-from ..problem import Problem
-from ..region import Ellipsoid
+from ..problem.design import Design, Orbits
+from ..problem.ellipsoid import Ellipsoid
+from ..problem.problem import Problem
+from ..solve.judging import certify
+from ..solve.optimal import optimal_design
 from . import printed
 from .claims import Claim, Evidence, independent, independent_orbits, is_optimal, over
 from .conjectures import label

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from .._display import Printable, Table
-from .._inputs import whole_number
-from .._progress import Ticker
-from ..errors import InputError
+from .._support.display import Printable, Table
+from .._support.errors import InputError
+from .._support.inputs import whole_number
+from .._support.progress import Ticker
 from . import figures, lemmas, theorems
 from .claims import Claim
 

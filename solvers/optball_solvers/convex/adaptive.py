@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..canonical import Canonical, Marginal
-from ..invariant import Basis
+from ..ball.canonical import Canonical, Marginal
+from ..ball.invariant import Basis
 from ..protocols import Array, Criterion
 from . import orbits
 from .crossover import settled

@@ -7,8 +7,8 @@ support that was found: the sensitivity is at its bound on each orbit, and level
 
 import numpy as np
 
-from ..canonical import Canonical, Marginal
-from ..invariant import Basis, log_value
+from ..ball.canonical import Canonical, Marginal
+from ..ball.invariant import Basis, log_value
 from ..protocols import Array, Criterion, Real
 
 _REACH = 1e-4  # of the design's width. Any further move of an orbit is left to the convex problem.

@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import linalg
 
-from ..canonical import Canonical
-from ..invariant import Basis, tempered_weights
+from ..ball.canonical import Canonical
+from ..ball.invariant import Basis, tempered_weights
 from ..protocols import Array, Block, Criterion, SolverFailure
 
 

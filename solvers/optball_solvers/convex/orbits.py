@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from ..canonical import Canonical, Marginal
-from ..invariant import Basis, log_value
+from ..ball.canonical import Canonical, Marginal
+from ..ball.invariant import Basis, log_value
 from ..protocols import Array, Criterion, Real
 
 _HARMLESS = 1e-10  # a loss of efficiency below the accuracy of the weights

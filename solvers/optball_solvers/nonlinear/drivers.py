@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..canonical import Canonical, Marginal
-from ..invariant import log_value
+from ..ball.canonical import Canonical, Marginal
+from ..ball.invariant import log_value
 from ..protocols import Array, Criterion
 from .formulations import exact_model, orbit_model, set_start
 from .ipopt import Ipopt, Outcome

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from ..canonical import Canonical
-from ..invariant import Basis
+from ..ball.canonical import Canonical
+from ..ball.invariant import Basis
 from ..protocols import Array, Criterion, SolverFailure, Variances
 
 

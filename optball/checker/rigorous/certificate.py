@@ -1,0 +1,134 @@
+"""A proved upper bound on the D-sensitivity over the whole region.
+
+For any μ with μ·I − C ≻ 0, the quadratic form on the slice x1 = t is at most a polynomial P(t) of
+degree two (see `checker.slices`). Floats propose a good μ for each subinterval of [−1, 1]; balls
+prove the condition on μ, and bound λ·P there by Taylor's theorem. The subinterval with the highest
+bound is halved until that bound is within 1e-10 of a value that is attained.
+"""
+
+import heapq
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from flint import arb, arb_mat
+
+from ..._support import limits
+from ...models import Model
+from ...problem.design import Design, Orbits
+from ...problem.problem import Problem
+from ..certificate import Certificate
+from ..slices import Slices
+from .balls import Ball, above, below, interval, positive_definite, precision, variable
+from .information import Enclosure, enclose
+from .intensities import branches, ceiling, intensity, require_built_in
+
+_SHARP = 1e-10
+
+
+def proved(
+    problem: Problem, design: Design | Orbits, numerical: Certificate, budget: int
+) -> Certificate:
+    """The certificate with proved bounds, or the numerical one marked "not proved"."""
+    require_built_in(problem.model)
+    if isinstance(design, Design):
+        limits.at_most(problem.k, limits.RIGOROUS_FACTORS, "factors for a rigorous certificate")
+    limits.at_most(len(design), limits.RIGOROUS_POINTS, "points for a rigorous certificate")
+    bound = math.inf
+    if not numerical.singular:
+        # The formulas for λ lose up to about three bits for each unit of the predictor.
+        with precision(int(min(192 + 4 * (abs(problem.beta0) + problem.beta1), 4096))):
+            try:
+                bound = _maximum(_Majorant(problem.model, enclose(problem, design)), budget)
+            except ZeroDivisionError:  # a matrix could not be shown regular, or μ large enough
+                bound = math.inf
+    if bound == math.inf:
+        return replace(numerical, optimal=False, proof="not proved")
+    efficiency = below((problem.k + 1) / arb(bound))
+    optimal = bool(arb(efficiency) + numerical.tolerance >= 1)
+    return replace(
+        numerical,
+        max_sensitivity=bound,
+        efficiency_bound=efficiency,
+        optimal=optimal,
+        proof="proved",
+    )
+
+
+class _Majorant:
+    """Upper bounds on the sensitivity over the slices of a subinterval."""
+
+    def __init__(self, model: Model, enclosure: Enclosure) -> None:
+        self._model, self._beta0, self._beta1 = model, enclosure.beta0, enclosure.beta1
+        inverse = enclosure.matrix.inv()
+        self._size = inverse[0, 0].mid()
+        self._form = (inverse / self._size).tolist()
+        floats = np.array([[float(entry) for entry in row] for row in self._form])
+        if not np.isfinite(floats).all():
+            raise ZeroDivisionError
+        self._slices = Slices(floats, 0.0)
+        self._floor = np.linalg.eigvalsh(floats[2:, 2:]).max(initial=0) * (1 + 1e-11)
+        if not positive_definite(self._shifted(self._floor)):
+            raise ZeroDivisionError
+        self._polynomial = lru_cache(maxsize=1)(self._coefficients)
+
+    def _shifted(self, mu: float) -> list[list[Ball]]:
+        """μ·I − C."""
+        rows = enumerate(self._form[2:])
+        return [[float(mu) * (i == j) - c for j, c in enumerate(row[2:])] for i, row in rows]
+
+    def _coefficients(self, mu: float) -> tuple[Ball, Ball, Ball]:
+        """Those of P(t) = a(t) + μ·(1 − t²) + b(t)ᵀ(μ·I − C)⁻¹·b(t)."""
+        axial = arb_mat([row[:2] for row in self._form[:2]])
+        if len(self._form) > 2:
+            cross = arb_mat([row[:2] for row in self._form[2:]])
+            axial += cross.transpose() * arb_mat(self._shifted(mu)).solve(cross)
+        return axial[0, 0] + mu, 2 * axial[0, 1], axial[1, 1] - mu
+
+    def bound(self, low: float, high: float) -> tuple[float, float]:
+        """An upper bound on [low, high], and an estimate of the value at its middle."""
+        middle = (low + high) / 2
+        mu = self._slices.multiplier(middle, math.sqrt((1 - middle) * (1 + middle)))
+        p0, p1, p2 = (self._size * c for c in self._polynomial(float(max(self._floor, mu))))
+
+        def polynomial(t: Ball) -> Ball:
+            return p0 + t * (p1 + t * p2)
+
+        def predictor(t: Ball) -> Ball:
+            return self._beta0 + self._beta1 * t
+
+        span, center = interval(low, high), arb(middle)
+        radius = (span - center).abs_upper()
+        crude = above(ceiling(self._model, predictor(span)) * polynomial(span))
+        taylor = -math.inf
+        try:
+            for branch in branches(self._model, predictor(span)):
+                at, over = (
+                    branch(predictor(t)) * polynomial(t)
+                    for t in (variable(center, 1), variable(span, 2))
+                )
+                bend = max(above(over[2]), 0.0)  # the remainder's coefficient, f″/2
+                taylor = max(
+                    taylor, above(at[0] + abs(at[1]) * radius + arb(bend) * radius * radius)
+                )
+        except (ValueError, ZeroDivisionError):  # a denominator's ball holds 0: too wide as yet
+            taylor = math.inf
+        return min(crude, taylor), below(
+            intensity(self._model, predictor(center)) * polynomial(center)
+        )
+
+
+def _maximum(majorant: _Majorant, budget: int) -> float:
+    """Branch and bound. The heap always covers [−1, 1], so its top is a proved bound."""
+    heap, attained = [(-math.inf, -1.0, 1.0)], 0.0
+    for _ in range(budget):
+        negated, low, high = heapq.heappop(heap)
+        if -negated <= attained * (1 + _SHARP):
+            return -negated
+        middle = (low + high) / 2
+        for half in ((low, middle), (middle, high)):
+            upper, value = majorant.bound(*half)
+            attained = max(attained, value)
+            heapq.heappush(heap, (-upper, *half))
+    return math.inf

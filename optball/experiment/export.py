@@ -1,0 +1,17 @@
+"""A result as JSON, with the problem that it answers and its run sheet."""
+
+from typing import Any
+
+from ..files.problems import describe_problem
+from ..files.results import FORMAT
+from ..routes.result import Result
+from .sheets import RunSheet
+
+
+def result_fields(result: Result, sheet: RunSheet | None) -> dict[str, Any]:
+    return {
+        **FORMAT,
+        "problem": describe_problem(result.problem),
+        **result.to_dict(),
+        "run_sheet": None if sheet is None else sheet.to_dict(),
+    }

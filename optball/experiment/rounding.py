@@ -1,0 +1,54 @@
+"""Rounding runs to what the bench can set, without leaving the region."""
+
+import itertools
+from decimal import Decimal
+
+import numpy as np
+
+from .._support.errors import InputError
+from .._support.inputs import Array
+from ..problem.problem import Problem
+
+_NEIGHBOURS = 256  # the most lattice points around a run that are all tried
+_FLOATS = 2_000_000  # in one working array
+_SHRINK = 1 - np.append(0, np.geomspace(1e-9, 1, 120))
+
+
+def decimals_of(step: float) -> int:
+    """The decimals that a multiple of `step` needs."""
+    return max(0, -int(Decimal(repr(float(step))).normalize().as_tuple().exponent))
+
+
+def rounded_inside(problem: Problem, points: Array, steps: Array) -> Array:
+    """For each point, a near one inside the region with coordinates that are multiples of `steps`.
+
+    A step of 0 leaves its factor as it is. The cost of a move mimics the loss of efficiency: it is
+    linear in the distance from the boundary, and quadratic along it and in the predictor.
+    """
+    size = max(1, _FLOATS // ((_NEIGHBOURS + _SHRINK.size) * problem.k))
+    parts = [_nearest(problem, points[i : i + size], steps) for i in range(0, len(points), size)]
+    best = np.vstack(parts)
+    for j in np.flatnonzero(steps):  # 3 × 0.1 should be 0.3
+        best[:, j] = best[:, j].round(decimals_of(steps[j]))
+    return best + 0.0
+
+
+def _nearest(problem: Problem, points: Array, steps: Array) -> Array:
+    region, trials = problem.region, _trials(problem, points, steps)
+    move, radii, before = trials - points, region.radii(trials), region.radii(points)
+    along = region.radii(region.center + move) ** 2 + (move @ problem.beta[1:]) ** 2
+    cost = along + np.abs(radii - before) * (before > 1 - 1e-6)
+    cost[radii > 1 + 4 * region.rounding] = np.inf
+    if np.isinf(cost.min(axis=0)).any():
+        raise InputError("the resolution is too coarse: no multiple of it was found in the region")
+    return trials[cost.argmin(axis=0), np.arange(len(points))]
+
+
+def _trials(problem: Problem, points: Array, steps: Array) -> Array:
+    """Lattice points around each run, and along its way to the centre: [trial, run, factor]."""
+    k, center, unit = problem.k, problem.region.center, np.where(steps > 0, steps, 1)
+    reach = next((n for n in (3, 2, 1) if (2 * n) ** k <= _NEIGHBOURS), 0)
+    offsets = np.reshape(list(itertools.product(range(1 - reach, reach + 1), repeat=k)), (-1, 1, k))
+    around = np.where(steps > 0, (np.floor(points / unit) + offsets) * unit, points)
+    drawn_in = center + _SHRINK[:, None, None] * (points - center)
+    return np.vstack([around, np.where(steps > 0, np.round(drawn_in / unit) * unit, drawn_in)])

@@ -1,0 +1,162 @@
+"""Simulated experiments, to set the observed precision beside the asymptotic one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import limits
+from .._support.display import Printable, Table, fixed
+from .._support.errors import InputError
+from .._support.inputs import Array, frozen, whole_number
+from .._support.progress import Ticker
+from ..checker.information import information
+from ..models import Model, NegativeBinomial
+from ..problem.design import Design
+from ..problem.problem import Problem
+from ..solve.judging import DesignLike, as_points, efficiency
+from .textbook import rivals
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Trial:
+    """One design's simulated experiments.
+
+    Attributes:
+        estimates: One row for each fit that succeeded.
+        failed: The share of experiments with no finite estimate, or whose fit did not converge.
+        asymptotic: The inverse of the total information.
+    """
+
+    estimates: Array
+    failed: float
+    asymptotic: Array
+    efficiency: float
+
+    @property
+    def observed(self) -> Array:
+        """The covariance of the estimates. It leaves out the failures, so it flatters."""
+        if len(self.estimates) < 2:
+            return np.full_like(self.asymptotic, np.nan)
+        return np.cov(self.estimates.T)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(Printable):
+    """`trials` holds "this design" and, where the runs suffice for them, the textbook designs."""
+
+    problem: Problem
+    runs: int
+    repeats: int
+    seed: int
+    trials: Mapping[str, Trial]
+
+    def to_dict(self) -> dict[str, Any]:
+        designs = {
+            name: {
+                "efficiency": trial.efficiency,
+                "failed": trial.failed,
+                "observed_covariance": trial.observed.tolist(),
+                "asymptotic_covariance": trial.asymptotic.tolist(),
+            }
+            for name, trial in self.trials.items()
+        }
+        return {"runs": self.runs, "repeats": self.repeats, "seed": self.seed, "designs": designs}
+
+    def tables(self) -> list[Table]:
+        trials = self.trials.values()
+        rows = [
+            ["D-efficiency", *(fixed(trial.efficiency, 3) for trial in trials)],
+            ["failed fits", *(f"{trial.failed:.1%}" for trial in trials)],
+        ]
+        for j, term in enumerate(("intercept", *self.problem.names)):
+            spreads = [np.sqrt([one.observed[j, j], one.asymptotic[j, j]]) for one in trials]
+            rows.append(
+                [f"sd of {term}", *(f"{seen:.3g} ({theory:.3g})" for seen, theory in spreads)]
+            )
+        title = f"{self.repeats:,} simulated experiments of {self.runs:,} runs (seed {self.seed})"
+        notes = [["sd", "observed among the fits that succeeded (asymptotic in brackets)"]]
+        if len(self.trials) < 3:
+            notes.append(["note", "a textbook design with more points than runs is left out"])
+        return [Table(title, ["", *self.trials], rows), Table("", None, notes)]
+
+
+def simulate(
+    problem: Problem,
+    design: DesignLike,
+    *,
+    replicates: int = 1,
+    repeats: int = 1000,
+    true_beta: ArrayLike | None = None,
+    seed: int = 0,
+    textbook: bool = True,
+    progress: bool | None = None,
+) -> Simulation:
+    """Draw responses for an exact design, refit β, and repeat.
+
+    Args:
+        replicates: How often each run is made in one experiment.
+        repeats: The number of experiments.
+        true_beta: What the responses are drawn from; the problem's guess by default.
+        textbook: Also give the same number of runs, shared out as evenly as possible, to a central
+            composite design and to a factorial.
+    """
+    from .fitting import require_fittable
+
+    own = as_points(problem, design)
+    require_fittable(problem.model)
+    if not own.equally_weighted:
+        raise InputError("a simulation needs whole runs: take them from exact_design")
+    if information(problem, own) is None:
+        raise InputError("the design is singular, so no simulated fit could succeed")
+    truth = problem if true_beta is None else problem.with_beta(true_beta)
+    runs = len(own) * whole_number(replicates, "replicates", 1)
+    repeats, seed = whole_number(repeats, "repeats", 2), whole_number(seed, "the seed", 0)
+    limits.at_most(runs, limits.SIMULATED_RUNS, "runs in an experiment")
+    limits.at_most(repeats, limits.SIMULATED_REPEATS, "repeats")
+    others = rivals(problem) if textbook else {}
+    designs = {"this design": own} | {name: one for name, one in others.items() if len(one) <= runs}
+    ticker = Ticker(progress)
+    trials = {}
+    for i, (name, one) in enumerate(designs.items()):
+        experiments = ticker.counting(repeats, f"experiments with {name}")
+        trials[name] = _trial(truth, one, runs, experiments, np.random.default_rng([seed, i]))
+    return Simulation(truth, runs, repeats, seed, trials)
+
+
+def _trial(
+    truth: Problem, design: Design, runs: int, experiments: Iterable[int], rng: np.random.Generator
+) -> Trial:
+    from .fitting import NoEstimateError, fit, standardized
+
+    points, model = design.points, truth.model
+    counts = runs // len(points) + (rng.permutation(len(points)) < runs % len(points))
+    predictor, estimates, failures = truth.predictor(points), [], 0
+    for _ in experiments:
+        try:
+            estimates.append(fit(model, points, _draw(model, predictor, counts, rng), counts).beta)
+        except NoEstimateError:
+            failures += 1
+    rows, back = standardized(points)
+    root = np.linalg.pinv(rows * np.sqrt(counts * np.exp(model.log(predictor)))[:, None], rtol=0)
+    return Trial(
+        frozen(np.reshape(estimates, (-1, truth.k + 1))),
+        failures / (failures + len(estimates)),
+        frozen(back @ root @ root.T @ back.T),
+        efficiency(truth, Design(points, counts)),
+    )
+
+
+def _draw(model: Model, predictor: Array, counts: Any, rng: np.random.Generator) -> Array:
+    """The sum of `counts` responses at each point."""
+    mean: Any = model.mean(predictor)
+    if model.response == "binary":
+        return rng.binomial(counts, mean).astype(float)
+    if (counts * mean).max() > 1e15:
+        raise InputError("the expected counts pass 1e15, too large to simulate")
+    if isinstance(model, NegativeBinomial):
+        size = counts / model.dispersion
+        return rng.negative_binomial(size, 1 / (1 + model.dispersion * mean)).astype(float)
+    return rng.poisson(counts * mean).astype(float)

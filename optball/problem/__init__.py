@@ -1,0 +1,1 @@
+"""The nouns: a problem, its region, and a design. Each is valid on construction."""

@@ -1,0 +1,164 @@
+"""Design regions: ellipsoids, and the map between them and the unit ball."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import limits
+from .._support.display import Printable, Table, listing
+from .._support.errors import InputError
+from .._support.inputs import Array, assign, finite_array, frozen, positive_number
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Ellipsoid(Printable):
+    """The points center + rotation·(semi_axes·u), for coded points u of the unit ball.
+
+    Give either `semi_axes`, with an optional orthogonal `rotation` whose columns are the axes'
+    directions, or a positive definite `shape` S, for (x − center)ᵀ·S⁻¹·(x − center) ≤ 1. The
+    centre defaults to the origin. See also `ball` and `from_bounds`.
+
+    >>> Ellipsoid.from_bounds(low=[150, 2.5], high=[210, 5.5]).semi_axes
+    array([30. ,  1.5])
+    """
+
+    center: Array
+    semi_axes: Array
+    rotation: Array | None
+
+    def __init__(
+        self,
+        center: ArrayLike | None = None,
+        semi_axes: ArrayLike | None = None,
+        *,
+        rotation: ArrayLike | None = None,
+        shape: ArrayLike | None = None,
+    ) -> None:
+        if (semi_axes is None) == (shape is None) or (shape is not None and rotation is not None):
+            raise InputError("give either semi_axes, with an optional rotation, or a shape matrix")
+        if shape is not None:
+            semi_axes, rotation = _principal_axes(finite_array(shape, "the shape matrix", 2))
+        axes = finite_array(semi_axes, "semi_axes", 1)
+        if axes.size == 0 or not 1e-150 < axes.min() <= axes.max() < 1e150:
+            raise InputError(f"semi-axes must be positive, from 1e-150 to 1e150: {listing(axes)}")
+        middle = finite_array(np.zeros(axes.size) if center is None else center, "center", 1)
+        if middle.size != axes.size:
+            raise InputError(f"the centre has {middle.size} entries for {axes.size} semi-axes")
+        turn = None if rotation is None else _orthogonal(rotation, axes.size)
+        assign(self, center=middle, semi_axes=axes, rotation=turn)
+        if self.rounding > limits.REGION_OFFSET * np.finfo(float).eps:
+            raise InputError(
+                f"the region is over {limits.REGION_OFFSET:g} times thinner than its coordinates "
+                "are large, beyond floating point; shift or rescale the factors"
+            )
+
+    @classmethod
+    def ball(cls, center: ArrayLike, radius: float = 1.0) -> "Ellipsoid":
+        """The ball of this radius."""
+        middle = finite_array(center, "center", 1)
+        return cls(middle, np.full(middle.size, positive_number(radius, "the radius")))
+
+    @classmethod
+    def from_bounds(cls, low: ArrayLike, high: ArrayLike) -> "Ellipsoid":
+        """The ellipsoid inscribed in the box with these limits for each factor."""
+        lows, highs = finite_array(low, "low", 1), finite_array(high, "high", 1)
+        if lows.size != highs.size:
+            raise InputError(f"low has {lows.size} entries but high has {highs.size}")
+        if (lows >= highs).any():
+            j = int(np.argmax(lows >= highs))
+            raise InputError(f"factor {j + 1}: low ({lows[j]:g}) must be below high ({highs[j]:g})")
+        return cls(lows / 2 + highs / 2, highs / 2 - lows / 2)
+
+    @property
+    def k(self) -> int:
+        return self.center.size
+
+    @cached_property
+    def half_widths(self) -> Array:
+        """How far each factor reaches from the centre."""
+        if self.rotation is None:
+            return self.semi_axes
+        return frozen(np.linalg.norm(self.rotation * self.semi_axes, axis=1))
+
+    @cached_property
+    def log_volume(self) -> float:
+        """log of the volume, relative to the unit ball's."""
+        return float(np.log(self.semi_axes).sum())
+
+    @cached_property
+    def rounding(self) -> float:
+        """How far storing a point in floating point can move its coded image."""
+        reach = np.abs(self.center) + self.half_widths
+        along_axes = reach if self.rotation is None else reach @ np.abs(self.rotation)
+        return float((along_axes / self.semi_axes).max() * np.finfo(float).eps)
+
+    def encode(self, points: Array) -> Array:
+        """From the user's units to the unit ball."""
+        offsets = points - self.center
+        return (offsets if self.rotation is None else offsets @ self.rotation) / self.semi_axes
+
+    def decode(self, coded: Array) -> Array:
+        """From the unit ball to the user's units."""
+        offsets = coded * self.semi_axes
+        return self.center + (offsets if self.rotation is None else offsets @ self.rotation.T)
+
+    def encode_slopes(self, slopes: Array) -> Array:
+        """The slopes of the same predictor in coded factors."""
+        return (slopes if self.rotation is None else slopes @ self.rotation) * self.semi_axes
+
+    def decode_slopes(self, coded: Array) -> Array:
+        """The inverse of `encode_slopes`."""
+        slopes = coded / self.semi_axes
+        return slopes if self.rotation is None else self.rotation @ slopes
+
+    def radii(self, points: Array) -> Array:
+        """Each point's coded distance from the centre: 1 on the boundary."""
+        with np.errstate(over="ignore"):
+            return np.linalg.norm(self.encode(points), axis=-1)
+
+    def outside(self, points: Array) -> Array:
+        """The indices of the points that lie outside by more than rounding."""
+        return np.flatnonzero(~(self.radii(points) <= 1 + 1e-9 + 4 * self.rounding))
+
+    def describe(self) -> str:
+        if not self.center.any() and (self.semi_axes == 1).all():
+            return "the unit ball"
+        turned = "" if self.rotation is None else ", rotated"
+        return f"centre ({listing(self.center)}), semi-axes ({listing(self.semi_axes)}){turned}"
+
+    def tables(self) -> list[Table]:
+        return [Table("Ellipsoid", None, [["factors", str(self.k)], ["extent", self.describe()]])]
+
+
+def _principal_axes(shape: Array) -> tuple[Array, Array | None]:
+    if shape.shape[0] != shape.shape[1] or shape.size == 0:
+        raise InputError(f"the shape matrix must be square, but has shape {shape.shape}")
+    limits.at_most(len(shape), limits.FACTORS_WITH_POINTS, "factors for a shape matrix")
+    scale = np.sqrt(np.abs(np.diag(shape)))
+    if (np.abs(shape - shape.T) > 1e-9 * np.outer(scale, scale)).any():
+        raise InputError("the shape matrix must be symmetric")
+    try:
+        factor = np.linalg.cholesky(shape)  # unlike eigenvalues, indifferent to the factors' units
+    except np.linalg.LinAlgError:
+        factor = np.zeros_like(shape)
+    if (np.diag(factor) <= 1e-7 * scale).any():
+        raise InputError("the shape matrix must be positive definite")
+    if not np.tril(factor, -1).any():
+        return scale, None
+    directions, lengths, _ = np.linalg.svd(factor)
+    return lengths, directions
+
+
+def _orthogonal(rotation: ArrayLike, k: int) -> Array:
+    matrix = finite_array(rotation, "the rotation", 2)
+    if matrix.shape != (k, k):
+        raise InputError(f"the rotation must be {k} by {k}, but has shape {matrix.shape}")
+    error = np.abs(matrix.T @ matrix - np.eye(k)).max()
+    if error > 1e-3:
+        raise InputError(f"the rotation must be orthogonal, but is off by {error:.2g}")
+    if error > 1e-14:  # typed to a few digits: take the nearest orthogonal matrix
+        left, _, right = np.linalg.svd(matrix)
+        return frozen(left @ right)
+    return matrix

@@ -1,0 +1,92 @@
+"""The optimum that efficiencies refer to, and results that are measured against it."""
+
+import math
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from .._support.errors import NotApplicableError, SolverError
+from .._support.inputs import Array
+from ..checker.information import Information
+from ..criteria import Criterion
+from ..problem.design import Design, Orbits
+from ..problem.problem import Problem
+from . import analytic
+from .canonical_form import solver_errors
+from .found import Found
+from .result import Result
+
+_OPTIMA: WeakKeyDictionary[Problem, dict[Criterion, Found]] = WeakKeyDictionary()
+
+
+def solve_automatically(problem: Problem, criterion: Criterion) -> Found:
+    """The first certified design: by the theorems, by CVXPY, or by IPOPT. Its notes say why."""
+    notes: list[str] = []
+    for name, route in (("", analytic.solve), ("CVXPY", _by_cvxpy), ("IPOPT", _by_ipopt)):
+        try:
+            with solver_errors():
+                found = route(problem, criterion)
+            if not found.certificate.optimal:
+                raise SolverError(f"{name} guaranteed an efficiency of {1 - found.gap:.7f} only")
+        except SolverError as error:
+            notes.append(str(error))
+        else:
+            why = (f"fell back to {name}, as {' and '.join(notes)}",) if notes else ()
+            return replace(found, notes=why + found.notes)
+    raise SolverError(f"no {criterion.name}-optimal design could be certified: {'; '.join(notes)}")
+
+
+def _by_cvxpy(problem: Problem, criterion: Criterion) -> Found:
+    from . import convex
+
+    return convex.adaptive_grid(problem, criterion)
+
+
+def _by_ipopt(problem: Problem, criterion: Criterion) -> Found:
+    from . import nonlinear
+
+    if not criterion.smooth:
+        raise NotApplicableError("IPOPT gives no dual matrix to certify with")
+    return nonlinear.solve(problem, criterion)
+
+
+def optimum(problem: Problem, criterion: Criterion, known: Found | None = None) -> Found:
+    """The certified optimum, kept for as long as the problem lives.
+
+    `known` is the answer of `solve_automatically`, if the caller has it already.
+    """
+    optima = _OPTIMA.setdefault(problem, {})
+    if criterion not in optima:
+        optima[criterion] = known or solve_automatically(problem, criterion)
+    return optima[criterion]
+
+
+def dual_matrix(problem: Problem, criterion: Criterion) -> Array | None:
+    """What a criterion without a gradient needs for a sharp certificate."""
+    return None if criterion.smooth else optimum(problem, criterion).dual
+
+
+def relative(log_value: float, best: Found) -> float:
+    """An efficiency. The optimum is known to its certificate's accuracy, so 1 is the most."""
+    excess = log_value - best.log_value
+    return 1.0 if 0 < excess <= best.gap + 1e-9 else math.exp(min(excess, 700))
+
+
+def efficiency_of(problem: Problem, info: Information | None, criterion: Criterion) -> float:
+    """The efficiency of a design with this information; 0 if it is singular."""
+    return 0.0 if info is None else relative(info.log_value(criterion), optimum(problem, criterion))
+
+
+def measured(problem: Problem, criterion: Criterion, found: Found, **fields: Any) -> Result:
+    """The result for a checked design."""
+    design = found.design
+    defaults: dict[str, Any] = {
+        "orbits": design if isinstance(design, Orbits) else None,
+        "_design": design if isinstance(design, Design) else None,
+        "log_det": found.log_det,
+        "efficiency": relative(found.log_value, optimum(problem, criterion)),
+        "status": "optimal" if found.certificate.optimal else found.status,
+    }
+    for name in ("certificate", "method", "case", "binding", "notes", "duals"):
+        defaults[name] = getattr(found, name)
+    return Result(problem, criterion, **(defaults | fields))

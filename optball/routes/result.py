@@ -1,0 +1,129 @@
+"""What every route returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from .._support import limits
+from .._support.display import Printable, Table, fixed, numeric_table
+from .._support.errors import InputError
+from .._support.inputs import Array
+from ..checker.certificate import Certificate
+from ..criteria import Criterion
+from ..problem.design import Design, Orbits
+from ..problem.problem import Problem
+from .canonical_form import discretized
+from .search_report import SearchReport
+
+_PRINTED_FACTORS = 30  # printing a larger optimum shows its orbits and builds no points
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Duals(Printable):
+    """The last grid of a CVXPY solve, with the dual values read as the equivalence theorem.
+
+    `sensitivity` comes from the dual solution alone. It is k + 1 where a point has weight and less
+    elsewhere. `grid` holds orbit positions, or the candidate points one per row.
+    """
+
+    grid: Array
+    weights: Array
+    sensitivity: Array
+
+    def tables(self) -> list[Table]:
+        columns = [("weight", self.weights, 6), ("sensitivity", self.sensitivity, 6)]
+        position = [("position", self.grid, 6)] if self.grid.ndim == 1 else []
+        return [numeric_table("Dual solution", "point", position + columns)]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Printable):
+    """A design, and the checker's judgement of it.
+
+    Attributes:
+        orbits: The design's orbits; None unless it is made of orbits.
+        log_det: Of the information per run, in the user's units.
+        efficiency: Under `criterion`, relative to the optimal approximate design.
+        method: The route that ran.
+        status: "optimal" only if the certificate says so. Otherwise "best_found" after a search,
+            "constructed" for one of the paper's strategies, "restricted" on a given grid,
+            "not_certified", or why the route stopped: "iteration_limit", "time_limit",
+            "interrupted", "infeasible" or "failed".
+        case: For the analytic route, which case of the theorems held.
+        binding: The conic solver under CVXPY, or the way to IPOPT: "cyipopt" or "casadi".
+        search: For an exact design, its structure and how it was found.
+        added: After `augment`, the new runs alone; they are also the last rows of `design`.
+    """
+
+    problem: Problem
+    criterion: Criterion
+    orbits: Orbits | None
+    log_det: float
+    efficiency: float
+    certificate: Certificate
+    method: str
+    status: str
+    case: str | None = None
+    binding: str | None = None
+    notes: tuple[str, ...] = ()
+    duals: Duals | None = None
+    search: SearchReport | None = None
+    added: Design | None = None
+    _design: Design | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def design(self) -> Design:
+        """The points and weights. An optimum's are built on first use, so orbits cost O(k)."""
+        return self.discretize("fewest") if self._design is None else self._design
+
+    def discretize(self, shape: str = "simplex") -> Design:
+        """The orbits as weighted points with the same information matrix.
+
+        `shape` is "simplex", "cube" or "cross-polytope" for each full orbit, or "fewest": two
+        orbits on at most k + 2 points, which is k + 1 wherever Theorem 1 or Lemma 4 allows it.
+        """
+        if self.orbits is None or self._design is not None:
+            raise InputError("only a design of full orbits can be discretized; this one is points")
+        return discretized(self.problem, self.orbits, shape)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values. `design` is None past the limit of factors for points."""
+        parts = {
+            "design": self.design if self.problem.k <= limits.FACTORS_WITH_POINTS else None,
+            "orbits": self.orbits,
+            "certificate": self.certificate,
+            "search": self.search,
+            "added": self.added,
+        }
+        plain = ("log_det", "efficiency", "method", "status", "case", "binding")
+        return {
+            **{name: getattr(self, name) for name in plain},
+            "criterion": self.criterion.name,
+            "coded_factors": self.criterion.coded,
+            "notes": list(self.notes),
+            **{name: None if part is None else part.to_dict() for name, part in parts.items()},
+        }
+
+    def summary(self) -> Table:
+        how = self.case or self.binding
+        facts = [
+            ["criterion", self.criterion.describe()],
+            ["method", f"{self.method}, {how}" if how else self.method],
+            ["status", self.status.replace("_", " ")],
+            ["log det", f"{self.log_det:.10g}"],
+            ["efficiency", fixed(self.efficiency, 7)],
+            *(self.search.facts() if self.search else []),
+            *(["note", note] for note in self.notes),
+        ]
+        kind = f"Exact design of {len(self.design):,} runs" if self.search else "Approximate design"
+        if self.added is not None:
+            kind += f", of which {len(self.added):,} are new"
+        return Table(kind, None, facts)
+
+    def tables(self) -> list[Table]:
+        tables = [self.summary()]
+        if self.orbits is not None and self.search is None:
+            tables += self.orbits.tables()
+        if self._design is not None or self.problem.k <= _PRINTED_FACTORS:
+            tables += self.design.tables(self.problem.decimals())
+        return tables + self.certificate.tables()

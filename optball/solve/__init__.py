@@ -1,0 +1,1 @@
+"""The verbs: finding optimal and exact designs, and judging and comparing them."""

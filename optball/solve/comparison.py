@@ -1,0 +1,213 @@
+"""Every route to a design, side by side."""
+
+import importlib
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._support.display import Printable, Table, fixed
+from .._support.errors import InputError, NotApplicableError, OptballError
+from .._support.inputs import Array, frozen, instance, whole_number
+from ..checker.certificate import TOLERANCE
+from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
+from ..problem.problem import Problem
+from ..routes.result import Result
+from .exact import exact_design
+from .judging import efficiency
+from .optimal import optimal_design
+
+_EXACT = ("pole", "rounded", "fixed-weights", "two-orbit", "search", "ipopt")
+_IPOPT_TERMS = 10_000  # beyond this its exact design takes too long for a table
+_STOPS = ("not_certified", "iteration_limit", "time_limit", "infeasible", "failed")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One route's outcome.
+
+    `verdict` is "optimal", "best found", "constructed", "not applicable", "disagrees" or "failed".
+    """
+
+    route: str
+    verdict: str
+    reason: str = ""
+    result: Result | None = None
+    seconds: float = math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        row: dict[str, Any] = {"route": self.route, "verdict": self.verdict, "reason": self.reason}
+        if result := self.result:
+            row |= {name: getattr(result, name) for name in ("method", "status", "binding")}
+            row |= {"log_det": result.log_det, "efficiency": result.efficiency}
+            row |= {"max_sensitivity": result.certificate.max_sensitivity, "seconds": self.seconds}
+            row["orbits"] = None if result.orbits is None else result.orbits.to_dict()
+        return row
+
+    def cells(self) -> list[str]:
+        if (result := self.result) is None:
+            return [self.route, "", "", "", "", "", self.verdict]
+        if result.search is not None:
+            levels = zip(result.search.levels, result.search.runs_per_level, strict=True)
+            orbits = [f"{fixed(x, 4)} ({n})" for x, n in levels]
+        else:
+            assert result.orbits is not None
+            pairs = zip(result.orbits.positions, result.orbits.weights, strict=True)
+            orbits = [f"{fixed(x, 4)} ({w:.4f})" for x, w in pairs]
+        return [
+            self.route,
+            ", ".join(orbits) if len(orbits) <= 3 else f"{len(orbits)} levels",
+            fixed(result.log_det, 7),
+            fixed(result.efficiency, 7),
+            fixed(result.certificate.max_sensitivity, 6),
+            f"{1000 * self.seconds:.1f}",
+            self.verdict,
+        ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Printable):
+    """The rows of `compare`. Index it by a route's name, such as "cvxpy" or "exact search"."""
+
+    criterion: Criterion
+    runs: int
+    rows: tuple[Row, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether no route failed or disagreed."""
+        return all(row.verdict not in ("failed", "disagrees") for row in self.rows)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __getitem__(self, route: str) -> Row:
+        return {row.route: row for row in self.rows}[route]
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = [row.to_dict() for row in self.rows]
+        return {"criterion": self.criterion.name, "runs": self.runs, "ok": self.ok, "rows": rows}
+
+    def to_frame(self) -> Any:
+        import pandas
+
+        return pandas.DataFrame(self.to_dict()["rows"]).set_index("route")
+
+    def tables(self) -> list[Table]:
+        header = ["route", "orbits (weight or runs)", "log det", "efficiency", "max sens.", "ms"]
+        title = f"Routes for {self.criterion.describe()}; exact designs have {self.runs} runs"
+        routes: dict[str, list[str]] = {}
+        for row in self.rows:
+            routes.setdefault(row.reason, []).append(row.route)
+        notes = [["note", f"{', '.join(names)}: {why}"] for why, names in routes.items() if why]
+        bindings = {row.result.binding for row in self.rows if row.result and row.result.binding}
+        notes.append(["solvers", ", ".join(sorted(bindings)) or "none"])
+        notes.append(["cross-check", "passed" if self.ok else "FAILED"])
+        return [
+            Table(title, [*header, "verdict"], [row.cells() for row in self]),
+            Table("", None, notes),
+        ]
+
+
+def compare(
+    problem: Problem, criterion: CriterionLike = "D", *, runs: int | None = None, seed: int = 0
+) -> Comparison:
+    """Run every route, each from its own start, and let the checker judge them all.
+
+    A route that fails is recorded, and the others still run. An approximate route disagrees if the
+    checker does not pass it or another does better by 1e-6. The default search disagrees if any
+    other exact method beats it.
+
+    >>> compare(Problem("logit", beta=[0.1, 1, 0, 0])).ok
+    True
+    """
+    instance(problem, Problem, "the problem")
+    criterion, seed = as_criterion(criterion), whole_number(seed, "the seed", 0)
+    runs = problem.k + 1 if runs is None else whole_number(runs, "runs", problem.k + 1)
+    for route in ("convex", "nonlinear"):  # loading a solver is no part of its time
+        importlib.import_module(f"optball.routes.{route}")
+
+    solve = partial(optimal_design, problem, criterion)
+    optima = [_run(name, partial(solve, method=name)) for name in ("analytic", "cvxpy", "ipopt")]
+    exact = [
+        _run(f"exact {name}", partial(_exact, problem, runs, criterion, name, seed))
+        for name in _EXACT
+    ]
+    optima = [_against(row, optima, TOLERANCE) for row in optima]
+    exact = [_against(row, exact, 1e-7) if row.route == "exact search" else row for row in exact]
+    return Comparison(criterion, runs, (*optima, *exact))
+
+
+def _exact(problem: Problem, runs: int, criterion: Criterion, method: str, seed: int) -> Result:
+    if method == "ipopt" and runs * (problem.k + 1) ** 2 > _IPOPT_TERMS:
+        raise NotApplicableError("too slow for this table at this size; ask for it by name")
+    try:
+        return exact_design(problem, runs, criterion=criterion, method=method, seed=seed)
+    except InputError as error:  # past a limit of size, or a criterion that is not smooth
+        raise NotApplicableError(str(error)) from error
+
+
+def _run(route: str, solve: Callable[[], Result]) -> Row:
+    began = time.perf_counter()
+    try:
+        result = solve()
+    except NotApplicableError as error:
+        return Row(route, "not applicable", str(error))
+    except Exception as error:  # whatever breaks in one route, the others must still run
+        kind = "" if isinstance(error, OptballError) else f"{type(error).__name__}: "
+        return Row(route, "failed", f"{kind}{error}")
+    row = Row(route, result.status.replace("_", " "), "", result, time.perf_counter() - began)
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    if result.status == "not_certified":
+        return replace(row, verdict="disagrees", reason="the checker does not pass its design")
+    if result.status in _STOPS:
+        return replace(row, verdict="failed", reason=f"it stopped with status {result.status}")
+    if result.efficiency > 1 + TOLERANCE:
+        return replace(row, verdict="disagrees", reason="it beats the certified optimum")
+    return row
+
+
+def _against(row: Row, rivals: list[Row], tolerance: float) -> Row:
+    if row.result is None or row.reason:
+        return row
+    for rival in rivals:
+        if rival.result and rival.result.efficiency > row.result.efficiency + tolerance:
+            return replace(row, verdict="disagrees", reason=f"{rival.route} found a better design")
+    return row
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossEfficiencies(Printable):
+    """`efficiencies[i, j]` is that of the optimum for criterion i, judged by criterion j."""
+
+    criteria: tuple[Criterion, ...]
+    efficiencies: Array
+
+    def to_dict(self) -> dict[str, Any]:
+        names = [criterion.name for criterion in self.criteria]
+        return {"criteria": names, "efficiencies": self.efficiencies.tolist()}
+
+    def tables(self) -> list[Table]:
+        names = [criterion.name for criterion in self.criteria]
+        rows = [
+            [criterion.describe(), *(fixed(value, 4) for value in values)]
+            for criterion, values in zip(self.criteria, self.efficiencies, strict=True)
+        ]
+        return [
+            Table("Efficiency of each optimum under each criterion", ["optimal for", *names], rows)
+        ]
+
+
+def cross_efficiencies(
+    problem: Problem, criteria: Iterable[CriterionLike] = (*NAMED, "Phi2")
+) -> CrossEfficiencies:
+    """How each criterion's optimum fares under the others."""
+    chosen = tuple(map(as_criterion, [criteria] if isinstance(criteria, str) else criteria))
+    optima = [optimal_design(problem, criterion) for criterion in chosen]
+    table = [[efficiency(problem, best, criterion=judge) for judge in chosen] for best in optima]
+    return CrossEfficiencies(chosen, frozen(np.array(table)))

@@ -1,0 +1,179 @@
+"""Exact designs: a whole number of equally weighted runs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optball_solvers.ball.search.objective import Objective
+
+from .._support.errors import InputError
+from .._support.inputs import Array, choice, instance, positive_number, whole_number
+from ..criteria import Criterion, CriterionLike, as_criterion
+from ..problem.design import Design, Orbits, require_room
+from ..problem.problem import Problem
+from ..routes import searches
+from ..routes.canonical_form import canonical, marginal, solver_errors, user_design
+from ..routes.found import checked
+from ..routes.optimum import measured, optimum
+from ..routes.result import Result
+from ..routes.search_report import describe
+from ..routes.searches import search_budget
+from .judging import DesignLike, as_points
+from .optimal import require_solver_for
+
+METHODS = ("auto", *searches.METHODS)
+
+
+def exact_design(
+    problem: Problem,
+    runs: int | None = None,
+    *,
+    criterion: CriterionLike = "D",
+    method: str = "auto",
+    seed: int = 0,
+    starts: int | None = None,
+    seconds: float | None = None,
+    progress: bool | None = None,
+    start: DesignLike | None = None,
+    binding: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """The best design found for this many runs; k + 1, the fewest possible, by default.
+
+    Args:
+        criterion: Any but "E", which is not smooth.
+        method: "auto" is "search": the structured families, then all runs free. "ipopt" checks it
+            independently. "two-orbit" and "three-level" give the best of one family. "pole",
+            "rounded" and "fixed-weights" are the paper's three strategies, for k + 1 runs.
+        seed: Fixes the result, unless a time limit cuts the search short.
+        starts: The number of local searches. More never give a worse design.
+        seconds: Stop after this long. Without `starts`, search for all of it.
+        progress: Report on standard error. By default a terminal is told after a second.
+        start: A design to search from first.
+        binding, options: For IPOPT, as in `optimal_design`.
+
+    Ctrl-C ends a search, which then returns its best design with the status "interrupted".
+
+    >>> result = exact_design(Problem("logit", beta=[0, 3, 0]))
+    >>> round(result.efficiency, 6), result.search.family, round(result.search.gain, 6)
+    (0.980388, 'three-level', 0.064864)
+    """
+    instance(problem, Problem, "the problem")
+    k = problem.k
+    runs = k + 1 if runs is None else whole_number(runs, "runs", 1)
+    if runs <= k:
+        raise InputError(f"{k} factors need at least {k + 1} runs, not {runs}")
+    method = choice(method, METHODS, "method")
+    require_solver_for(method, binding, options)
+    first = None if start is None else problem.to_canonical(as_points(problem, start).points)
+    if first is not None and len(first) != runs:
+        raise InputError(f"the start has {len(first)} runs, but {runs} are asked for")
+    settings = _settings(seed, starts, seconds, progress, binding, options, first)
+    return _solve(problem, runs, criterion, method, settings, None)
+
+
+def augment(
+    problem: Problem,
+    design: DesignLike,
+    *,
+    runs: int,
+    criterion: CriterionLike = "D",
+    method: str = "auto",
+    seed: int = 0,
+    starts: int | None = None,
+    seconds: float | None = None,
+    progress: bool | None = None,
+    binding: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """The best `runs` further runs found, given the runs already made, one per row of `design`.
+
+    The result describes all the runs together, and its `added` holds the new ones. The runs already
+    made may be singular, or lie outside the region. `method` is "auto" or "ipopt", and the other
+    arguments are those of `exact_design`.
+
+    >>> problem = Problem("linear", beta=[0, 1])
+    >>> augment(problem, [[1.0], [1.0]], runs=2).added.points.round(6).tolist()
+    [[-1.0], [-1.0]]
+    """
+    made, runs = as_points(problem, design, inside=False), whole_number(runs, "runs", 1)
+    if not made.equally_weighted:
+        raise InputError("the runs already made need one row each, without weights")
+    rows = np.column_stack([np.ones(len(made)), problem.to_canonical(made.points)])
+    missing = problem.k + 1 - np.linalg.matrix_rank(rows, tol=1e-9)
+    if runs < missing:
+        raise InputError(f"at least {missing} further runs are needed to estimate every parameter")
+    method = choice(method, ["auto", "search", "ipopt"], "method")
+    require_solver_for(method, binding, options)
+    settings = _settings(seed, starts, seconds, progress, binding, options)
+    return _solve(problem, runs, criterion, method, settings, made)
+
+
+def _settings(
+    seed: int,
+    starts: int | None,
+    seconds: float | None,
+    progress: bool | None,
+    binding: str | None,
+    options: Mapping[str, Any] | None,
+    start: Array | None = None,
+) -> searches.Settings:
+    return searches.Settings(
+        seed=whole_number(seed, "the seed", 0),
+        starts=None if starts is None else whole_number(starts, "starts", 0),
+        budget=search_budget(
+            None if seconds is None else positive_number(seconds, "seconds"), progress
+        ),
+        start=start,
+        binding=binding,
+        options=options,
+    )
+
+
+def _solve(
+    problem: Problem,
+    runs: int,
+    criterion: CriterionLike,
+    method: str,
+    settings: searches.Settings,
+    made: Design | None,
+) -> Result:
+    criterion, method = as_criterion(criterion), "search" if method == "auto" else method
+    if not criterion.smooth:
+        raise InputError(f"exact designs need a smooth criterion; for {criterion.name}, try Phi20")
+    require_room(runs + len(made or ()), problem.k)
+    guide = optimum(problem, criterion).design
+    assert isinstance(guide, Orbits)
+    fixed = None if made is None else problem.to_canonical(made.points)
+    objective = Objective(canonical(problem), criterion, marginal(guide), runs, fixed)
+    with solver_errors():
+        outcome = searches.run(method, problem, criterion, objective, settings)
+    return _result(problem, criterion, method, outcome, made)
+
+
+def _result(
+    problem: Problem,
+    criterion: Criterion,
+    method: str,
+    outcome: searches.Outcome,
+    made: Design | None,
+) -> Result:
+    points: Array = outcome.points[np.argsort(-outcome.points[:, 0], kind="stable")]
+    design = new = user_design(problem, points)
+    if made is not None:
+        design = Design(np.vstack([made.points, new.points]), names=problem.names)
+    found = checked(problem, design, criterion)
+    found = replace(found, method=method, status=outcome.status, binding=outcome.binding)
+    if outside := problem.region.outside(design.points).size:
+        note = (
+            f"{outside} of the runs already made lie outside the region, so efficiency can pass 1"
+        )
+        found = replace(found, notes=(note,), certificate=replace(found.certificate, optimal=False))
+
+    report = describe(points, **outcome.report)
+    on_orbits = made is None and report.family == "two-orbit"
+    orbits = Orbits(np.clip(report.levels, -1, 1), report.runs_per_level) if on_orbits else None
+    added = None if made is None else new
+    return measured(problem, criterion, found, orbits=orbits, search=report, added=added)

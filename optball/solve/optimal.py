@@ -1,0 +1,99 @@
+"""Optimal approximate designs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._support.errors import InputError
+from .._support.inputs import choice, instance
+from ..criteria import Criterion, CriterionLike, as_criterion
+from ..problem.problem import Problem
+from ..routes import analytic
+from ..routes.canonical_form import solver_errors
+from ..routes.found import Found
+from ..routes.optimum import dual_matrix, measured, optimum, solve_automatically
+from ..routes.result import Result
+
+METHODS = ("auto", "analytic", "cvxpy", "ipopt")
+
+
+def optimal_design(
+    problem: Problem,
+    criterion: CriterionLike = "D",
+    *,
+    method: str = "auto",
+    grid: ArrayLike | None = None,
+    candidates: ArrayLike | None = None,
+    binding: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """The optimal design with free weights, and its certificate.
+
+    Args:
+        criterion: "D", "A", "E", "I", "Ds", or Kiefer's Φp as "Phi2" or `Kiefer(2)`.
+        method: "analytic" solves the paper's equations to rounding. "cvxpy" refines a grid until
+            the guaranteed efficiency is 1 − 1e-10, or stalls above 1 − 1e-7. "ipopt" moves two
+            or more orbits and their weights. "auto" is analytic, then CVXPY, then IPOPT, until
+            a design is certified; the result says which ran, and why.
+        grid: Make CVXPY use these orbit positions, or this many evenly spaced ones, and no others.
+        candidates: Make CVXPY weight these points, in the user's units, assuming no invariance.
+        binding: "cyipopt" or "casadi". By default cyipopt if it is installed.
+        options: Passed to `cvxpy.Problem.solve`, or to IPOPT.
+
+    Raises:
+        SolverError: The method does not apply, or ended without a design.
+
+    >>> result = optimal_design(Problem("logit", beta=[0.1, 1, 0, 0]))
+    >>> result.orbits.positions.round(6), result.orbits.weights.round(6), result.status
+    (array([ 0.423925, -0.623925]), array([0.570327, 0.429673]), 'optimal')
+    """
+    instance(problem, Problem, "the problem")
+    criterion, method = as_criterion(criterion), choice(method, METHODS, "method")
+    if grid is not None or candidates is not None:
+        if method not in ("auto", "cvxpy") or (grid is not None and candidates is not None):
+            raise InputError("give either a grid or candidates, and only with the method cvxpy")
+        method = "cvxpy"
+    require_solver_for(method, binding, options)
+
+    if method in ("auto", "analytic"):
+        found = (solve_automatically if method == "auto" else analytic.solve)(problem, criterion)
+        optimum(problem, criterion, known=found)
+    elif method == "cvxpy":
+        found = _by_cvxpy(problem, criterion, grid, candidates, options)
+    else:
+        from ..routes import nonlinear
+
+        with solver_errors():
+            found = nonlinear.solve(
+                problem, criterion, binding, options, dual_matrix(problem, criterion)
+            )
+    return measured(problem, criterion, found)
+
+
+def require_solver_for(method: str, binding: str | None, options: Mapping[str, Any] | None) -> None:
+    """Refuse settings that the method would ignore."""
+    if binding is not None and method != "ipopt":
+        raise InputError("a binding goes with the method ipopt")
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError("solver options must be a dictionary")
+    if options and method not in ("cvxpy", "ipopt"):
+        raise InputError("solver options need their solver: name the method cvxpy or ipopt")
+
+
+def _by_cvxpy(
+    problem: Problem,
+    criterion: Criterion,
+    grid: ArrayLike | None,
+    candidates: ArrayLike | None,
+    options: Mapping[str, Any] | None,
+) -> Found:
+    from ..routes import convex
+
+    with solver_errors():
+        if grid is not None:
+            return convex.fixed_grid(problem, criterion, grid, options)
+        if candidates is not None:
+            dual = dual_matrix(problem, criterion)
+            return convex.candidate_points(problem, criterion, candidates, options, dual)
+        return convex.adaptive_grid(problem, criterion, options)
