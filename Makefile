@@ -18,6 +18,7 @@ lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 benchmarks: $(VENV)/with-benchmarks
 	$(BIN)/python benchmarks/run.py

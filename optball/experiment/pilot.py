@@ -144,12 +144,12 @@ def _require_factors(seen: Observations, region: Ellipsoid | None) -> None:
 
 def _table(
     data: Any, names: Sequence[str] | None, decimal: str | None, sheet: str | None
-) -> tables.Table:
+) -> tables.DataTable:
     if isinstance(data, str | os.PathLike):
         grid = read_grid(read_bytes(data, limits.TABLE_BYTES), data, names or (), sheet)
-        return tables.Table.from_grid(grid, str(data), decimal)
+        return tables.DataTable.from_grid(grid, str(data), decimal)
     if isinstance(data, Mapping) or hasattr(data, "columns"):
-        return tables.Table.from_frame(data)
+        return tables.DataTable.from_frame(data)
     raise InputError("pilot data must be a file's path, a table of named columns, or a fitted GLM")
 
 

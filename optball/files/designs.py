@@ -13,7 +13,7 @@ from ..problem.problem import Problem, default_names
 from .cells import matches, read_grid
 from .results import stored_result
 from .storage import PathLike, read_bytes
-from .tables import Table
+from .tables import DataTable
 
 _WEIGHTS = ("weight", "weights", "w", "wt", "proportion", "share")
 _COUNTS = (
@@ -59,27 +59,27 @@ def load_design(
     if (stored := stored_result(data, path)) is not None:
         table, weights = _stored_table(stored, path), None
     else:
-        table = Table.from_grid(read_grid(data, path, problem.names, sheet), str(path), decimal)
+        table = DataTable.from_grid(read_grid(data, path, problem.names, sheet), str(path), decimal)
     return _design(problem, table, weights, inside), table.notes
 
 
 def design_from_frame(problem: Problem, frame: Any, *, inside: bool = True) -> Design:
-    return _design(problem, Table.from_frame(frame), None, inside)
+    return _design(problem, DataTable.from_frame(frame), None, inside)
 
 
-def _stored_table(stored: dict[str, Any], path: PathLike) -> Table:
+def _stored_table(stored: dict[str, Any], path: PathLike) -> DataTable:
     part = stored.get("design", stored)
     if not isinstance(part, dict) or "points" not in part:
         raise InputError(f"{path} holds no design with points")
     design = Design(part["points"], part.get("weights"), names=part.get("names"))
     columns = dict(zip(design.names, design.points.T, strict=True))
     label = next(name for name in (*_WEIGHTS, *_COUNTS) if not matches(name, design.names))
-    table = Table.from_frame({**columns, label: design.weights})
+    table = DataTable.from_frame({**columns, label: design.weights})
     table.source = str(path)
     return table
 
 
-def _design(problem: Problem, table: Table, weights: str | None, inside: bool) -> Design:
+def _design(problem: Problem, table: DataTable, weights: str | None, inside: bool) -> Design:
     both_named = table.named and problem.names != default_names(problem.k)
     unnamed = not both_named and not any(map(table.has, problem.names))
     columns = [] if unnamed else [table.require(name) for name in problem.names]
@@ -107,7 +107,7 @@ def _design(problem: Problem, table: Table, weights: str | None, inside: bool) -
     return Design(points, shares, names=problem.names)
 
 
-def _in_order(problem: Problem, table: Table) -> list[int]:
+def _in_order(problem: Problem, table: DataTable) -> list[int]:
     """Where names cannot be matched because one side has none, exactly k columns will do."""
     columns = table.spare()
     if len(columns) != problem.k:
@@ -122,7 +122,7 @@ def _in_order(problem: Problem, table: Table) -> list[int]:
 
 
 def unrounded(
-    problem: Problem, table: Table, columns: list[int], points: Array, *, strict: bool
+    problem: Problem, table: DataTable, columns: list[int], points: Array, *, strict: bool
 ) -> Array:
     """The points, with those that rounding has put outside the region back on its boundary.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array
-from .tables import Table
+from .tables import DataTable
 
 _RESPONSES = (
     "response", "responses", "y", "outcome", "result", "success", "successes", "events", "count",
@@ -29,7 +29,7 @@ class Observations(NamedTuple):
 
 
 def observations(
-    table: Table,
+    table: DataTable,
     names: Sequence[str] | None,
     binary: bool,
     response: str | None,
@@ -75,7 +75,7 @@ def observations(
     return Observations(tuple(names or (table.header[j] for j in factors)), points, totals, sizes)
 
 
-def _counts(table: Table, column: int, words: dict[str, str] | None = None) -> Array:
+def _counts(table: DataTable, column: int, words: dict[str, str] | None = None) -> Array:
     values = table.values(column, words)
     whole = (values >= 0) & (values == values.round())
     table.require_all(whole, f"the {table.header[column]} value must be a whole number, 0 or more")

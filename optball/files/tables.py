@@ -24,7 +24,7 @@ _USUAL_MARK = {";": ","}
 
 
 @dataclass
-class Table:
+class DataTable:
     """`notes` gathers what was assumed in reading, for the user to see."""
 
     source: str
@@ -37,7 +37,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def from_grid(cls, grid: Grid, source: str, decimal: str | None = None) -> "Table":
+    def from_grid(cls, grid: Grid, source: str, decimal: str | None = None) -> "DataTable":
         if decimal not in (None, ".", ","):
             raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
         rows = [row for row in grid.rows if not _is_comment(row[1])]
@@ -61,7 +61,7 @@ class Table:
         return table
 
     @classmethod
-    def from_frame(cls, frame: Any) -> "Table":
+    def from_frame(cls, frame: Any) -> "DataTable":
         """From a pandas table, or a mapping from names to columns."""
         columns = [[cell_text(value) for value in frame[name]] for name in frame]
         if not columns or not columns[0] or len(set(map(len, columns))) > 1:

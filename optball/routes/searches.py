@@ -27,7 +27,7 @@ from .canonical_form import marginal
 
 
 @dataclass(frozen=True)
-class Settings:
+class SearchSettings:
     seed: int
     starts: int | None
     budget: Budget
@@ -52,7 +52,7 @@ def search_budget(seconds: float | None, progress: bool | None) -> Budget:
     return Budget(seconds or math.inf, report if ticker.enabled else None)
 
 
-class Outcome(NamedTuple):
+class SearchOutcome(NamedTuple):
     """Canonical runs, and the fields of their `SearchReport` that tell of the search."""
 
     points: Array
@@ -62,8 +62,12 @@ class Outcome(NamedTuple):
 
 
 def run(
-    method: str, problem: Problem, criterion: Criterion, objective: Objective, settings: Settings
-) -> Outcome:
+    method: str,
+    problem: Problem,
+    criterion: Criterion,
+    objective: Objective,
+    settings: SearchSettings,
+) -> SearchOutcome:
     for_d = criterion.name == D.name
     if method not in ("search", "two-orbit") and not for_d:
         raise NotApplicableError("this method is for D-optimality only")
@@ -76,7 +80,7 @@ def run(
     return _SEARCHES[method](objective, for_d, settings)
 
 
-def _search(objective: Objective, for_d: bool, settings: Settings) -> Outcome:
+def _search(objective: Objective, for_d: bool, settings: SearchSettings) -> SearchOutcome:
     count = settings.count(explore.default_starts(objective))
     if len(objective.fixed) and count == 0:
         count = 1  # no structured family knows of fixed runs
@@ -86,30 +90,30 @@ def _search(objective: Objective, for_d: bool, settings: Settings) -> Outcome:
     return _outcome(progress, settings, settings.budget.stopped or "best_found")
 
 
-def _two_orbit(objective: Objective, for_d: bool, settings: Settings) -> Outcome:
+def _two_orbit(objective: Objective, for_d: bool, settings: SearchSettings) -> SearchOutcome:
     designs, values = two_orbit.best_designs(objective, for_d, settings.budget)
-    return Outcome(designs[values.argmax()], settings.budget.stopped or "best_found", {})
+    return SearchOutcome(designs[values.argmax()], settings.budget.stopped or "best_found", {})
 
 
-def _three_level(objective: Objective, for_d: bool, settings: Settings) -> Outcome:
+def _three_level(objective: Objective, for_d: bool, settings: SearchSettings) -> SearchOutcome:
     if objective.problem.k == 1:
         raise NotApplicableError("three levels need two or more factors")
     points, _ = three_level.best_design(
         objective.problem, objective.guide, settings.budget, any_sizes=False
     )
-    return Outcome(points, settings.budget.stopped or "best_found", {})
+    return SearchOutcome(points, settings.budget.stopped or "best_found", {})
 
 
 def _strategy(
     strategy: Callable[[Canonical, Marginal], strategies.Split], objective: Objective, *_: Any
-) -> Outcome:
+) -> SearchOutcome:
     if objective.guide.positions.size != 2:
         raise NotApplicableError("the paper's strategies need an optimum on two orbits")
     design = strategy(objective.problem, objective.guide)
-    return Outcome(split_simplices(objective.problem.k, *design), "constructed", {})
+    return SearchOutcome(split_simplices(objective.problem.k, *design), "constructed", {})
 
 
-def _ipopt(problem: Problem, objective: Objective, settings: Settings) -> Outcome:
+def _ipopt(problem: Problem, objective: Objective, settings: SearchSettings) -> SearchOutcome:
     from optball_solvers.nonlinear.drivers import local_optima
 
     from . import nonlinear
@@ -145,7 +149,9 @@ def _ipopt(problem: Problem, objective: Objective, settings: Settings) -> Outcom
     return _outcome(progress, settings, status)._replace(binding=best.binding)
 
 
-def _ipopt_starts(objective: Objective, guide: Marginal, settings: Settings) -> Iterator[Array]:
+def _ipopt_starts(
+    objective: Objective, guide: Marginal, settings: SearchSettings
+) -> Iterator[Array]:
     """The user's start, two jittered two-orbit designs, and then random ones without end."""
     k, runs, span = objective.problem.k, objective.runs, float(np.ptp(guide.positions))
     if settings.start is not None:
@@ -159,16 +165,16 @@ def _ipopt_starts(objective: Objective, guide: Marginal, settings: Settings) -> 
             yield starts.random_design(guide, runs, k, rng)
 
 
-def _outcome(progress: explore.Progress, settings: Settings, status: str) -> Outcome:
+def _outcome(progress: explore.Progress, settings: SearchSettings, status: str) -> SearchOutcome:
     assert progress.points is not None
     report = {"starts": len(progress.ends), "hits": progress.hits, "seed": settings.seed}
     if progress.two_orbit is not None:
         gain = math.exp(progress.value) - math.exp(progress.two_orbit)
-        return Outcome(progress.points, status, {**report, "gain": gain})
-    return Outcome(progress.points, status, report)
+        return SearchOutcome(progress.points, status, {**report, "gain": gain})
+    return SearchOutcome(progress.points, status, report)
 
 
-_SEARCHES: dict[str, Callable[[Objective, bool, Settings], Outcome]] = {
+_SEARCHES: dict[str, Callable[[Objective, bool, SearchSettings], SearchOutcome]] = {
     "search": _search,
     "two-orbit": _two_orbit,
     "three-level": _three_level,

@@ -119,8 +119,8 @@ def _settings(
     binding: str | None,
     options: Mapping[str, Any] | None,
     start: Array | None = None,
-) -> searches.Settings:
-    return searches.Settings(
+) -> searches.SearchSettings:
+    return searches.SearchSettings(
         seed=whole_number(seed, "the seed", 0),
         starts=None if starts is None else whole_number(starts, "starts", 0),
         budget=search_budget(
@@ -137,7 +137,7 @@ def _solve(
     runs: int,
     criterion: CriterionLike,
     method: str,
-    settings: searches.Settings,
+    settings: searches.SearchSettings,
     made: Design | None,
 ) -> Result:
     criterion, method = as_criterion(criterion), "search" if method == "auto" else method
@@ -157,7 +157,7 @@ def _result(
     problem: Problem,
     criterion: Criterion,
     method: str,
-    outcome: searches.Outcome,
+    outcome: searches.SearchOutcome,
     made: Design | None,
 ) -> Result:
     points: Array = outcome.points[np.argsort(-outcome.points[:, 0], kind="stable")]

@@ -12,7 +12,7 @@ class SolverFailure(Exception):
     """A solver ended without a design."""
 
 
-class Intensity(Protocol):
+class IntensityProtocol(Protocol):
     """log λ and its derivatives, elementwise in the predictor z."""
 
     @property
@@ -79,7 +79,7 @@ class Variances(NamedTuple):
     k: int
 
 
-class Criterion(Protocol):
+class CriterionProtocol(Protocol):
     """A concave, positively homogeneous function φ of M, to be maximised."""
 
     @property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocols import Array, Intensity, Real
+from ..protocols import Array, IntensityProtocol, Real
 
 
 class Marginal(NamedTuple):
@@ -23,7 +23,7 @@ class Canonical:
     β0 and β1 may be arrays of one shape, except where a member says otherwise.
     """
 
-    intensity: Intensity
+    intensity: IntensityProtocol
     k: int
     beta0: Real
     beta1: Real

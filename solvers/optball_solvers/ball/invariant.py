@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocols import Array, Covariance, Criterion, SolverFailure
+from ..protocols import Array, Covariance, CriterionProtocol, SolverFailure
 from .canonical import Canonical, Marginal, squared_radius
 
 
@@ -72,7 +72,7 @@ class Basis(NamedTuple):
         return np.exp(problem.h(x) - self.log_scale)[:, None] * np.column_stack(columns)
 
 
-def log_value(problem: Canonical, design: Marginal, criterion: Criterion) -> float:
+def log_value(problem: Canonical, design: Marginal, criterion: CriterionProtocol) -> float:
     """log φ of an invariant design."""
     basis = Basis.of(problem, design)
     if not basis.regular:

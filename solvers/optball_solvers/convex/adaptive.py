@@ -7,7 +7,7 @@ import numpy as np
 
 from ..ball.canonical import Canonical, Marginal
 from ..ball.invariant import Basis
-from ..protocols import Array, Criterion
+from ..protocols import Array, CriterionProtocol
 from . import orbits
 from .crossover import settled
 from .formulations import marginal_weights
@@ -39,7 +39,7 @@ class Round(NamedTuple):
 def on_grid(
     problem: Canonical,
     grid: Array,
-    criterion: Criterion,
+    criterion: CriterionProtocol,
     basis: Basis,
     options: Mapping[str, Any] | None = None,
 ) -> Round:
@@ -50,7 +50,7 @@ def on_grid(
 
 
 def refine(
-    problem: Canonical, criterion: Criterion, options: Mapping[str, Any] | None = None
+    problem: Canonical, criterion: CriterionProtocol, options: Mapping[str, Any] | None = None
 ) -> Iterator[Round]:
     """Ever better designs, without end: the caller stops when its checker is content.
 

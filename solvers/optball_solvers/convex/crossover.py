@@ -9,12 +9,12 @@ import numpy as np
 
 from ..ball.canonical import Canonical, Marginal
 from ..ball.invariant import Basis, log_value
-from ..protocols import Array, Criterion, Real
+from ..protocols import Array, CriterionProtocol, Real
 
 _REACH = 1e-4  # of the design's width. Any further move of an orbit is left to the convex problem.
 
 
-def settled(problem: Canonical, design: Marginal, criterion: Criterion) -> Marginal:
+def settled(problem: Canonical, design: Marginal, criterion: CriterionProtocol) -> Marginal:
     """`design` with its weights corrected, and its positions too if they were all but right."""
     if not criterion.smooth:
         return design
@@ -30,7 +30,7 @@ def settled(problem: Canonical, design: Marginal, criterion: Criterion) -> Margi
 
 
 def _gauss_newton(
-    problem: Canonical, design: Marginal, criterion: Criterion, movable: Real, width: float
+    problem: Canonical, design: Marginal, criterion: CriterionProtocol, movable: Real, width: float
 ) -> Marginal | None:
     count = design.positions.size
 
@@ -55,7 +55,9 @@ def _gauss_newton(
     return Marginal(positions, weights / weights.sum())
 
 
-def _sensitivity(problem: Canonical, design: Marginal, criterion: Criterion) -> tuple[Array, Array]:
+def _sensitivity(
+    problem: Canonical, design: Marginal, criterion: CriterionProtocol
+) -> tuple[Array, Array]:
     """At each orbit, the sensitivity over its bound less 1, and its derivative in the position."""
     x, basis = design.positions, Basis.of(problem, design)
     s = criterion.sensitivity(basis.covariance(problem.k))

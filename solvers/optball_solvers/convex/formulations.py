@@ -10,11 +10,11 @@ from scipy import linalg
 
 from ..ball.canonical import Canonical
 from ..ball.invariant import Basis, tempered_weights
-from ..protocols import Array, Block, Criterion, SolverFailure
+from ..protocols import Array, Block, CriterionProtocol, SolverFailure
 
 
 def marginal_weights(
-    problem: Canonical, grid: Array, criterion: Criterion, basis: Basis
+    problem: Canonical, grid: Array, criterion: CriterionProtocol, basis: Basis
 ) -> cp.Problem:
     """The best weights for full orbits at the positions `grid`.
 
@@ -34,7 +34,7 @@ def marginal_weights(
 
 
 def candidate_weights(
-    problem: Canonical, points: Array, criterion: Criterion, reference: Array | None = None
+    problem: Canonical, points: Array, criterion: CriterionProtocol, reference: Array | None = None
 ) -> cp.Problem:
     """The best weights for candidate points of the unit ball, one per row.
 

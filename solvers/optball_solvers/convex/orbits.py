@@ -5,7 +5,7 @@ from scipy.optimize import nnls
 
 from ..ball.canonical import Canonical, Marginal
 from ..ball.invariant import Basis, log_value
-from ..protocols import Array, Criterion, Real
+from ..protocols import Array, CriterionProtocol, Real
 
 _HARMLESS = 1e-10  # a loss of efficiency below the accuracy of the weights
 
@@ -29,7 +29,7 @@ def support(problem: Canonical, grid: Array, weights: Array, kept: Real) -> Marg
     return Marginal(design.positions[order], design.weights[order])
 
 
-def merged(problem: Canonical, design: Marginal, criterion: Criterion) -> Marginal:
+def merged(problem: Canonical, design: Marginal, criterion: CriterionProtocol) -> Marginal:
     """Merge neighbouring orbits for as long as that costs no efficiency.
 
     Two grid points that share the weight of one orbit between them do worse than that orbit, and

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from ..ball.canonical import Canonical, Marginal
 from ..ball.invariant import log_value
-from ..protocols import Array, Criterion
+from ..protocols import Array, CriterionProtocol
 from .formulations import exact_model, orbit_model, set_start
 from .ipopt import Ipopt, Outcome
 
@@ -16,7 +16,10 @@ _MOST_ORBITS = 4  # by Carathéodory's theorem no optimum needs more
 
 
 def optimal_orbits(
-    problem: Canonical, criterion: Criterion, binding: str | None, options: Mapping[str, Any] | None
+    problem: Canonical,
+    criterion: CriterionProtocol,
+    binding: str | None,
+    options: Mapping[str, Any] | None,
 ) -> Iterator[tuple[Marginal, Outcome]]:
     """Local optima with two free orbits, then more: the caller stops when its checker is content.
 
@@ -65,7 +68,7 @@ def local_optima(
         yield read_points(model), outcome
 
 
-def _with_poles(problem: Canonical, design: Marginal, criterion: Criterion) -> Marginal:
+def _with_poles(problem: Canonical, design: Marginal, criterion: CriterionProtocol) -> Marginal:
     """An interior-point method never reaches a bound: put an orbit on its pole if that gains."""
     for index, pole in ((0, 1.0), (-1, -1.0)):
         x = design.positions.copy()

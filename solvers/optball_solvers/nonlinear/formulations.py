@@ -13,11 +13,14 @@ import pyomo.environ as pyo
 
 from ..ball.canonical import Canonical
 from ..ball.invariant import Basis
-from ..protocols import Array, Criterion, SolverFailure, Variances
+from ..protocols import Array, CriterionProtocol, SolverFailure, Variances
 
 
 def orbit_model(
-    problem: Canonical, criterion: Criterion, count: int = 2, weights: Sequence[float] | None = None
+    problem: Canonical,
+    criterion: CriterionProtocol,
+    count: int = 2,
+    weights: Sequence[float] | None = None,
 ) -> pyo.ConcreteModel:
     """`count` full orbits at positions `x`, with weights `w` that are free unless given."""
     k, model = problem.k, _with_positions(problem, count, "orbits")

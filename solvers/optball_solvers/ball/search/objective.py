@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ...protocols import Array, Covariance, Criterion
+from ...protocols import Array, Covariance, CriterionProtocol
 from ..canonical import Canonical, Marginal
 from ..invariant import Basis, log_value
 
@@ -19,7 +19,7 @@ class Objective:
     def __init__(
         self,
         problem: Canonical,
-        criterion: Criterion,
+        criterion: CriterionProtocol,
         guide: Marginal,
         runs: int,
         fixed: Array | None = None,
