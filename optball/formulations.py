@@ -22,7 +22,7 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
-from optball_solvers.ball.canonical import Marginal
+from optball_solvers.ball.canonical import Canonical, Marginal
 from optball_solvers.ball.invariant import Basis
 from optball_solvers.ball.search import starts
 from optball_solvers.ball.support import split_simplices as simplex_points
@@ -34,12 +34,13 @@ from optball_solvers.nonlinear.ipopt import Ipopt, Outcome
 
 from ._support import limits
 from ._support.errors import InputError
-from ._support.inputs import Array, finite_array, whole_number
-from .criteria import CriterionLike, as_criterion
+from ._support.inputs import Array, finite_array, instance, whole_number
+from .criteria import CriterionLike
 from .problem.design import Design, Orbits, require_room
 from .problem.problem import Problem
 from .routes.canonical_form import canonical, solver_errors, user_design
 from .routes.convex import candidate_design, grid_positions
+from .routes.gate import criterion_for
 from .routes.nonlinear import checked_binding, require_smooth
 from .solve.judging import DesignLike, as_points
 
@@ -54,6 +55,8 @@ __all__ = [
     "split_simplices",
 ]
 
+_NATIVE_ERROR = 1e-9  # of the intensity, relative to its peak
+
 
 def marginal_weights(
     problem: Problem, grid: ArrayLike = 101, *, criterion: CriterionLike = "D"
@@ -65,7 +68,7 @@ def marginal_weights(
     reduced, positions = canonical(problem), grid_positions(grid)
     with solver_errors():
         basis = Basis.of_grid(reduced, positions)
-    return convex.marginal_weights(reduced, positions, as_criterion(criterion), basis)
+    return convex.marginal_weights(reduced, positions, criterion_for(problem, criterion), basis)
 
 
 def candidate_weights(
@@ -74,7 +77,9 @@ def candidate_weights(
     """CVXPY: weights, `model.var_dict["weights"]`, for points in the user's units."""
     coded = problem.to_canonical(candidate_design(problem, points).points)
     with solver_errors():
-        return convex.candidate_weights(canonical(problem), coded, as_criterion(criterion))
+        return convex.candidate_weights(
+            canonical(problem), coded, criterion_for(problem, criterion)
+        )
 
 
 def orbit_positions(
@@ -83,41 +88,49 @@ def orbit_positions(
     *,
     orbits: int = 2,
     criterion: CriterionLike = "D",
+    native: bool = False,
 ) -> pyo.ConcreteModel:
     """Pyomo: descending positions `x` and weights `w` of full orbits.
 
     Given `weights`, the upper orbit's first, this is the paper's third strategy.
     """
-    require_smooth(problem)
     shares = None
     if weights is not None:
         given = finite_array(weights, "weights", 1)
         if given.size < 2 or given.min() <= 0:
             raise InputError("fixed weights must be two or more positive numbers")
+        if orbits not in (2, given.size):
+            raise InputError(f"there are {given.size} weights for {orbits} orbits")
         shares, orbits = (given / given.sum()).tolist(), given.size
     count = whole_number(orbits, "orbits", 2)
     limits.at_most(count, limits.IPOPT_ORBITS, "orbits")
-    return nonlinear.orbit_model(canonical(problem), as_criterion(criterion), count, shares)
+    reduced, criterion = _for_pyomo(problem, native), criterion_for(problem, criterion)
+    return nonlinear.orbit_model(reduced, criterion, count, shares, native=native)
 
 
-def split_simplices(problem: Problem, upper_runs: int) -> pyo.ConcreteModel:
+def split_simplices(
+    problem: Problem, upper_runs: int, *, native: bool = False
+) -> pyo.ConcreteModel:
     """Pyomo: the positions `x` of Lemma 3's design, with this many of its k + 1 runs above."""
-    require_smooth(problem)
     upper_runs = whole_number(upper_runs, "upper_runs", 1)
     limits.at_most(upper_runs, problem.k, "runs on the upper orbit")
-    return nonlinear.split_model(canonical(problem), upper_runs)
+    return nonlinear.split_model(_for_pyomo(problem, native), upper_runs, native=native)
 
 
 def exact_runs(
-    problem: Problem, runs: int | None = None, *, start: DesignLike | None = None, seed: int = 0
+    problem: Problem,
+    runs: int | None = None,
+    *,
+    start: DesignLike | None = None,
+    seed: int = 0,
+    native: bool = False,
 ) -> pyo.ConcreteModel:
     """Pyomo: runs `x[run, factor]` free in the ball, from `start` or from a random design.
 
     Rotations about the slope are removed by fixing x[i, j] = 0 for j > i + 1. Before adding a
     constraint that is not invariant under them, call `model.x.unfix()`.
     """
-    require_smooth(problem)
-    reduced, k = canonical(problem), problem.k
+    reduced, k = _for_pyomo(problem, native), problem.k
     points = None if start is None else problem.to_canonical(as_points(problem, start).points)
     default = k + 1 if points is None else len(points)
     runs = whole_number(default if runs is None else runs, "runs", k + 1)
@@ -129,7 +142,25 @@ def exact_runs(
         points = starts.random_design(guide, runs, k, rng)
     if len(points) != runs:
         raise InputError(f"the start has {len(points)} runs, but {runs} are asked for")
-    return nonlinear.exact_model(reduced, points)
+    return nonlinear.exact_model(reduced, points, native=native)
+
+
+def _for_pyomo(problem: Problem, native: bool) -> Canonical:
+    """The canonical form, once it is known that the kind of model asked for can express it."""
+    instance(problem, Problem, "the problem")
+    require_smooth(problem)
+    reduced = canonical(problem)
+    if native:
+        stable = reduced.h(reduced.grid)
+        with np.errstate(all="ignore"):
+            plain = problem.model.elementary_log(problem.beta0 + problem.beta1 * reduced.grid, np)
+        errors = np.abs(np.exp(plain - reduced.peak) - np.exp(stable - reduced.peak))
+        if not (np.isfinite(plain).all() and errors.max() < _NATIVE_ERROR):
+            raise InputError(
+                f"the plain formula for {problem.model.name} loses its digits to floating point "
+                "at this range of the predictor; leave out native=True"
+            )
+    return reduced
 
 
 def solve(
@@ -145,7 +176,11 @@ def solve(
     """
     with solver_errors():
         if isinstance(model, cp.Problem):
+            if binding is not None:
+                raise InputError("a binding goes with a Pyomo model; CVXPY's solver is an option")
             return Outcome(conic.run(model, options), model.solver_stats.solver_name)
+        if not isinstance(model, pyo.Block):
+            raise InputError(f"the model must be CVXPY's or Pyomo's, not {type(model).__name__}")
         return Ipopt(model, checked_binding(binding), options).solve()
 
 
@@ -162,6 +197,8 @@ def read_design(problem: Problem, model: pyo.ConcreteModel) -> Design | Orbits:
 
 def dual_sensitivity(problem: Problem, model: cp.Problem) -> Array:
     """The sensitivity at each point of a solved CVXPY model, from its dual values alone."""
-    if model.constraints[0].dual_value is None:
+    with solver_errors():
+        relative = conic.relative_sensitivity(model)
+    if relative is None:
         raise InputError("the model has no dual values: solve it first")
-    return (problem.k + 1) * (1 - conic.read(model).slack)
+    return problem.parameters * relative

@@ -33,7 +33,7 @@ def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
 
     where = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(target)}}
     assert "0.423925" in run(
-        target / "bin/optball", "design", "--model=logit", "--beta=0.1,1,0,0", **where
+        target / "bin/optball", "design", "--verbose", "--model=logit", "--beta=0.1,1,0,0", **where
     )
     for package in ("optball", "optball_solvers"):
         assert str(target) in run(sys.executable, "-c", f"import {package} as p; print(p)", **where)

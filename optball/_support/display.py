@@ -3,6 +3,7 @@
 import html
 import math
 from collections.abc import Iterable, Sequence
+from decimal import ROUND_CEILING, Context
 from typing import Any, NamedTuple
 
 _MAX_ROWS = 60
@@ -90,6 +91,19 @@ def fixed(value: float, decimals: int = 6) -> str:
 def rounded_down(value: float, decimals: int = 9) -> str:
     """A lower bound in print: rounding must not raise it."""
     return fixed(math.floor(value * 10**decimals) / 10**decimals, decimals)
+
+
+def rounded_up(value: float, digits: int = 10) -> str:
+    """An upper bound in print, to so many significant digits: rounding must not lower it."""
+    if not math.isfinite(value):
+        return str(value)
+    return f"{float(Context(prec=digits, rounding=ROUND_CEILING).create_decimal(value)):.{digits}g}"
+
+
+def shortfall(efficiency: float) -> str:
+    """How far below 1 an efficiency is at most: "0.7%", or "3e-06" where that is hard to read."""
+    gap = max(1 - efficiency, 1e-16)
+    return f"{rounded_up(100 * gap, 2)}%" if gap >= 1e-4 else rounded_up(gap, 1)
 
 
 def decimals_for(scale: float, digits: int = 6) -> int:

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 Array = NDArray[Any]
-Real = Any  # a float, or an array of floats
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Real = Any  # a float, or an array of floats: a formula is written once for both
 
 
 def finite_array(value: Any, what: str, ndim: int | None = None) -> Array:

@@ -24,6 +24,9 @@ PROBLEM_FILE_BYTES = 50_000_000
 
 # The rounding error of log λ near its peak on the region. Beyond it, a certificate would be noise.
 LOG_INTENSITY_NOISE = 1e-8
+# β1 for the user's own intensity, which is scanned in steps of 0.02 for narrow features.
+OWN_INTENSITY_SLOPE = 1_000_000
+OWN_INTENSITY_NODES = 2_000_000  # kept from that scan
 # |centre| / semi-axis. Beyond it, floating point cannot tell the points of the region apart.
 REGION_OFFSET = 1e9
 

@@ -1,8 +1,10 @@
 """Progress on standard error, for work that takes more than a moment."""
 
 import sys
+import threading
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class Ticker:
@@ -18,6 +20,25 @@ class Ticker:
         if self.enabled and elapsed >= self._due:
             print(f"[{elapsed:.0f} s] {message}", file=sys.stderr, flush=True)
             self._due = elapsed + min(max(elapsed / 2, 1), 30)
+
+    @contextmanager
+    def during(self, message: str) -> Iterator[None]:
+        """Report from a thread, on work that has no loop of its own to report from."""
+        if not self.enabled:
+            yield
+            return
+        done = threading.Event()
+
+        def report() -> None:
+            while not done.wait(0.25):
+                self.tick(message)
+
+        self.tick(message)
+        threading.Thread(target=report, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
 
     def counting(self, count: int, what: str) -> Iterator[int]:
         """`range(count)`, with progress."""

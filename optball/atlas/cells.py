@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import finite_array, whole_number
 from ..models import Model, as_model
+from ..problem.design import require_room
 from ..problem.problem import Problem
 from ..solve.exact import exact_design
 
@@ -53,12 +55,16 @@ def grid(
     names = [as_model(model).name for model in ([models] if isinstance(models, str) else models)]
     for name in names:
         as_model(name)  # a worker must be able to rebuild it from its name
-    sizes = [whole_number(value, "k", 1) for value in _values(k, "k")]
-    counts = [None] if runs is None else [whole_number(n, "runs", 2) for n in _values(runs, "runs")]
+    sizes: list[int] = [whole_number(value, "k", 1) for value in _values(k, "k")]
+    counts: list[int | None] = [None]
+    if runs is not None:
+        counts = [whole_number(n, "runs", 2) for n in _values(runs, "runs")]
+    for size in sizes:
+        require_room(max(n or size + 1 for n in counts), size)
     places, slopes = _values(offset if beta0 is None else beta0, "beta0"), _values(beta1, "beta1")
     if min(slopes, default=0) < 0:
         raise InputError("beta1 is the length of the slope, and must not be negative")
-    axes = (names, sizes, counts, slopes, places)
+    axes: tuple[list[Any], ...] = (names, sizes, counts, slopes, places)
     limits.at_most(math.prod(map(len, axes)), limits.ATLAS_CELLS, "cells")
     seed = whole_number(seed, "the seed", 0)
     starts = None if starts is None else whole_number(starts, "starts", 0)
@@ -77,6 +83,8 @@ def grid(
     ]
     if not cells:
         raise InputError("the grid has no cell with at least k + 1 runs")
+    if few := sorted({n for n in counts if n and n <= min(sizes)}):
+        warnings.warn(f"runs = {few} are too few for every k, and are not used", stacklevel=2)
     return list(dict.fromkeys(cells))
 
 

@@ -1,6 +1,7 @@
 """The atlas file: one JSON object per line, appended as each cell is finished."""
 
 import io
+import itertools
 import json
 import math
 import os
@@ -30,13 +31,13 @@ def cell_of(record: Record) -> Cell:
     return Cell(*(record[name] for name in Cell._fields))
 
 
-def load(path: PathLike) -> dict[Cell, Record]:
+def load(path: PathLike, most_lines: int | None = None) -> dict[Cell, Record]:
     """The latest record of each cell. A last line that a kill cut short is passed over."""
     records = {}
     try:
         with open(path, "rb") as file:
             lines = io.TextIOWrapper(file, encodings(file.peek())[0], errors="replace")
-            for number, line in enumerate(lines, 1):
+            for number, line in enumerate(itertools.islice(lines, most_lines), 1):
                 if record := _parse(line, f"{path}, line {number}"):
                     records[cell_of(record)] = record
     except OSError as error:
@@ -114,7 +115,11 @@ def exclusive(path: PathLike) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     require_writable(path)
-    lock = FileLock(f"{path}.lock", timeout=0)
+    if Path(path).exists():
+        load(path, 1)  # leave no lock beside a file that is not an atlas
+    # One lock for every name of the file. It is never deleted: a run that had already opened it
+    # would then hold a lock that no later run can see.
+    lock = FileLock(f"{Path(path).resolve()}.lock", timeout=0)
     try:
         lock.acquire()
     except Timeout:
@@ -125,4 +130,3 @@ def exclusive(path: PathLike) -> Iterator[None]:
         yield
     finally:
         lock.release()
-        Path(lock.lock_file).unlink(missing_ok=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support.display import Printable, Table, listing, rounded_down
+from .._support.display import Printable, Table, listing, rounded_down, rounded_up, shortfall
 from .._support.inputs import Array, frozen
 from ..criteria import Criterion
 from ..problem.problem import Problem
@@ -55,20 +55,29 @@ class Certificate(Printable):
         if self.argmax is None:
             verdict = "singular: the design cannot estimate every parameter, so its efficiency is 0"
             return [Table("Certificate", None, [["verdict", verdict]])]
-        verdict = f"optimal, to within {self.tolerance:g}"
-        if not self.optimal:
-            verdict = "not optimal among weighted designs"
-        if self.proof == "not proved":
-            verdict = "not proved within the budget; the figures are from floating point"
         place = np.where(np.abs(self.argmax) < 1e-9 * np.abs(self.argmax).max(), 0, self.argmax)
+        peak = f"{self.max_sensitivity:.10g}"
         facts = [
-            ["max sensitivity", f"{self.max_sensitivity:.10g} (optimal: {self.threshold})"],
-            ["reached at", listing(place, ".5g")],
             ["efficiency", f"at least {rounded_down(self.efficiency_bound)}"],
-            ["verdict", verdict],
+            ["verdict", self._verdict()],
         ]
+        if self.proved:  # only bounds were proved, so where the peak lies is left out
+            peak = f"at most {rounded_up(self.max_sensitivity)}"
+        else:
+            facts.insert(0, ["reached at", listing(place, ".5g")])
+        facts.insert(0, ["max sensitivity", f"{peak} (optimal: {self.threshold})"])
         title = "Certificate, proved in ball arithmetic" if self.proved else "Certificate"
         return [Table(title, None, facts)]
+
+    def _verdict(self) -> str:
+        """The bound is a lower one: it can show a design optimal, but never the opposite."""
+        if self.proof == "not proved":
+            return "not proved within the budget; the figures are from floating point"
+        if self.optimal:
+            return f"optimal, to within {self.tolerance:g}"
+        if self.efficiency_bound < 0.5:
+            return "a weighted design may be far better"
+        return f"within {shortfall(self.efficiency_bound)} of the best weighted design"
 
 
 class Sensitivity:
@@ -81,7 +90,11 @@ class Sensitivity:
             middle = criterion.sensitivity(info.covariance)
         else:
             middle = criterion.dual_sensitivity(info.covariance, dual)
-        form = info.whitener.T @ middle @ info.whitener
+        if np.count_nonzero(middle) == np.count_nonzero(middle.diagonal()):  # as for D
+            half = np.sqrt(middle.diagonal())[:, None] * info.whitener
+            form = half.T @ half
+        else:
+            form = info.whitener.T @ middle @ info.whitener
         size = form.diagonal().max()
         self._problem = problem
         self._offset = math.log((problem.k + 1) * size) - info.log_scale

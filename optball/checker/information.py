@@ -11,6 +11,11 @@ from .._support.inputs import Array
 from ..criteria import Covariance, Criterion
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
+from ..problem.terms import first_order
+
+_EPS = np.finfo(float).eps
+_GRADED = 1e-5  # pivots this unequal let the rounding of heavy runs pass for information
+_LEAST_PIVOT = 1e-140  # below it, the covariance would overflow
 
 
 class Information(NamedTuple):
@@ -43,6 +48,20 @@ def information(problem: Problem, design: Design | Orbits) -> Information | None
     return _of_points(problem, problem.to_canonical(design.points[kept]), design.weights[kept])
 
 
+def covariance_in_units(problem: Problem, info: Information | None) -> Array:
+    """M⁻¹ in the user's units: the estimate's covariance, times the runs. Infinite if singular."""
+    if info is None:
+        return np.full((problem.parameters, problem.parameters), np.inf)
+    root = problem.beta_from_canonical(info.covariance.root.T)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return root.T @ root * np.exp(-info.log_scale)
+
+
+def total_covariance(problem: Problem, design: Design) -> Array:
+    """The asymptotic covariance of the estimate from all the design's runs."""
+    return covariance_in_units(problem, information(problem, design)) / design.counts.sum()
+
+
 def require_fit(problem: Problem, design: Design, *, inside: bool = True) -> None:
     """Refuse a design with the wrong factors or, if `inside`, a point outside the region."""
     if design.points.shape[1] != problem.k:
@@ -54,10 +73,8 @@ def require_fit(problem: Problem, design: Design, *, inside: bool = True) -> Non
             f"the design's factors ({', '.join(design.names)}) are not in the problem's order"
         )
     if inside and (outside := problem.region.outside(design.points)).size:
-        radius = problem.region.radii(design.points[outside[0]])
-        raise InputError(
-            f"point {outside[0] + 1} lies outside the region, at {radius:.10g} times its radius"
-        )
+        i = int(outside[0])
+        raise InputError(f"point {i + 1} {problem.region.why_outside(design.points, i)}")
 
 
 def _masses(problem: Problem, positions: Array, weights: Array) -> tuple[float, Array, float]:
@@ -90,21 +107,69 @@ def _of_points(problem: Problem, points: Array, weights: Array) -> Information |
     count, k = points.shape
     if count <= k:
         return None
-    # Rank is a matter of where the points are; λ > 0 cannot change it.
-    spread = linalg.svdvals(points - points.mean(axis=0))
-    if spread[-1] <= 8 * problem.region.rounding * math.sqrt(count * k):
-        return None
     log_scale, logs, pivot = _masses(problem, points[:, 0], weights)
-    rows = np.column_stack([np.ones(count), points[:, 0] - pivot, points[:, 1:]])
-    rows *= np.exp(logs / 2)[:, None]
-    # With heavy rows first and pivoted columns, QR stays accurate however unequal the rows are.
-    factor, columns = linalg.qr(rows[np.argsort(-logs)], mode="r", pivoting=True)
-    diagonal = np.abs(np.diag(factor))
-    if diagonal.min() < 1e-140:  # the covariance would overflow
-        return None
-    whitener = linalg.solve_triangular(factor[: k + 1], np.eye(k + 1)[columns], trans="T")
-    covariance = _covariance(whitener, pivot, [1.0] * (k + 1), 2 * np.log(diagonal).sum())
+    order = np.argsort(-logs)
+    rows, sizes = first_order(points[order]), np.exp(logs[order] / 2)[:, None]
+    rows[:, 1] -= pivot
+    # Rank is a matter of where the points are; λ > 0 cannot change it.
+    # Allow generously for their rounding, unless it is so coarse that a design may depend on it.
+    rounding = problem.region.rounding
+    least_spread = min(8 * rounding, max(rounding / 2, 1e-9)) * math.sqrt(count * k)
+
+    factor = _triangle(sizes * rows)
+    whitener = _inverse_transpose(factor)
+    # The whitener's norm bounds the least singular value, of the rows and so of the points, from
+    # below. Nearly every design passes this test, and needs no more.
+    if whitener is None or np.linalg.norm(whitener) * max(_GRADED, 2 * least_spread) > 1:
+        if linalg.svdvals(points - points.mean(axis=0))[-1] <= least_spread:
+            return None
+        scales = np.ones(rows.shape[1])
+        scales[1] = np.abs(rows[:, 1]).max()  # a steep predictor keeps the runs in a thin band
+        basis, steps = _staircase(rows / scales, min(scales[1], 1))
+        factor = _triangle(sizes * steps)
+        if (whitener := _inverse_transpose(factor)) is None:
+            return None
+        whitener, factor = whitener @ basis / scales, factor * scales
+    log_det = 2 * np.log(np.abs(factor.diagonal())).sum()
+    covariance = _covariance(whitener, pivot, [1.0] * len(factor), log_det)
     return Information(log_scale, pivot, whitener, covariance, False)
+
+
+def _triangle(rows: Array) -> Array:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def _inverse_transpose(factor: Array) -> Array | None:
+    if np.abs(factor.diagonal()).min() < _LEAST_PIVOT:
+        return None
+    inverse = linalg.lapack.dtrtri(factor)[0].T
+    return inverse if np.abs(inverse).max() < 1e10 / _LEAST_PIVOT else None
+
+
+def _staircase(rows: Array, width: float) -> tuple[Array, Array]:
+    """An orthonormal basis that takes in the rows one by one, and their coordinates in it.
+
+    A row that earlier ones span, such as a replicate, gets exact zeros in all later coordinates.
+    Left as rounding errors, those of a heavy run would drown what the light runs have to tell.
+    Some column has been divided by `width`, which has enlarged its rounding errors as well.
+    """
+    size = rows.shape[1]
+    basis, steps, rest = np.zeros((size, size)), np.zeros_like(rows), rows.copy()
+    first, narrowest = 0, width
+    for j in range(size):
+        lengths = np.linalg.norm(rest[first:], axis=1)
+        # A direction taken from a short remainder is that much less certain.
+        noise = min(16 * size * _EPS / narrowest, 1e-3 * lengths.max(initial=0))
+        if not (lengths > noise).any():
+            break
+        skipped = int(np.argmax(lengths > noise))
+        first, narrowest = first + skipped, min(narrowest, lengths[skipped])
+        direction = rest[first] - (basis @ rest[first]) @ basis  # Gram-Schmidt needs it twice
+        basis[j] = direction / np.linalg.norm(direction)
+        steps[first:, j] = rest[first:] @ basis[j]
+        rest[first:] -= np.outer(steps[first:, j], basis[j])
+        first += 1
+    return basis, steps
 
 
 def _covariance(whitener: Array, pivot: float, counts: list[float], log_det: float) -> Covariance:

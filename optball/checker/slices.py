@@ -22,7 +22,7 @@ class Slices:
         if invariant or len(form) == 2:
             self._eigenvalues, self._axes = form[2:, 2:].ravel(), None
         else:
-            self._eigenvalues, self._axes = np.linalg.eigh(form[2:, 2:])
+            self._eigenvalues, self._axes = _eigen(form[2:, 2:])
             self._cross = form[:2, 2:] @ self._axes
         self._top = self._eigenvalues[-1] if self._eigenvalues.size else 0.0
 
@@ -73,3 +73,17 @@ class Slices:
                 break
             shift = shift + excess * length / np.maximum((squares / gaps).sum(axis=-1), 1e-300)
         return b, below + shift[..., None], shift
+
+
+def _eigen(matrix: Array) -> tuple[Array, Array]:
+    """Ascending eigenvalues, and their vectors.
+
+    The constructed designs give a matrix that is diagonal but for rounding. For thousands of
+    factors, seeing that saves most of the time. Adding what is left over keeps the bound valid.
+    """
+    diagonal = matrix.diagonal()
+    left_over = np.linalg.norm(matrix - np.diag(diagonal))
+    if left_over > 1e-12 * diagonal.max() or len(matrix) < 100:
+        return np.linalg.eigh(matrix)
+    order = np.argsort(diagonal)
+    return diagonal[order] + left_over, np.eye(len(matrix))[:, order]

@@ -19,7 +19,25 @@ from .._version import __version__
 from . import atlas, check, compare, design, pilot, plot, simulate, theory
 
 
+class _Store(argparse.Action):
+    """Stores a flag's value, and notes in `given` that the user wrote it."""
+
+    def __call__(
+        self, _: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None
+    ) -> None:
+        given = vars(namespace).setdefault("given", {})
+        if self.dest in given and getattr(namespace, self.dest) != values:
+            warnings.warn(f"{flag} is given twice, and only the last is used", stacklevel=1)
+        if flag is not None:
+            given[self.dest] = flag
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Store)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
@@ -38,11 +56,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     try:
-        arguments = build_parser().parse_args(
-            _attach_negatives(sys.argv[1:] if argv is None else argv)
-        )
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
+            words = _attach_negatives(sys.argv[1:] if argv is None else argv)
+            arguments = build_parser().parse_args(words)
             status = arguments.run(arguments)
         sys.stdout.flush()
         return status

@@ -33,12 +33,16 @@ def _values(text: str) -> list[float]:
             first, *rest = (float(part) for part in item.split(":"))
             last = rest[0] if rest else first
             count = rest[1] if len(rest) > 1 else abs(last - first) + 1
-            if len(rest) > 2 or count != int(count) or not 1 <= count <= limits.ATLAS_CELLS:
+            if len(rest) > 2 or count != int(count) or count < 1:
                 raise ValueError
         except (ValueError, OverflowError):
             raise argparse.ArgumentTypeError(
                 f"{item!r} is not a number, FIRST:LAST in whole steps, or FIRST:LAST:COUNT"
             ) from None
+        if (total := len(values) + int(count)) > limits.ATLAS_CELLS:
+            raise argparse.ArgumentTypeError(
+                f"too many cells: {total:,}, and the limit is {limits.ATLAS_CELLS:,}"
+            )
         values += (
             (np.linspace(first, last, int(count)).round(12) + 0.0).tolist() if rest else [first]
         )

@@ -25,18 +25,15 @@ def register(commands: common.Commands) -> None:
     common.add_table_options(parser)
     common.add_json(parser)
     add = parser.add_argument
-    add("--weights", metavar="COLUMN", help="the column of weights or counts, if oddly named")
     add("--rigorous", action="store_true", help="prove the bounds in ball arithmetic")
     add("--robustness", action="store_true", help="show the efficiency if beta is not as guessed")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..files.designs import load_design
-
     settings = common.settings(arguments, _own_problem(arguments))
     problem, criterion = build_problem(settings), as_criterion(settings["criterion"])
-    table = {"weights": arguments.weights, **common.table_options(arguments)}
-    design, notes = load_design(arguments.file, problem, **table)
+    design = common.read_design(arguments, arguments.file, problem)
+    notes = list(design.notes)
     verdict = certify(problem, design, criterion=criterion, rigorous=arguments.rigorous)
     info = information(problem, design)
     value = efficiency_of(problem, info, criterion)
@@ -57,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
         if next_run is not None:
             parts = zip(problem.names[:12], next_run, problem.decimals(), strict=False)
             place = ", ".join(f"{name} = {fixed(x, decimals)}" for name, x, decimals in parts)
-            facts.append(["best next run", place + ", ..." * (problem.k > 12)])
+            facts.append(["best next run", f"{place}, ..." if problem.k > 12 else place])
         summary = Table("Design", None, facts + [["note", note] for note in notes])
         return [*problem.tables(), summary, *verdict.tables(), *(view.tables() if view else [])]
 

@@ -2,7 +2,8 @@
 
 import argparse
 import re
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,13 @@ from .._support.errors import InputError
 from ..files import problems
 from ..files.storage import to_json
 from ..models import NAMES
+from ..problem.design import Design
+from ..problem.problem import Problem
 
 Commands = Any  # argparse does not publish the type of its subparsers
+
+PROBLEM_FLAGS = ("problem", "model", "beta", "factors", "names", "criterion", *problems.REGION_KEYS)
+TABLE_FLAGS = ("decimal", "sheet", "weights")
 
 
 def command(
@@ -21,6 +27,25 @@ def command(
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     parser.set_defaults(run=run)
     return parser
+
+
+def written(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
+    """Those of these arguments that the user gave, as they would write them."""
+    given = dict(getattr(arguments, "given", {}))
+    given |= {name: f"--{name}" for name, value in vars(arguments).items() if value is True}
+    if getattr(arguments, "problem", None):
+        given["problem"] = arguments.problem
+    return [given[name] for name in names if name in given]
+
+
+def name_unused(arguments: argparse.Namespace, names: Iterable[str], why: str) -> None:
+    """Say so, if any of these arguments was given."""
+    if flags := written(arguments, names):
+        warn(f"not used, as {why}: {', '.join(flags)}")
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
 
 
 def numbers(text: str) -> list[float]:
@@ -89,15 +114,23 @@ def search_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"seed": arguments.seed, "starts": arguments.starts, "seconds": arguments.seconds}
 
 
-def add_table_options(parser: argparse.ArgumentParser) -> None:
+def add_table_options(parser: argparse.ArgumentParser, *, weights: bool = True) -> None:
     add = parser.add_argument_group("reading a table").add_argument
     add("--decimal", metavar="MARK", help="'.' or ',', where the file leaves it open")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
 
+    if weights:
+        add("--weights", metavar="COLUMN", help="the column of weights or counts; or none")
 
-def table_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The flags of `add_table_options`, as keyword arguments."""
-    return {"decimal": arguments.decimal, "sheet": arguments.sheet}
+
+def read_design(
+    arguments: argparse.Namespace, path: str, problem: Problem, *, inside: bool = True
+) -> Design:
+    """The design in a file, under the flags of `add_table_options`."""
+    from ..files import designs
+
+    options = {name: getattr(arguments, name) for name in TABLE_FLAGS}
+    return designs.read_design(path, problem, inside=inside, **options)
 
 
 def settings(
@@ -111,7 +144,10 @@ def settings(
         # The flags describe the region in another way; keep only what goes with them.
         bounds = bool(flags.keys() & {"low", "high"})
         kept = {"low", "high"} if bounds else {"center", "rotation" if "semi_axes" in flags else ""}
-        merged = {k: v for k, v in merged.items() if k not in problems.REGION_KEYS or k in kept}
+        if dropped := [key for key in problems.REGION_KEYS if key in merged.keys() - kept]:
+            merged = {key: value for key, value in merged.items() if key not in dropped}
+            if dropped := [key for key in dropped if key not in flags]:
+                warn(f"not used, as the flags give another region: the file's {', '.join(dropped)}")
     return {"criterion": "D", **merged, **flags}
 
 

@@ -19,7 +19,7 @@ _SHEET_FACTORS = 200  # beyond this, a run sheet that nobody asked for is not wo
 
 
 def register(commands: common.Commands) -> None:
-    summary = "find the optimal design, a run sheet and a certificate"
+    summary = "find the best runs, and say what to expect of them"
     parser = common.command(commands, "design", run, summary)
     common.add_problem(parser)
     common.add_search(parser)
@@ -49,47 +49,70 @@ def run(arguments: argparse.Namespace) -> int:
     problem = build_problem(settings)
     output.require_output(arguments, arguments.problem, arguments.after)
     method = choice(arguments.method, dict.fromkeys(optimal.METHODS + exact.METHODS), "method")
-    solver = {
-        "method": method,
-        "binding": arguments.binding,
-        "options": dict(arguments.option or ()),
-    }
-    optimum = runs = None
-    notes: list[str] = []
+    solver = {"method": method, "binding": arguments.binding, "options": _options(arguments)}
+    if not arguments.after:
+        common.name_unused(arguments, common.TABLE_FLAGS, "no table is read without --after")
+    runs: Result | None
     if "runs" in settings or arguments.after or method not in optimal.METHODS:
-        result = runs = _exact(arguments, settings, problem, solver, notes)
+        optimum, runs = _for_runs(arguments, settings, problem, solver)
     else:
-        result = optimum = optimal.optimal_design(problem, settings["criterion"], **solver)
-        asked = arguments.output and not output.wants_json(arguments)
-        if asked or (problem.k <= _SHEET_FACTORS and result.criterion.smooth):
-            runs = _exact(arguments, settings, problem, {}, notes)
-        elif problem.k <= limits.FACTORS_WITH_POINTS and result.criterion.smooth:
-            notes.append("for a run sheet of this size, give --runs or -o")
+        optimum = optimal.optimal_design(problem, settings["criterion"], **solver)
+        runs = (
+            _exact(arguments, settings, problem, {}) if _wants_sheet(arguments, optimum) else None
+        )
+    result = runs if runs and ("runs" in settings or optimum is None) else optimum
+    assert result is not None
     sheet = None if runs is None else output.make_sheet(arguments, settings, runs)
     output.save(arguments, result, sheet)
 
     def tables() -> list[Table]:
-        parts = problem.tables() + (optimum.tables() if optimum else [])
-        if runs and sheet:
-            title = "Certificate of the exact design" + " before rounding" * (
-                "resolution" in settings
-            )
-            parts += [
-                *output.sheet_tables(runs, sheet),
-                runs.certificate.tables()[0]._replace(title=title),
-            ]
-        return parts + notes_table(notes)
+        if runs is None or sheet is None:
+            return problem.tables() + result.tables() + notes_table([_why_no_sheet(result)])
+        shown = optimum if method != "auto" else None
+        theory = output.theory_tables(runs, sheet, optimum) if arguments.verbose else []
+        return output.sheet_tables(runs, sheet, shown) + theory
 
     common.show(arguments, tables, lambda: result_fields(result, sheet))
     return output.exit_status(optimum, runs)
 
 
+def _options(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = dict(arguments.option or ())
+    if len(options) < len(arguments.option or ()):
+        common.warn("an --option is given twice, and only the last is used")
+    return options
+
+
+def _for_runs(
+    arguments: argparse.Namespace, settings: Settings, problem: Problem, solver: dict[str, Any]
+) -> tuple[Result | None, Result]:
+    """The exact design; and the optimum too, if the method is one that only finds optima."""
+    if solver["method"] in exact.METHODS:
+        return None, _exact(arguments, settings, problem, solver)
+    optimum = optimal.optimal_design(problem, settings["criterion"], **solver)
+    return optimum, _exact(arguments, settings, problem, {})
+
+
+def _wants_sheet(arguments: argparse.Namespace, optimum: Result) -> bool:
+    if arguments.output and not output.wants_json(arguments):
+        return True
+    if optimum.problem.k <= _SHEET_FACTORS and optimum.criterion.smooth:
+        return True
+    flags = ("seed", "starts", "seconds", "resolution", "randomize")
+    common.name_unused(arguments, flags, "no run sheet is made")
+    return False
+
+
+def _why_no_sheet(optimum: Result) -> str:
+    if not optimum.criterion.smooth:
+        return f"{optimum.criterion.name} has no exact designs, so there is no run sheet"
+    if optimum.problem.k > limits.FACTORS_WITH_POINTS:
+        return f"run sheets go up to {limits.FACTORS_WITH_POINTS:,} factors"
+    return "for a run sheet of this size, give --runs or -o"
+
+
 def _exact(
-    arguments: argparse.Namespace,
-    settings: Settings,
-    problem: Problem,
-    solver: dict[str, Any],
-    notes: list[str],
+    arguments: argparse.Namespace, settings: Settings, problem: Problem, solver: dict[str, Any]
 ) -> Result:
     search = common.search_options(arguments)
     search |= {"criterion": settings["criterion"], "progress": True, **solver}
@@ -97,9 +120,5 @@ def _exact(
         return exact.exact_design(problem, settings.get("runs"), **search)
     if "runs" not in settings:
         raise InputError("--after needs --runs, the number of further runs")
-    from ..files.designs import load_design
-
-    table = common.table_options(arguments)
-    made, assumed = load_design(arguments.after, problem, inside=False, **table)
-    notes += assumed
+    made = common.read_design(arguments, arguments.after, problem, inside=False)
     return exact.augment(problem, made, runs=settings["runs"], **search)

@@ -4,11 +4,13 @@ import argparse
 import sys
 
 from .._support.display import Table
+from .._support.progress import Ticker
 from ..experiment.export import result_fields
 from ..experiment.sheets import RunSheet, run_sheet
 from ..files import problems, spreadsheets
 from ..files.storage import require_writable, to_json, write_atomically
 from ..routes.result import Result
+from ..solve.optimal import optimal_design
 from .common import numbers, require_distinct
 
 _FAILED = ("not_certified", "iteration_limit", "infeasible", "failed")
@@ -19,6 +21,8 @@ def add_sheet(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE", help="write it as .csv, .tsv or .xlsx; or all as .json")
     add("--resolution", type=numbers, metavar="STEP,...", help="round each factor to this step")
     add("--randomize", "--randomise", action="store_true", help="put the runs in random order")
+    summary = "also print the theory: orbits, sensitivities and the search"
+    parser.add_argument("-v", "--verbose", action="store_true", help=summary)
 
 
 def require_output(arguments: argparse.Namespace, *inputs: str | None) -> None:
@@ -35,11 +39,37 @@ def make_sheet(
     arguments: argparse.Namespace, settings: problems.Settings, exact: Result
 ) -> RunSheet:
     seed = arguments.seed if arguments.randomize else None
-    return run_sheet(exact.problem, exact, resolution=settings.get("resolution"), seed=seed)
+    with Ticker(True).during("making the run sheet"):
+        return run_sheet(exact.problem, exact, resolution=settings.get("resolution"), seed=seed)
 
 
-def sheet_tables(exact: Result, sheet: RunSheet) -> list[Table]:
-    return [exact.summary(), *sheet.tables()]
+def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) -> list[Table]:
+    """What the person at the bench needs, with every note and every way in which a route ended."""
+    problem = exact.problem
+    facts = [
+        ["model", f"{problem.model.name}, on {problem.region.describe()}"],
+        ["method", f"{exact.method}: {exact.status.replace('_', ' ')}"],
+    ]
+    if exact.added is not None:
+        made = exact.design.counts.sum() - len(exact.added)
+        facts.append(["counted", f"these runs, with the {made:,.0f} already made"])
+    if optimum is not None:
+        facts.append(["optimum", f"{optimum.method}: {optimum.status.replace('_', ' ')}"])
+    facts += [["note", note] for note in (*exact.notes, *(optimum.notes if optimum else ()))]
+    return [sheet.runs_table(), sheet.errors_table(), sheet.outlook_table(facts)]
+
+
+def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) -> list[Table]:
+    """What `--verbose` adds."""
+    title = "Certificate of the exact design"
+    if sheet.resolution is not None:
+        title += " before rounding"
+    return [
+        *exact.problem.tables(),
+        *(optimum or optimal_design(exact.problem, exact.criterion)).tables(),
+        exact.summary(),
+        exact.certificate.tables()[0]._replace(title=title),
+    ]
 
 
 def save(arguments: argparse.Namespace, result: Result, sheet: RunSheet | None) -> None:

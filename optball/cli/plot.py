@@ -6,9 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import optball
-
 from .._support.errors import InputError
+from ..criteria import as_criterion
 from ..files.problems import Settings, build_problem
 from ..files.storage import require_writable, write_atomically
 from ..solve.exact import exact_design
@@ -35,18 +34,41 @@ def register(commands: common.Commands) -> None:
 def run(arguments: argparse.Namespace) -> int:
     require_writable(arguments.output, (".png", ".svg", ".pdf"))
     settings = common.settings(arguments)
+    kind = arguments.kind or ("atlas" if arguments.atlas else "design")
+    _require_used(kind, arguments, settings)
     import matplotlib
 
     matplotlib.use("agg")  # no screen is needed
     from matplotlib import pyplot
 
-    _draw(arguments.kind or ("atlas" if arguments.atlas else "design"), arguments, settings)
+    _draw(kind, arguments, settings)
     buffer = io.BytesIO()
-    pyplot.savefig(buffer, format=Path(arguments.output).suffix[1:].lower(), dpi=120)
+    pyplot.savefig(
+        buffer, format=Path(arguments.output).suffix[1:].lower(), dpi=120, bbox_inches="tight"
+    )
     pyplot.close()
     write_atomically(arguments.output, buffer.getvalue())
     print(f"wrote {arguments.output}", file=sys.stderr)
     return 0
+
+
+def _require_used(kind: str, arguments: argparse.Namespace, settings: Settings) -> None:
+    """Refuse what this kind of picture would pass over: it would show something else than meant."""
+    if kind in _FIGURES:
+        used: tuple[str, ...] = ()
+    elif kind == "atlas":
+        used = ("atlas", "value", "problem", "model", "factors", "runs")
+    elif kind in ("orbits", "strategies"):
+        used = tuple(name for name in common.PROBLEM_FLAGS if name != "names")
+        if as_criterion(settings["criterion"]).name != "D":
+            raise InputError(f"--kind {kind} shows the paper's designs, for --criterion D only")
+    elif arguments.design:
+        used = (*common.PROBLEM_FLAGS, *common.TABLE_FLAGS, "design")
+    else:
+        used = (*common.PROBLEM_FLAGS, *(("runs", "seed") if "runs" in settings else ()))
+    every = (*common.PROBLEM_FLAGS, *common.TABLE_FLAGS, "runs", "seed", "design", "atlas", "value")
+    if flags := common.written(arguments, [name for name in every if name not in used]):
+        raise InputError(f"this picture (--kind {kind}) has no use for {', '.join(flags)}")
 
 
 def _draw(kind: str, arguments: argparse.Namespace, settings: Settings) -> Any:
@@ -68,6 +90,7 @@ def _draw(kind: str, arguments: argparse.Namespace, settings: Settings) -> Any:
         result = exact_design(problem, settings["runs"], criterion=criterion, seed=arguments.seed)
     else:
         result = optimal_design(problem, criterion)
-    table = common.table_options(arguments)
-    design = optball.read_design(arguments.design, problem, **table) if arguments.design else None
+    design = common.read_design(arguments, arguments.design, problem) if arguments.design else None
+    for note in design.notes if design else ():
+        common.warn(note)
     return getattr(plot, kind)(result, design)

@@ -4,6 +4,7 @@ import argparse
 
 import optball
 
+from .._support.display import notes_table
 from ..files.problems import build_problem
 from ..solve.exact import exact_design
 from . import common
@@ -27,8 +28,10 @@ def run(arguments: argparse.Namespace) -> int:
     settings = common.settings(arguments)
     problem, criterion = build_problem(settings), settings["criterion"]
     if arguments.design:
-        design = optball.read_design(arguments.design, problem, **common.table_options(arguments))
+        common.name_unused(arguments, ["runs"], "--design gives the runs")
+        design = common.read_design(arguments, arguments.design, problem)
     else:
+        common.name_unused(arguments, common.TABLE_FLAGS, "no table is read without --design")
         design = exact_design(
             problem, settings.get("runs"), criterion=criterion, seed=arguments.seed
         ).design
@@ -40,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
     view = optball.robustness(problem, design, betas=betas, criterion=criterion)
     common.show(
         arguments,
-        lambda: problem.tables() + outcome.tables() + view.tables(),
-        lambda: {**outcome.to_dict(), "robustness": view.to_dict()},
+        lambda: problem.tables() + outcome.tables() + view.tables() + notes_table(design.notes),
+        lambda: {**outcome.to_dict(), "robustness": view.to_dict(), "notes": list(design.notes)},
     )
     return 0

@@ -3,7 +3,7 @@
 import argparse
 
 from .._support.errors import InputError
-from ..files.problems import build_problem
+from ..files.problems import REGION_KEYS, build_problem
 from . import common
 
 
@@ -36,6 +36,12 @@ def conditions(arguments: argparse.Namespace) -> int:
     settings = common.settings(arguments)
     if "model" not in settings:
         raise InputError("no model is given: use --model, or a problem file")
+    common.name_unused(arguments, ["criterion", "names"], "the conditions concern the intensity")
+    placing = ["beta", "factors", *REGION_KEYS]
+    if arguments.span is not None:
+        common.name_unused(arguments, placing, "--span gives the range of the predictor")
+    elif "beta" not in settings:
+        common.name_unused(arguments, placing, "without --beta the predictor has no range")
     subject = build_problem(settings) if "beta" in settings else settings["model"]
     report = theory.conditions(subject, arguments.span)
     common.show(arguments, report.tables, report.to_dict)

@@ -21,6 +21,7 @@ class Criterion(ABC):
     name: str
     meaning: str
     coded = False  # whether the optimum depends on the factors being coded to the unit ball
+    invariant = True  # under rotations of the coded factors; a user's class is tested for it
     smooth = True  # if not, a certificate needs a dual matrix: see `dual_sensitivity`
     on_sphere = False  # whether every run of a best exact design may be taken on the boundary
 

@@ -1,35 +1,28 @@
-"""Maximum-likelihood fits through statsmodels, which refuse data that has no maximum."""
+"""Maximum-likelihood fits, for one set of responses or for many at once.
 
-import warnings
-from typing import Any, NamedTuple
+The log-likelihood is climbed by Newton's method, with each step halved until it gains. Iteratively
+reweighted least squares, as statsmodels runs it, clips probabilities and has no such safeguard, so
+one stray outcome in a tail can leave it far from the maximum.
+"""
 
 import numpy as np
-from scipy import stats
-from scipy.optimize import linprog
-from statsmodels.genmod import families
-from statsmodels.genmod.families import links
-from statsmodels.genmod.generalized_linear_model import GLM
 
 from .._support.errors import InputError
-from .._support.inputs import Array
-from ..models import Model, NegativeBinomial, as_model
+from .._support.inputs import Array, Mask
+from ..models import Model
+from .separation import separated, sides_of
 
-_LINKS = {
-    "logit": links.Logit,
-    "probit": links.Probit,
-    "cloglog": links.CLogLog,
-    "loglog": links.LogLog,
-    "cauchit": links.Cauchy,
-}
+_STEPS = 300
+_HALVINGS = 60
+_DONE = 1e-10  # the score, in standard errors, at which a climb ends
+_VANISHED = 1e-6  # the most that it may be for a fit to be accepted, beside its own rounding
+_FLOATS = 2_000_000  # in one working array
+_STARTS = 96  # for a likelihood with several maxima
+_STARTS_WORK = 5e6  # fewer of them, down to a tenth, once starts × rows × parameters passes this
 
 
 class NoEstimateError(InputError):
     """The likelihood has no maximum, or it was not reached."""
-
-
-class Fit(NamedTuple):
-    beta: Array
-    covariance: Array
 
 
 def require_fittable(model: Model) -> None:
@@ -37,81 +30,141 @@ def require_fittable(model: Model) -> None:
         raise InputError(f"only binary and count models can be fitted, and {model.name} is neither")
 
 
-def family_of(model: Model) -> Any:
-    require_fittable(model)
-    if isinstance(model, NegativeBinomial):
-        return families.NegativeBinomial(alpha=model.dispersion)
-    if model.response == "count":
-        return families.Poisson()
-    link = links.CDFLink(stats.laplace) if model.name == "laplace" else _LINKS[model.name]()
-    return families.Binomial(link, check_link=False)
+def fit(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
+    """β for the predictor rows·β + offsets, from the sum of `trials` responses at each row.
 
-
-def model_of(family: Any) -> Model:
-    """The inverse of `family_of`."""
-    link = type(family.link)
-    if isinstance(family, families.Binomial):
-        if link is links.CDFLink and family.link.dbn is stats.laplace:
-            return as_model("laplace")
-        for name, known in _LINKS.items():
-            if link is known:
-                return as_model(name)
-    elif link is links.Log and isinstance(family, families.Poisson):
-        return as_model("poisson")
-    elif link is links.Log and isinstance(family, families.NegativeBinomial):
-        return NegativeBinomial(family.alpha)
-    raise InputError(
-        f"no model matches the {type(family).__name__} family with link {link.__name__}"
-    )
-
-
-def fit(model: Model, points: Array, totals: Array, trials: Array) -> Fit:
-    """Fit β to the sum of the responses of `trials` runs at each point."""
-    rows, back = standardized(points)
-    require_estimable(model, rows, totals, trials)
-    glm = GLM(totals / trials, rows, family=family_of(model), var_weights=trials)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # it takes any saturated fit for separation
-        try:
-            result = glm.fit(maxiter=200, tol=1e-10, tol_criterion="params", scale=1.0)
-        except (ValueError, np.linalg.LinAlgError) as error:
-            raise NoEstimateError(f"the fit broke down: {error}") from error
-    if not result.converged:
-        raise NoEstimateError("the fit did not converge; add runs, or give a guess of beta instead")
-    return Fit(back @ result.params, back @ result.cov_params() @ back.T)
-
-
-def standardized(points: Array) -> tuple[Array, Array]:
-    """The regressors with centred and scaled factors, and the map back for their coefficients."""
-    center, scale = points.mean(axis=0), np.ptp(points, axis=0)
-    scale = np.where(scale > 0, scale, 1)
-    back = np.diag(np.append(1, 1 / scale))
-    back[0, 1:] = -center / scale
-    return np.column_stack([np.ones(len(points)), (points - center) / scale]), back
-
-
-def require_estimable(model: Model, rows: Array, totals: Array, trials: Array) -> None:
-    """Refuse a singular design, and data that a hyperplane separates.
-
-    The likelihood rises for ever along a direction that lowers the predictor where every response
-    is 0, raises it where every one is a success, and leaves it alone elsewhere. A linear
-    program looks for one.
+    Raises:
+        NoEstimateError: With advice, if the data are singular or separated.
     """
-    parameters = rows.shape[1]
-    if (rank := np.linalg.matrix_rank(rows, tol=1e-9)) < parameters:
+    scaled, parameters = standardized(rows)[0], rows.shape[1]
+    if (rank := np.linalg.matrix_rank(scaled, tol=1e-9)) < parameters:
         raise NoEstimateError(
             f"the pilot is singular: its runs span {rank - 1} of {parameters - 1} directions; add "
             "runs that vary every factor separately, or leave out a factor that was held fixed"
         )
-    side = np.where(totals == 0, -1.0, (totals == trials) & (model.response == "binary"))
-    level, pushed = rows[side == 0], (side[:, None] * rows)[side != 0]
-    if len(level) and np.linalg.matrix_rank(level, tol=1e-9) == parameters:
-        return
-    zeros = np.zeros(len(pushed)), np.zeros(len(level))
-    ascent = linprog(-pushed.sum(axis=0), -pushed, zeros[0], level, zeros[1], bounds=(-1, 1))
-    if ascent.status != 0 or -ascent.fun > 1e-6:
+    if separated(scaled, sides_of(model, totals, trials)[None])[0]:
         cause = "successes from failures" if model.response == "binary" else "the zero counts"
         raise NoEstimateError(
             f"the pilot shows separation: a plane splits {cause}, so beta has no finite estimate; "
             "add runs near where the response changes, or design from a guess of beta"
         )
+    (beta,) = _maxima(model, rows, totals[None], trials, offsets)
+    if np.isnan(beta).any():
+        raise NoEstimateError("the fit did not converge; add runs, or give a guess of beta instead")
+    return beta
+
+
+def fit_each(model: Model, rows: Array, totals: Array, trials: Array) -> Array:
+    """β for each row of `totals`, and NaN where there is none. The design must be regular."""
+    betas = np.full((len(totals), rows.shape[1]), np.nan)
+    finite = ~separated(standardized(rows)[0], sides_of(model, totals, trials))
+    if finite.any():
+        betas[finite] = _maxima(model, rows, totals[finite], trials, np.zeros(len(rows)))
+    return betas
+
+
+def standardized(rows: Array) -> tuple[Array, Array]:
+    """The regressors centred and scaled, and the map back for their coefficients."""
+    center, scale = rows[:, 1:].mean(axis=0), np.ptp(rows[:, 1:], axis=0)
+    scale = np.where(scale > 0, scale, 1)
+    back = np.diag(np.append(1, 1 / scale))
+    back[0, 1:] = -center / scale
+    return np.column_stack([rows[:, 0], (rows[:, 1:] - center) / scale]), back
+
+
+def _maxima(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
+    """The highest maximum reached for each row of `totals`; NaN if the score did not vanish."""
+    rows, back = standardized(rows)
+    starts = _starts(model, rows, totals, trials, offsets)
+    sets, count, parameters = starts.shape
+    betas, owner = starts.reshape(-1, parameters), np.repeat(np.arange(sets), count)
+    values, vanished = np.empty(len(betas)), np.empty(len(betas), dtype=bool)
+    size = max(1, _FLOATS // rows.size)
+    for first in range(0, len(betas), size):
+        part = slice(first, first + size)
+        climb = _Climb(model, rows, totals[owner[part]], trials, offsets)
+        betas[part], values[part], vanished[part] = climb.run(betas[part])
+    # A start that stalled counts against the fit only if it stands above all that converged.
+    ranks = values - np.where(vanished, 0, 1e-9 * (1 + np.abs(values)))
+    best = np.arange(sets) * count + ranks.reshape(sets, count).argmax(axis=1)
+    return np.where(vanished[best, None], betas[best] @ back.T, np.nan)
+
+
+def _starts(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
+    """Indexed by [set of responses, start, parameter]. The first start has no slopes."""
+    parameters = rows.shape[1]
+    level = np.zeros((len(totals), 1, parameters))
+    if model.response == "count":
+        level[:, 0, 0] = np.log(totals.sum(axis=1) / (trials @ np.exp(offsets - offsets.max())))
+        level[:, 0, 0] -= offsets.max()
+    if model.concave_likelihood:
+        return level
+    # Each maximum of a heavy-tailed likelihood writes off other points as strays. As in robust
+    # regression, start from planes through just enough points, shallow and steep.
+    rng = np.random.default_rng(0)
+    count = int(np.clip(_STARTS_WORK / rows.size, _STARTS // 10, _STARTS))
+    chosen = np.array([rng.choice(len(rows), parameters, replace=False) for _ in range(count)])
+    shares = (totals[:, chosen] + 0.5) / (trials[chosen] + 1)
+    heights = np.tan(np.pi * (shares - 0.5)) * 4.0 ** (np.arange(count) % 3)[:, None]
+    planes = np.linalg.pinv(rows[chosen], rtol=1e-6) @ heights[..., None]
+    return np.concatenate([level, planes[..., 0]], axis=1)
+
+
+class _Climb:
+    """Newton's method on a batch of log-likelihoods, one for each row of `totals`."""
+
+    def __init__(
+        self, model: Model, rows: Array, totals: Array, trials: Array, offsets: Array
+    ) -> None:
+        self._model, self._rows, self._offsets = model, rows, offsets
+        self._totals, self._trials = totals, trials
+
+    def run(self, betas: Array) -> tuple[Array, Array, Mask]:
+        """Where each climb ends, its log-likelihood, and whether the score has vanished there."""
+        betas, scores = betas.copy(), np.full(len(betas), np.inf)
+        rounding = 1e-14 * np.sqrt(self._totals.sum(axis=1))
+        going = np.arange(len(betas))
+        with np.errstate(over="ignore", invalid="ignore"):  # of a step that is then refused
+            for _ in range(_STEPS):
+                steps, scores[going] = self._newton(betas[going], going)
+                unfinished = scores[going] > _DONE + rounding[going]
+                going, steps = going[unfinished], steps[unfinished]
+                lengths = self._lengths(betas[going], steps, going)
+                betas[going] += lengths[:, None] * steps
+                going = going[lengths > 0]
+                if not going.size:
+                    break
+            values = self._terms(betas, np.arange(len(betas)))[0].sum(axis=1)
+        return betas, values, scores <= _VANISHED + 100 * rounding
+
+    def _terms(self, betas: Array, which: Array) -> tuple[Array, Array, Array]:
+        z = betas @ self._rows.T + self._offsets
+        return self._model.log_likelihood(z, self._totals[which], self._trials)
+
+    def _newton(self, betas: Array, which: Array) -> tuple[Array, Array]:
+        """The steps, and the scores' lengths in the metric of the observed information."""
+        _, slopes, curvatures = self._terms(betas, which)
+        # Whitening by QR first keeps the Hessian's condition from being squared. Any positive
+        # sizes will do for that; the slope serves where the laplace link has no curvature.
+        sizes = np.abs(curvatures) + 1e-3 * np.abs(slopes)
+        sizes += 1e-24 * sizes.max(axis=1, keepdims=True) + 1e-250
+        basis, triangle = np.linalg.qr(np.sqrt(sizes)[..., None] * self._rows)
+        bends, axes = np.linalg.eigh(basis.mT @ (basis * (-curvatures / sizes)[..., None]))
+        bends = np.maximum(np.abs(bends), 1e-6)  # so that the step leads uphill, concave or not
+        scores = (axes.mT @ (basis.mT @ (slopes / np.sqrt(sizes))[..., None]))[..., 0]
+        steps = np.linalg.solve(triangle, axes @ (scores / bends)[..., None])[..., 0]
+        return steps, np.sqrt(np.vecdot(scores, scores / bends))
+
+    def _lengths(self, betas: Array, steps: Array, which: Array) -> Array:
+        """The share of each step that does not lose; 0 if none was found."""
+        terms = self._terms(betas, which)[0]
+        enough = terms.sum(axis=1) - 1e-14 * np.abs(terms).sum(axis=1)
+        lengths, losing = np.ones(len(betas)), np.arange(len(betas))
+        for _ in range(_HALVINGS):
+            moved = betas[losing] + lengths[losing, None] * steps[losing]
+            losing = losing[~(self._terms(moved, which[losing])[0].sum(axis=1) >= enough[losing])]
+            if not losing.size:
+                break
+            lengths[losing] /= 2
+        lengths[losing] = 0
+        return lengths

@@ -1,7 +1,6 @@
 """From pilot data to a problem, and on to the next runs."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,29 +8,40 @@ from typing import Any
 import numpy as np
 
 from .._support import limits
-from .._support.display import Printable, Table, notes_table
+from .._support.display import Printable, Table, listing, notes_table
 from .._support.errors import InputError
 from .._support.inputs import Array, frozen, instance
-from ..files import tables
-from ..files.cells import matches, read_grid
+from ..checker.information import total_covariance
+from ..files.pilot_columns import Parts
 from ..files.pilots import Observations, observations
 from ..files.storage import read_bytes
+from ..files.tables import DataTable, listed, read_table
 from ..models import Model, ModelLike, as_model
-from ..problem.design import Design, require_room
+from ..problem.design import Design
 from ..problem.ellipsoid import Ellipsoid
 from ..problem.problem import Problem
+from ..problem.terms import first_order
 from ..routes.result import Result
 from ..solve.exact import augment, exact_design
+from .fitting import NoEstimateError, fit, require_fittable
+from .statsmodels_fits import ForeignFit, is_fit, read_fit
+
+_LISTED_RUNS = 10_000  # a pilot of up to this many runs is shown with a row for each
+_SAME_FIT = 1e-3  # standard errors by which another program's estimate may miss the maximum
+_LEAST_CODED_REACH = 0.25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Pilot(Printable):
-    """A fitted pilot experiment.
+    """A fitted pilot experiment, as `fit_pilot` returns it.
 
     Attributes:
         problem: The design problem, with the estimate as its guess of β.
-        covariance: Of that estimate.
-        points, trials: Where the pilot was run, and how often at each point.
+        covariance: Of that estimate: the inverse of the expected information.
+        points: Where the pilot was run.
+        trials: How often at each point.
+        notes: What was assumed, and what was not used.
+        offsets: What each point's exposure adds to its predictor.
     """
 
     problem: Problem
@@ -39,31 +49,38 @@ class Pilot(Printable):
     points: Array
     trials: Array
     notes: tuple[str, ...] = ()
+    offsets: Array | float = 0.0
 
     @property
     def standard_errors(self) -> Array:
+        """Of the estimate, in the order of β."""
         return np.sqrt(self.covariance.diagonal())
 
     @property
     def design(self) -> Design:
-        """The pilot's runs, one row for each trial."""
-        require_room(int(self.trials.sum()), self.problem.k)
-        rows = np.repeat(self.points, self.trials.astype(int), axis=0)
-        return Design(rows, names=self.problem.names)
+        """The pilot's runs: a row for each if there are up to 10,000, and else weighted points."""
+        return _as_design(self.problem, self.points, self.trials, self.offsets, _LISTED_RUNS)
 
     def next_runs(
         self, runs: int | None = None, *, count_pilot: bool = False, **search: Any
     ) -> Result:
-        """The best next runs found: by themselves, or to go with the pilot's if `count_pilot`.
+        """The best next runs found under the estimate.
 
-        Other arguments go to `exact_design`, or to `augment`.
+        Args:
+            runs: How many; by default one for each parameter.
+            count_pilot: Choose them to complete the pilot's, and not to stand alone.
+            **search: Passed to `exact_design`, or to `augment`.
+
+        Returns:
+            That function's result.
         """
-        runs = self.problem.k + 1 if runs is None else runs
+        runs = self.problem.parameters if runs is None else runs
         if count_pilot:
             return augment(self.problem, self.design, runs=runs, **search)
         return exact_design(self.problem, runs, **search)
 
     def to_dict(self) -> dict[str, Any]:
+        """The fit as plain values."""
         return {
             "beta": self.problem.beta.tolist(),
             "standard_errors": self.standard_errors.tolist(),
@@ -72,9 +89,7 @@ class Pilot(Printable):
         }
 
     def tables(self) -> list[Table]:
-        terms = zip(
-            ("intercept", *self.problem.names), self.problem.beta, self.standard_errors, strict=True
-        )
+        terms = zip(self.problem.terms, self.problem.beta, self.standard_errors, strict=True)
         rows = [[name, f"{value:.5g}", f"{error:.3g}"] for name, value, error in terms]
         title = f"Pilot: {self.problem.model.name} fit to {self.trials.sum():,.0f} runs"
         return [Table(title, ["term", "estimate", "std. error"], rows), *notes_table(self.notes)]
@@ -88,48 +103,103 @@ def fit_pilot(
     names: Sequence[str] | None = None,
     response: str | None = None,
     trials: str | None = None,
+    failures: str | None = None,
+    frequency: str | None = None,
+    exposure: str | None = None,
+    offset: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Pilot:
     """Estimate β from pilot data, by maximum likelihood.
 
+    A fit is accepted only when its score is below 1e-6 standard errors. Every likelihood but
+    cauchit's is concave, so that is the maximum; for cauchit it is the highest from many starts.
+    Columns with the usual names of docs/files.md need not be named.
+
     Args:
-        data: A CSV, TSV or xlsx file; a pandas table or a dictionary of columns; or a fitted
-            statsmodels GLM, with an intercept and a linear term per factor. That needs no `model`.
-        region: Where the next runs may go; the unit ball by default. Pilot runs may lie outside.
+        data: A CSV, TSV or xlsx file; a pandas table, a dictionary of columns or a list of rows;
+            or a result of statsmodels' GLM, GEE, Logit, Probit or Poisson, which needs no `model`.
+        model: A binary or count model.
+        region: Where the next runs may go; pilot runs may lie outside it. By default the unit ball
+            if the pilot is in coded units, and else the ellipsoid inside the pilot's own ranges.
         names: The factors' columns, in the region's order. By default, all other columns.
-        response, trials: The columns of those, if their names are not among the usual ones.
-        decimal, sheet: As for `read_design`.
+        response: The column of outcomes, successes, proportions or counts.
+        trials: The column with the number of runs that each response sums.
+        failures: The column of failures, in place of the trials.
+        frequency: The column that says how often each row occurred.
+        exposure: For counts, the column of times or sizes that they are proportional to.
+        offset: For counts, the column with the logarithm of that.
+        decimal: "." or ",", for a file in which 1.234 could mean either.
+        sheet: The sheet of a workbook that has several tables.
+
+    Returns:
+        The fit, with its `problem`, `standard_errors`, `notes` and `next_runs`.
 
     Raises:
-        InputError: Also if the pilot is singular or separated, with what to do about it.
+        InputError: The data cannot be read, could be read in two ways, or are singular or
+            separated. The message says what to do about it.
 
-    >>> data = {"x": [-1, 1], "successes": [2, 8], "trials": [10, 10]}
-    >>> round(fit_pilot(data, "logit").problem.beta1, 6)  # log 4
-    1.386294
+    References:
+        Albert and Anderson, "On the existence of maximum likelihood estimates in logistic
+        regression models", Biometrika 71 (1984), for separation.
+
+    Examples:
+        >>> data = {"x": [-1, 1], "successes": [2, 8], "trials": [10, 10]}
+        >>> round(fit_pilot(data, "logit").problem.beta1, 6)  # log 4
+        1.386294
     """
-    from . import fitting
-
-    notes: list[str] = []
-    if hasattr(data, "params") and hasattr(data, "model"):
-        fitted, seen, (beta, covariance) = _from_glm(data, names)
-        if model is not None and as_model(model).name != fitted.name:
-            raise InputError(f"the GLM is a {fitted.name} fit, not {as_model(model).name}")
+    parts = Parts(response, trials, failures, frequency, exposure, offset)
+    foreign = read_fit(data, names) if is_fit(data) else None
+    if foreign is not None:
+        if model is not None and as_model(model).name != foreign.model.name:
+            raise InputError(f"the GLM is a {foreign.model.name} fit, not {as_model(model).name}")
+        fitted, seen = foreign.model, foreign.seen
+        notes = _unused(**parts._asdict(), decimal=decimal, sheet=sheet)
+    elif model is None:
+        raise InputError("name the model to fit, such as 'logit' or 'poisson'")
     else:
-        if model is None:
-            raise InputError("name the model to fit, such as 'logit' or 'poisson'")
-        fitting.require_fittable(fitted := as_model(model))
+        require_fittable(fitted := as_model(model))
         table = _table(data, names, decimal, sheet)
-        seen = observations(table, names, fitted.response == "binary", response, trials)
+        seen = observations(table, names, parts, binary=fitted.response == "binary")
         notes = table.notes
-        _require_factors(seen, region)
-        beta, covariance = fitting.fit(fitted, seen.points, seen.totals, seen.trials)
+
+    _require_factors(seen, region)
+    try:
+        beta = fit(fitted, first_order(seen.points), seen.totals, seen.trials, seen.offsets)
+    except NoEstimateError as error:
+        left_out = "".join(f" ({note})" for note in notes if "left out" in note)
+        raise NoEstimateError(f"{error}{left_out}") from None
+    if region is None:
+        region = _own_region(seen, notes)
     problem = Problem(fitted, beta, region=region, names=seen.names)
-    if problem.region.radii(seen.points).min() > 2:
-        notes.append("every pilot run is far outside the region; check the region and the units")
-    return Pilot(
-        problem, frozen(covariance), frozen(seen.points), frozen(seen.trials), tuple(notes)
-    )
+    made = _as_design(problem, seen.points, seen.trials, seen.offsets, 0)
+    covariance = total_covariance(problem, made)
+    if foreign is not None:
+        problem, covariance = _against(foreign, problem, covariance, notes)
+    notes += _cautions(fitted, problem, seen)
+    points, counts, offsets = frozen(seen.points), frozen(seen.trials), frozen(seen.offsets)
+    return Pilot(problem, frozen(covariance), points, counts, tuple(notes), offsets)
+
+
+def _table(
+    data: Any, names: Sequence[str] | None, decimal: str | None, sheet: str | None
+) -> DataTable:
+    if isinstance(data, str | os.PathLike):
+        content = read_bytes(data, limits.TABLE_BYTES)
+        return read_table(content, data, names or (), sheet=sheet, decimal=decimal)
+    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
+        header = dict.fromkeys(name for row in data for name in row)
+        data = {name: [row.get(name) for row in data] for name in header}
+    if not isinstance(data, Mapping) and not hasattr(data, "columns"):
+        raise InputError("pilot data must be a file's path, a table of named columns, or a fit")
+    table = DataTable.from_frame(data)
+    table.notes += _unused(decimal=decimal, sheet=sheet)
+    return table
+
+
+def _unused(**given: str | None) -> list[str]:
+    names = [name for name, value in given.items() if value is not None]
+    return [f"not used with this kind of data: {listed(names)}"] if names else []
 
 
 def _require_factors(seen: Observations, region: Ellipsoid | None) -> None:
@@ -137,54 +207,61 @@ def _require_factors(seen: Observations, region: Ellipsoid | None) -> None:
         instance(region, Ellipsoid, "the region")
         if region.k != len(seen.names):
             raise InputError(
-                f"the region has {region.k} factors, but the pilot has {', '.join(seen.names)}; "
+                f"the region has {region.k} factors, but the pilot has {listed(seen.names)}; "
                 "name the factors' columns (--names, or names=)"
             )
 
 
-def _table(
-    data: Any, names: Sequence[str] | None, decimal: str | None, sheet: str | None
-) -> tables.DataTable:
-    if isinstance(data, str | os.PathLike):
-        grid = read_grid(read_bytes(data, limits.TABLE_BYTES), data, names or (), sheet)
-        return tables.DataTable.from_grid(grid, str(data), decimal)
-    if isinstance(data, Mapping) or hasattr(data, "columns"):
-        return tables.DataTable.from_frame(data)
-    raise InputError("pilot data must be a file's path, a table of named columns, or a fitted GLM")
+def _own_region(seen: Observations, notes: list[str]) -> Ellipsoid | None:
+    """None, for the unit ball, if the pilot looks coded; else the ellipsoid inside its ranges."""
+    low, high, k = seen.points.min(axis=0), seen.points.max(axis=0), len(seen.names)
+    reach = np.maximum(-low, high)
+    axial = 1.01 * max(k**0.5, 2 ** (min(k, 8) / 4))  # the farthest that composite designs go
+    if ((low < 0) & (high > 0) & (reach >= _LEAST_CODED_REACH) & (reach <= axial)).all():
+        notes.append("no region is given and the pilot looks coded, so the unit ball is used")
+        return None
+    notes.append(
+        f"no region is given, so it is the ellipsoid inside the pilot's ranges, from "
+        f"{listing(low)} to {listing(high)}; give --low and --high for another"
+    )
+    return Ellipsoid.from_bounds(low, high)
 
 
-def _from_glm(
-    result: Any, names: Sequence[str] | None
-) -> tuple[Model, Observations, tuple[Array, Array]]:
-    from . import fitting
+def _as_design(
+    problem: Problem, points: Array, trials: Array, offsets: Array | float, most_rows: int
+) -> Design:
+    """The pilot as runs of exposure 1 that hold the same information."""
+    z = problem.predictor(points)
+    counts = trials * np.exp(problem.model.log(z + offsets) - problem.model.log(z))
+    if len(points) > limits.RUNS:
+        points, place = np.unique(points, axis=0, return_inverse=True)
+        counts = np.bincount(place.ravel(), counts)
+    return Design.from_counts(points, counts, names=problem.names, listed=most_rows)
 
-    glm = result.model
-    if not isinstance(glm, fitting.GLM):
-        raise InputError(f"the fit must come from statsmodels' GLM, not {type(glm).__name__}")
-    if any(np.any(getattr(glm, part, None)) for part in ("offset", "exposure")):
-        raise InputError("a GLM with an offset or exposure has no single predictor to design for")
-    model, terms = fitting.model_of(glm.family), list(glm.exog_names)
-    constant = np.flatnonzero((glm.exog == 1).all(axis=0)).tolist()
-    if len(constant) != 1:
-        raise InputError("the GLM needs exactly one intercept; see statsmodels.api.add_constant")
-    if getattr(glm, "formula", None):
-        terms = [re.sub(r"""^Q\(["'](.*)["']\)$""", r"\1", term) for term in terms]
-        for written, term in zip(glm.exog_names, terms, strict=True):
-            if written == term and re.search(r"[:(\[]", term):
-                raise InputError(f"the GLM's term {term} is not a plain factor")
-    factors = [j for j in range(len(terms)) if j not in constant]
-    if names and any(matches(name, terms) for name in names):
-        found = [matches(name, terms)[:1] for name in names]
-        if sorted(j for one in found for j in one) != factors or not all(found):
-            raise InputError(f"the names do not match the GLM's terms: {', '.join(terms)}")
-        factors = [j for (j,) in found]
 
-    trials = np.array(glm.n_trials * glm.freq_weights * glm.var_weights, dtype=float)
-    if (trials != trials.round()).any():
-        raise InputError("the GLM's weights must be whole numbers of runs")
-    labels = tuple(names or (terms[j] for j in factors))
-    seen = Observations(labels, glm.exog[:, factors], (glm.endog * trials).round(9), trials)
-    fitting.require_estimable(model, fitting.standardized(seen.points)[0], seen.totals, trials)
-    order = constant + factors
-    covariance = np.asarray(result.cov_params())[np.ix_(order, order)]
-    return model, seen, (np.asarray(result.params)[order], covariance)
+def _against(
+    foreign: ForeignFit, problem: Problem, covariance: Array, notes: list[str]
+) -> tuple[Problem, Array]:
+    """Keep what another program knew, such as a robust covariance, unless its fit is wrong."""
+    if not foreign.by_likelihood:
+        notes.append("the estimate and its covariance are the GEE's; next runs are independent")
+        return problem.with_beta(foreign.beta), foreign.covariance
+    missed = np.abs(foreign.beta - problem.beta) / np.sqrt(covariance.diagonal())
+    if missed.max() <= _SAME_FIT:
+        return problem, foreign.covariance
+    notes.append(
+        f"the given estimate ({listing(foreign.beta, '.5g')}) is not the likelihood's maximum, "
+        "so its data were fitted again"
+    )
+    return problem, covariance
+
+
+def _cautions(model: Model, problem: Problem, seen: Observations) -> list[str]:
+    notes = []
+    if not model.concave_likelihood:
+        notes.append("this likelihood can have several maxima; the fit is the highest found")
+    if seen.offsets.any():
+        notes.append("beta, and the next runs, refer to an exposure of 1")
+    if problem.region.radii(seen.points).min() > 2:
+        notes.append("every pilot run is far outside the region; check the region and the units")
+    return notes

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from .._support.display import Printable, Table, fixed, listing
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen
-from ..criteria import Criterion, CriterionLike, as_criterion
+from ..criteria import Criterion, CriterionLike
 from ..problem.problem import Problem
+from ..routes.gate import criterion_for
 from ..solve.judging import DesignLike, as_points, efficiency
 from .textbook import rivals
 
@@ -55,7 +56,7 @@ def robustness(
     array([1.])
     """
     designs = {"this design": as_points(problem, design), **rivals(problem)}
-    criterion = as_criterion(criterion)
+    criterion = criterion_for(problem, criterion)
     if betas is None:
         labels, truths = _scenarios(problem)
     else:

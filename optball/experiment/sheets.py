@@ -1,6 +1,8 @@
 """Run sheets for the bench."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,26 +11,38 @@ from numpy.typing import ArrayLike
 from .._support.display import Printable, Table, decimals_for, fixed, listing, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen, whole_number
-from ..checker.information import information
-from ..criteria import Criterion, CriterionLike, D, as_criterion
+from ..checker.information import Information, covariance_in_units, information
+from ..criteria import Criterion, CriterionLike, D
 from ..files.spreadsheets import write_table
 from ..files.storage import PathLike
-from ..problem.design import Design, spare_name
+from ..problem.design import Design, distinct_rows, spare_name
 from ..problem.problem import Problem
-from ..routes.optimum import efficiency_of
+from ..routes.gate import criterion_for
+from ..routes.optimum import efficiency_of, measured, optimum
 from ..routes.result import Result
 from ..solve.judging import DesignLike, as_points, efficiency
+from . import failures
+from .failures import OFTEN, Chance
 from .rounding import decimals_of, rounded_inside
+
+_WHOLE_ROWS = 200  # a longer sheet is printed in part
+_PRINTED_TERMS = 15
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RunSheet(Printable):
-    """Runs in the order in which to make them.
+    """Runs in the order in which to make them, and what to expect of them.
+
+    For further runs, every figure counts those already made as well.
 
     Attributes:
+        problem: The problem that the runs are for.
+        criterion: The one that `efficiency` refers to.
         design: The runs as they stand on the sheet.
         expected: Each run's expected response under the guess; None if the model has none.
-        efficiency: After rounding. For further runs, it counts those already made.
+        efficiency: After rounding, against the optimal weighted design.
+        resolution: The steps that the factors were rounded to, if any.
+        seed: Of the random order; None if the order is not random.
     """
 
     problem: Problem
@@ -38,8 +52,69 @@ class RunSheet(Printable):
     efficiency: float
     resolution: Array | None
     seed: int | None
+    _all_runs: Design
+    _information: Information | None
+
+    @cached_property
+    def standard_errors(self) -> Array:
+        """Of the estimate of β, if the guess is true. They are asymptotic, so few runs do worse."""
+        covariance = covariance_in_units(self.problem, self._information)
+        return frozen(np.sqrt(covariance.diagonal() / self._all_runs.counts.sum()))
+
+    @property
+    def failure_chance(self) -> float | None:
+        """The chance, under the guess, of responses that give no estimate at all.
+
+        It is exact for as many distinct points as parameters, and otherwise simulated. It is None
+        for a model that optball cannot fit, and for a sheet too large to simulate.
+        """
+        return None if self._chance is None else self._chance.value
+
+    @cached_property
+    def runs_to_fit(self) -> int | None:
+        """If the fit fails over 2% of the time, a number of runs to ask for that seldom fail."""
+        if self._information is None or self._chance is None or self._chance.value <= OFTEN:
+            return None
+        if not self.criterion.smooth:
+            return None
+        best = measured(self.problem, self.criterion, optimum(self.problem, self.criterion))
+        return failures.runs_to_fit(self.problem, best.design, self._made)
+
+    @cached_property
+    def warning(self) -> str | None:
+        """Why these runs should not be made as they stand; None if nothing speaks against it."""
+        if self._information is None:
+            return "these runs cannot estimate every parameter, whatever the responses"
+        if self._chance is None or self._chance.value <= OFTEN:
+            return None
+        total, chance = round(self._all_runs.counts.sum()), self._chance.value
+        risk = f"cannot be fitted {min(chance, 0.99):.0%} of the time"
+        if self._chance == (1, 0):
+            risk = "can never be fitted"
+        if self.runs_to_fit is None:
+            return f"{total:,} runs {risk}, and no number up to a million was found to do"
+        enough = f"{self.runs_to_fit:,}" + ("" if self._made is None else " further runs")
+        return f"{total:,} runs {risk}; {enough} would do (--runs {self.runs_to_fit})"
+
+    @cached_property
+    def _chance(self) -> Chance | None:
+        if self.problem.model.response is None:
+            return None
+        if self._information is None:
+            return Chance(1.0, 0)
+        return failures.chance_of_failure(
+            self.problem, self._all_runs.points, self._all_runs.counts
+        )
+
+    @property
+    def _made(self) -> Design | None:
+        """The runs that come before the sheet's."""
+        if (count := len(self._all_runs) - len(self.design)) == 0:
+            return None
+        return Design.from_counts(self._all_runs.points[:count], self._all_runs.counts[:count])
 
     def columns(self) -> dict[str, Any]:
+        """The columns of the saved sheet, by name."""
         names = self.problem.names
         columns: dict[str, Any] = {spare_name("run", names): np.arange(1, len(self.design) + 1)}
         columns |= zip(names, self.design.points.T, strict=True)
@@ -54,12 +129,17 @@ class RunSheet(Printable):
         return pandas.DataFrame(self.columns())
 
     def to_dict(self) -> dict[str, Any]:
+        """The sheet and what to expect of it, as plain values."""
         return {
             "points": self.design.points.tolist(),
             "expected_response": None if self.expected is None else self.expected.tolist(),
             "efficiency": self.efficiency,
             "resolution": None if self.resolution is None else self.resolution.tolist(),
             "seed": self.seed,
+            "standard_errors": self.standard_errors.tolist(),
+            "failure_chance": self.failure_chance,
+            "runs_to_fit": self.runs_to_fit,
+            "warning": self.warning,
         }
 
     def save(self, path: PathLike) -> None:
@@ -69,18 +149,53 @@ class RunSheet(Printable):
         write_table(path, list(columns), rows)
 
     def tables(self) -> list[Table]:
+        return [self.runs_table(), self.errors_table(), self.outlook_table()]
+
+    def runs_table(self) -> Table:
+        """The runs; unless their order is random, replicates are one row with a count."""
         steps = np.zeros(self.problem.k) if self.resolution is None else self.resolution
         pairs = zip(steps, self.problem.decimals(), strict=True)
         decimals = [decimals_of(step) if step else usual for step, usual in pairs]
         columns = [*zip(self.problem.names, self.design.points.T, decimals, strict=True)]
+        printed = np.column_stack([values.round(places) + 0.0 for _, values, places in columns])
         if self.expected is not None and 1e-9 < (top := np.abs(self.expected).max()) < 1e15:
             columns.append(("expected response", self.expected, decimals_for(top, 4)))
-        order = "" if self.seed is None else f", in random order (seed {self.seed})"
-        tables = [numeric_table(f"Run sheet{order}", "run", columns, whole=len(self.design) <= 200)]
+        title, label = f"Run sheet: {len(self.design):,} runs", "run"
+        first, place = distinct_rows(printed)
+        if self.seed is not None:
+            title += f", in random order (seed {self.seed})"
+        elif len(first) < len(place):
+            columns = [(name, values[first], places) for name, values, places in columns]
+            columns.append(("runs", np.bincount(place), 0))
+            title, label = f"{title} at {len(first):,} settings", "setting"
+        whole = len(columns[0][1]) <= _WHOLE_ROWS and self.problem.k <= _WHOLE_ROWS
+        return numeric_table(title, label, columns, whole=whole)
+
+    def errors_table(self) -> Table:
+        """The guess of each parameter, beside the standard error to expect."""
+        terms = zip(self.problem.terms, self.problem.beta, self.standard_errors, strict=True)
+        rows = [[name, f"{guess:.5g}", f"{error:.3g}"] for name, guess, error in terms]
+        if len(rows) > _PRINTED_TERMS:
+            rows[_PRINTED_TERMS:] = [["...", "...", "..."]]
+        title = "Standard errors to expect"
+        if self.problem.model.name == "linear":
+            title += ", for a response of standard deviation 1"
+        return Table(title, ["term", "guess", "std. error"], rows)
+
+    def outlook_table(self, more: Sequence[Sequence[str]] = ()) -> Table:
+        """The efficiency, `more` facts, the chance of a failed fit, and any warning last."""
+        measure = f"under {self.criterion.name}, against the best weighted design"
+        facts = [["efficiency", f"{fixed(self.efficiency, 7)} {measure}"]]
         if self.resolution is not None:
-            after = f"{fixed(self.efficiency, 7)} under {self.criterion.name}"
-            tables.append(Table("", None, [["rounded to", listing(steps)], ["efficiency", after]]))
-        return tables
+            facts.append(["rounded to", listing(self.resolution)])
+        facts += map(list, more)
+        if self._chance is not None:
+            facts.append(["no estimate", self._chance.describe()])
+        elif self.problem.model.response is not None:
+            facts.append(["no estimate", "the chance is not computed for a sheet of this size"])
+        if self.warning is not None:
+            facts.append(["warning", self.warning])
+        return Table("", None, facts)
 
 
 def run_sheet(
@@ -94,17 +209,27 @@ def run_sheet(
     """An exact design, made ready for the bench. After `augment`, it lists the new runs only.
 
     Args:
+        problem: Gives the region, the names and the expected responses.
+        design: A `Result`, a `Design` or points, with one row for each run.
         resolution: The step in which each factor can be set, or one step for all. The runs are
             moved to multiples of it that lie inside the region.
         seed: If given, the order of the runs is random.
         criterion: For the efficiency; by default the result's own, or D.
 
-    >>> problem = Problem("logit", beta=[0, 5])
-    >>> run_sheet(problem, [[0.3087], [-0.3087]], resolution=0.1).design.points.tolist()
-    [[0.3], [-0.3]]
+    Returns:
+        The sheet, with its `efficiency`, `standard_errors`, `failure_chance` and `warning`.
+
+    Raises:
+        InputError: The design has weights, or the resolution is too coarse for the region.
+
+    Examples:
+        >>> problem = Problem("logit", beta=[0, 5])
+        >>> sheet = run_sheet(problem, [[0.3087], [-0.3087]], resolution=0.1)
+        >>> sheet.design.points.tolist(), sheet.warning
+        ([[0.3], [-0.3]], '2 runs can never be fitted; 70 would do (--runs 70)')
     """
     result = design if isinstance(design, Result) else None
-    criterion = as_criterion(criterion or (result.criterion if result else D))
+    criterion = criterion_for(problem, criterion or (result.criterion if result else D))
     runs = as_points(problem, result.added if result and result.added else design)
     if not runs.equally_weighted:
         raise InputError("a run sheet needs whole runs: take them from exact_design")
@@ -116,15 +241,21 @@ def run_sheet(
         seed = whole_number(seed, "the seed", 0)
         points = np.random.default_rng(seed).permutation(points)
 
-    made = result.design.points[: -len(runs)] if result else points[:0]
-    info = information(problem, Design(np.vstack([made, points])))
+    all_runs = runs if steps is None else Design(points)
+    if result and result.added:
+        made = result.design.points[: -len(runs)]
+        all_runs = Design.from_counts(np.vstack([made, points]), result.design.counts)
+    if result is not None and result.problem is problem and steps is None:
+        info = result._information or information(problem, all_runs)
+    else:
+        info = information(problem, all_runs)
     if info is None and steps is not None and efficiency(problem, runs) > 0:
         raise InputError("the resolution is too coarse: the rounded runs cannot estimate the model")
     value = efficiency_of(problem, info, criterion)
     mean = problem.model.mean(problem.predictor(points))
     expected = None if mean is None else frozen(mean)
     sheet = Design(points, names=problem.names)
-    return RunSheet(problem, criterion, sheet, expected, value, steps, seed)
+    return RunSheet(problem, criterion, sheet, expected, value, steps, seed, all_runs, info)
 
 
 def checked_resolution(resolution: ArrayLike, k: int) -> Array:

@@ -1,6 +1,6 @@
 """Simulated experiments, to set the observed precision beside the asymptotic one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +12,14 @@ from .._support.display import Printable, Table, fixed
 from .._support.errors import InputError
 from .._support.inputs import Array, frozen, whole_number
 from .._support.progress import Ticker
-from ..checker.information import information
-from ..models import Model, NegativeBinomial
+from ..checker.information import information, total_covariance
 from ..problem.design import Design
 from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points, efficiency
+from .fitting import fit_each, require_fittable
 from .textbook import rivals
+
+_BATCH_RESPONSES = 20_000  # drawn and fitted at once, between reports of progress
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,7 +73,7 @@ class Simulation(Printable):
             ["D-efficiency", *(fixed(trial.efficiency, 3) for trial in trials)],
             ["failed fits", *(f"{trial.failed:.1%}" for trial in trials)],
         ]
-        for j, term in enumerate(("intercept", *self.problem.names)):
+        for j, term in enumerate(self.problem.terms):
             spreads = [np.sqrt([one.observed[j, j], one.asymptotic[j, j]]) for one in trials]
             rows.append(
                 [f"sd of {term}", *(f"{seen:.3g} ({theory:.3g})" for seen, theory in spreads)]
@@ -97,14 +99,28 @@ def simulate(
     """Draw responses for an exact design, refit β, and repeat.
 
     Args:
+        problem: One with a binary or count model.
+        design: A `Result`, a `Design` or points, with one row for each run.
         replicates: How often each run is made in one experiment.
         repeats: The number of experiments.
         true_beta: What the responses are drawn from; the problem's guess by default.
+        seed: Fixes the responses.
         textbook: Also give the same number of runs, shared out as evenly as possible, to a central
             composite design and to a factorial.
-    """
-    from .fitting import require_fittable
+        progress: Report on standard error. By default a terminal is told after a second.
 
+    Returns:
+        The outcome, whose `trials` give for each design the `estimates`, their `observed` and
+        `asymptotic` covariances, and the share of fits that `failed`.
+
+    Raises:
+        InputError: The model cannot be fitted, or the design is singular or has weights.
+
+    Examples:
+        >>> outcome = simulate(Problem("logit", [0, 1]), [-1, 1], replicates=100, repeats=50)
+        >>> outcome.trials["this design"].failed
+        0.0
+    """
     own = as_points(problem, design)
     require_fittable(problem.model)
     if not own.equally_weighted:
@@ -118,45 +134,31 @@ def simulate(
     limits.at_most(repeats, limits.SIMULATED_REPEATS, "repeats")
     others = rivals(problem) if textbook else {}
     designs = {"this design": own} | {name: one for name, one in others.items() if len(one) <= runs}
-    ticker = Ticker(progress)
-    trials = {}
+    ticker, trials = Ticker(progress), {}
     for i, (name, one) in enumerate(designs.items()):
-        experiments = ticker.counting(repeats, f"experiments with {name}")
-        trials[name] = _trial(truth, one, runs, experiments, np.random.default_rng([seed, i]))
+        trials[name] = _trial(truth, one, runs, repeats, np.random.default_rng([seed, i]), ticker)
     return Simulation(truth, runs, repeats, seed, trials)
 
 
 def _trial(
-    truth: Problem, design: Design, runs: int, experiments: Iterable[int], rng: np.random.Generator
+    truth: Problem,
+    design: Design,
+    runs: int,
+    repeats: int,
+    rng: np.random.Generator,
+    ticker: Ticker,
 ) -> Trial:
-    from .fitting import NoEstimateError, fit, standardized
-
     points, model = design.points, truth.model
     counts = runs // len(points) + (rng.permutation(len(points)) < runs % len(points))
-    predictor, estimates, failures = truth.predictor(points), [], 0
-    for _ in experiments:
-        try:
-            estimates.append(fit(model, points, _draw(model, predictor, counts, rng), counts).beta)
-        except NoEstimateError:
-            failures += 1
-    rows, back = standardized(points)
-    root = np.linalg.pinv(rows * np.sqrt(counts * np.exp(model.log(predictor)))[:, None], rtol=0)
+    rows, predictor = truth.regressors(points), truth.predictor(points)
+    size, batches = max(1, _BATCH_RESPONSES // len(points)), []
+    for done in range(0, repeats, size):
+        ticker.tick(f"{done:,} of {repeats:,} experiments")
+        totals = model.draw(np.tile(predictor, (min(size, repeats - done), 1)), counts, rng)
+        batches.append(fit_each(model, rows, totals, counts))
+    estimates = np.vstack(batches)
+    failed, made = np.isnan(estimates).any(axis=1), Design.from_counts(points, counts)
+    asymptotic = frozen(total_covariance(truth, made))
     return Trial(
-        frozen(np.reshape(estimates, (-1, truth.k + 1))),
-        failures / (failures + len(estimates)),
-        frozen(back @ root @ root.T @ back.T),
-        efficiency(truth, Design(points, counts)),
+        frozen(estimates[~failed]), float(failed.mean()), asymptotic, efficiency(truth, made)
     )
-
-
-def _draw(model: Model, predictor: Array, counts: Any, rng: np.random.Generator) -> Array:
-    """The sum of `counts` responses at each point."""
-    mean: Any = model.mean(predictor)
-    if model.response == "binary":
-        return rng.binomial(counts, mean).astype(float)
-    if (counts * mean).max() > 1e15:
-        raise InputError("the expected counts pass 1e15, too large to simulate")
-    if isinstance(model, NegativeBinomial):
-        size = counts / model.dispersion
-        return rng.negative_binomial(size, 1 / (1 + model.dispersion * mean)).astype(float)
-    return rng.poisson(counts * mean).astype(float)

@@ -1,6 +1,5 @@
 """Anyone's design, from a table or from one of optball's own results."""
 
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,13 @@ from .._support.errors import InputError
 from .._support.inputs import Array, instance
 from ..problem.design import Design
 from ..problem.problem import Problem, default_names
-from .cells import matches, read_grid
+from .names import matches
+from .numbers import last_digit
 from .results import stored_result
 from .storage import PathLike, read_bytes
-from .tables import DataTable
+from .tables import DataTable, listed, read_table
+from .weights import COUNTS, WEIGHTS, find_weights, read_weights
 
-_WEIGHTS = ("weight", "weights", "w", "wt", "proportion", "share")
-_COUNTS = (
-    "count", "counts", "n", "runs", "replicates", "replications", "reps", "freq", "frequency",
-    "trials",
-)  # fmt: skip
 _MOST_ROUNDING = 0.05  # of the radius; "1, 1" is not a rounded point of the unit disc
 
 
@@ -30,50 +26,70 @@ def read_design(
     weights: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    inside: bool = True,
 ) -> Design:
     """A design from a CSV, TSV or xlsx table, or from a JSON result.
 
     Columns are matched to the problem's factors by name. A column of counts repeats its rows, and
-    one of weights weights them; `weights` names it if it is called something unusual. A point that
-    is outside the region only by the rounding of its printed digits is moved onto the boundary.
+    one of weights weights them. A point that is outside the region only by the rounding of its
+    printed digits is moved onto the boundary.
 
     Args:
+        path: The file. docs/files.md lists what it may look like.
+        problem: Gives the factors' names and the region.
+        weights: The column of weights or counts, if its name is unusual or could be a response's.
+            "none" gives every row the same weight.
         decimal: "." or ",", for a file in which 1.234 could mean either.
         sheet: The sheet of a workbook that has several tables.
+        inside: Refuse points outside the region. Runs already made need not lie in it.
+
+    Returns:
+        The design. Its `notes` say what was assumed, and which rows and columns were not used.
+
+    Raises:
+        InputError: The file cannot be read, or could be read in two ways. The message says where.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "runs.csv")
+        >>> _ = path.write_text("dose;n;operator\\n-0,5;2;A\\n1;1;B\\n")
+        >>> design = read_design(path, Problem("logit", [0, 1], names=["dose"]))
+        >>> design.points.ravel().tolist(), design.notes[-1]
+        ([-0.5, -0.5, 1.0], 'columns not used: operator')
     """
-    return load_design(path, problem, weights=weights, decimal=decimal, sheet=sheet)[0]
-
-
-def load_design(
-    path: PathLike,
-    problem: Problem,
-    *,
-    weights: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    inside: bool = True,
-) -> tuple[Design, list[str]]:
-    """`read_design`, with notes on what was assumed. Unless `inside`, points may lie anywhere."""
     instance(problem, Problem, "the problem")
-    data = read_bytes(path, limits.TABLE_BYTES)
-    if (stored := stored_result(data, path)) is not None:
-        table, weights = _stored_table(stored, path), None
+    data, room = read_bytes(path, limits.TABLE_BYTES), _room(problem)
+    if (stored := stored_result(data, path)) is None:
+        table = read_table(data, path, problem.names, sheet=sheet, decimal=decimal, most_rows=room)
+        return _design(problem, table, weights, inside)
+    table = _stored_table(stored, path)
+    given = {"weights": weights, "decimal": decimal, "sheet": sheet}
+    if weights is not None and weights.strip().lower() == "none":
+        del given["weights"]
     else:
-        table = DataTable.from_grid(read_grid(data, path, problem.names, sheet), str(path), decimal)
-    return _design(problem, table, weights, inside), table.notes
+        weights = table.header[-1]
+    if unused := [name for name, value in given.items() if value is not None]:
+        table.notes.append(f"not used, as the file is JSON: {listed(unused)}")
+    return _design(problem, table, weights, inside)
 
 
 def design_from_frame(problem: Problem, frame: Any, *, inside: bool = True) -> Design:
     return _design(problem, DataTable.from_frame(frame), None, inside)
 
 
+def _room(problem: Problem) -> int:
+    """The most points that a design may have."""
+    return min(limits.RUNS, limits.COORDINATES // problem.k)
+
+
 def _stored_table(stored: dict[str, Any], path: PathLike) -> DataTable:
+    """The design of a JSON result, with its weights in the last column."""
     part = stored.get("design", stored)
     if not isinstance(part, dict) or "points" not in part:
         raise InputError(f"{path} holds no design with points")
     design = Design(part["points"], part.get("weights"), names=part.get("names"))
     columns = dict(zip(design.names, design.points.T, strict=True))
-    label = next(name for name in (*_WEIGHTS, *_COUNTS) if not matches(name, design.names))
+    label = next(name for name in (*WEIGHTS, *COUNTS) if not matches(name, design.names))
     table = DataTable.from_frame({**columns, label: design.weights})
     table.source = str(path)
     return table
@@ -83,45 +99,39 @@ def _design(problem: Problem, table: DataTable, weights: str | None, inside: boo
     both_named = table.named and problem.names != default_names(problem.k)
     unnamed = not both_named and not any(map(table.has, problem.names))
     columns = [] if unnamed else [table.require(name) for name in problem.names]
-    weight = table.require(weights) if weights else table.find(_WEIGHTS + _COUNTS, "the weights")
+    weight = find_weights(table, weights)
     if unnamed:
         columns = _in_order(problem, table)
     table.drop_remarks(columns)
     points = np.column_stack([table.values(j) for j in columns])
-    table.note_spare()
-    points = unrounded(problem, table, columns, points, strict=inside)
+    points = _unrounded(problem, table, columns, points, strict=inside)
     if weight is None:
-        return Design(points, names=problem.names)
-
-    if all(cells[weight].endswith("%") for _, cells in table.rows):
-        for _, cells in table.rows:
-            cells[weight] = cells[weight][:-1]
-    shares, name = table.values(weight), table.header[weight]
-    table.require_all(shares >= 0, f"the {name} must not be negative")
-    if np.ptp(shares) > 0:
-        table.notes.append(f"the column {name!r} gives the weights")
-    room = min(limits.RUNS, limits.COORDINATES // problem.k)
-    counts = (shares == shares.round()).all() and not any(matches(one, [name]) for one in _WEIGHTS)
-    if counts and 0 < shares.sum() <= room:
-        return Design(np.repeat(points, shares.astype(int), axis=0), names=problem.names)
-    return Design(points, shares, names=problem.names)
+        design = Design(points, names=problem.names)
+    else:
+        values, counts = read_weights(problem, table, weight, points, named=weights is not None)
+        if counts:
+            design = Design.from_counts(points, values, names=problem.names, listed=_room(problem))
+        else:
+            design = Design(points, values, names=problem.names)
+    table.note_unused()
+    return design.with_notes(table.notes)
 
 
 def _in_order(problem: Problem, table: DataTable) -> list[int]:
     """Where names cannot be matched because one side has none, exactly k columns will do."""
     columns = table.spare()
     if len(columns) != problem.k:
-        found = ", ".join(table.header[j] for j in columns[:12]) if table.named else "no header"
+        found = listed([table.header[j] for j in columns]) if table.named else "no header"
         raise InputError(
             f"{table.source} has {len(columns)} columns ({found}) for the {problem.k} factors "
-            f"{', '.join(problem.names[:12])}; name the factors alike in the file and the problem"
+            f"{listed(problem.names)}; name the factors alike in the file and the problem"
         )
     table.used.update(columns)
     table.notes.append("the columns are taken as the factors in order, as no names match")
     return columns
 
 
-def unrounded(
+def _unrounded(
     problem: Problem, table: DataTable, columns: list[int], points: Array, *, strict: bool
 ) -> Array:
     """The points, with those that rounding has put outside the region back on its boundary.
@@ -132,7 +142,7 @@ def unrounded(
     outside = region.outside(points)
     if not outside.size:
         return points
-    slack = np.column_stack([_last_digit(table.texts(j))[outside] for j in columns]) / 2
+    slack = np.column_stack([last_digit(table.texts(j))[outside] for j in columns]) / 2
     radii = region.radii(points[outside])
     with np.errstate(all="ignore"):
         # How far the radius can fall within the digits not printed, by its gradient.
@@ -141,11 +151,8 @@ def unrounded(
         give = (np.abs(gradient) * slack).sum(axis=1)
     rounded = radii - 1 <= np.minimum(give + 1e-9, _MOST_ROUNDING)
     if strict and not rounded.all():
-        i = int(rounded.argmin())
-        raise table.error(
-            table.rows[outside[i]][0],
-            f"point {outside[i] + 1} lies outside the region, at {radii[i]:.6g} times its radius",
-        )
+        i = int(outside[rounded.argmin()])
+        raise table.error(table.rows[i][0], f"point {i + 1} {region.why_outside(points, i)}")
     moved, points = outside[rounded], points.copy()
     points[moved] = region.center + (points[moved] - region.center) / radii[rounded, None]
     if moved.size:
@@ -153,18 +160,3 @@ def unrounded(
             f"{moved.size} points, outside by rounding only, are put on the boundary"
         )
     return points
-
-
-def _last_digit(texts: list[str]) -> Array:
-    """The unit of each number's last printed digit, restoring zeros that a spreadsheet dropped.
-
-    A column is printed to fixed decimals or to fixed significant digits; the coarser is taken.
-    """
-    parsed = [Decimal(text).normalize() for text in texts]
-    finest = min(min(int(number.as_tuple().exponent) for number in parsed), 0)
-    digits = max(len(number.as_tuple().digits) for number in parsed)
-    printed = [min(int(Decimal(text).as_tuple().exponent), 0) for text in texts]
-    exponents = [
-        max(finest, number.adjusted() - digits + 1 if number else finest) for number in parsed
-    ]
-    return 10.0 ** np.minimum(exponents, printed)

@@ -3,6 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from decimal import Decimal
+
+import numpy as np
+
+from .._support.inputs import Array
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _MARKED = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
@@ -65,3 +70,18 @@ def plain(cell: str, marks: set[str], usual: str | None) -> str:
     if not _PLAIN.fullmatch(text):
         raise ValueError("is not a number" if text else "is empty")
     return text
+
+
+def last_digit(texts: list[str]) -> Array:
+    """The unit of each number's last printed digit, restoring zeros that a spreadsheet dropped.
+
+    A column is printed to fixed decimals or to fixed significant digits; the coarser is taken.
+    """
+    parsed = [Decimal(text).normalize() for text in texts]
+    finest = min(min(int(number.as_tuple().exponent) for number in parsed), 0)
+    digits = max(len(number.as_tuple().digits) for number in parsed)
+    printed = [min(int(Decimal(text).as_tuple().exponent), 0) for text in texts]
+    exponents = [
+        max(finest, number.adjusted() - digits + 1 if number else finest) for number in parsed
+    ]
+    return 10.0 ** np.minimum(exponents, printed)

@@ -12,11 +12,14 @@ FORMAT = {"format": "optball-result", "version": 1}
 def stored_result(data: bytes, path: PathLike) -> dict[str, Any] | None:
     """The JSON object in a file, or None if the file is something else."""
     encoding = encodings(data)[0]
-    if not decode(data[:1000], encoding).lstrip().startswith("{"):
+    named_so = str(path).lower().endswith(".json")
+    if not named_so and not decode(data[:1000], encoding).lstrip().startswith("{"):
         return None
     try:
         stored = json.loads(decode(data, encoding))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid JSON: {error}") from None
+    if not isinstance(stored, dict):
+        raise InputError(f"{path} is JSON, but not a result: that is one object, in braces")
     require_version(stored.get("version", 1), 1, path)
     return stored

@@ -60,7 +60,7 @@ def encodings(data: bytes) -> tuple[str, ...]:
 def decode(data: bytes, encoding: str) -> str:
     """Text with plain line ends, and without byte-order marks or an end-of-file mark."""
     text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def require_writable(path: PathLike, suffixes: tuple[str, ...] = ()) -> None:
@@ -71,6 +71,9 @@ def require_writable(path: PathLike, suffixes: tuple[str, ...] = ()) -> None:
     if target.is_dir() or not target.parent.is_dir():
         cause = "it is a folder" if target.is_dir() else "its folder does not exist"
         raise InputError(f"cannot write {path}: {cause}")
+    # Renaming over a file needs no right to it, and an administrator has every right: so look.
+    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise InputError(f"cannot write {path}: it is write-protected")
 
 
 def write_atomically(path: PathLike, data: bytes) -> None:
@@ -111,5 +114,8 @@ def _finite(value: Any) -> Any:
 
 
 def require_version(found: Any, known: int, path: PathLike) -> None:
+    """Refuse a version past the `known` one. It may be written 1, 1.0 or "1"."""
+    if isinstance(found, str) and re.fullmatch(r"\s*[0-9]{1,9}(\.0)?\s*", found):
+        found = int(float(found))
     if isinstance(found, bool) or found not in range(1, known + 1):
         raise InputError(f"{path} has format version {found!r}; this optball reads up to {known}")

@@ -7,20 +7,61 @@ from typing import Any
 
 import numpy as np
 
+from .._support import limits
 from .._support.errors import InputError
-from .._support.inputs import Array
+from .._support.inputs import Array, Mask
 from ..problem.problem import name_key
 from . import numbers
-from .cells import Grid, Row, cell_text, matches
+from .cells import Cells, Row, cell_text
+from .delimited import read_text
+from .names import is_called, matches
+from .storage import PathLike
+from .workbooks import read_workbook
 
 # Columns that number or describe the runs, and so are never factors or responses.
 BOOKKEEPING = (
-    "run", "point", "id", "index", "no", "nr", "row", "order", "run order", "std order", "block",
-    "expected response", "unnamed: 0", "note", "notes", "comment", "comments", "date",
+    "run", "point", "id", "index", "no", "nr", "row", "order", "run order", "std order", "std",
+    "block", "blocks", "pattern", "expected response", "unnamed: 0", "note", "notes", "comment",
+    "comments", "date",
 )  # fmt: skip
+_OUR_OWN = ("run", "expected response")  # a run sheet adds these, and they are nobody's input
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "grand total"}
-_MISSING = {"na", "n/a", "nan", "inf", "null", "none"}
+_MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "null", "none", "*", "missing", "lost"}
 _USUAL_MARK = {";": ","}
+_LISTED = 12  # names or row numbers in one message
+
+
+def read_table(
+    data: bytes,
+    path: PathLike,
+    names: Sequence[str],
+    *,
+    sheet: str | None,
+    decimal: str | None,
+    most_rows: int = limits.TABLE_ROWS,
+) -> "DataTable":
+    """The table in a CSV, TSV or xlsx file. `names` are those that its header should hold."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or .csv")
+    if data.startswith(b"PK\x03\x04"):
+        cells = read_workbook(data, path, names, sheet, most_rows)
+    elif sheet is not None:
+        raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
+    else:
+        cells = read_text(data, path, names, most_rows)
+    return DataTable.from_cells(cells, str(path), decimal)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or holds some program's mark for a lost value."""
+    return name_key(cell).lstrip("#") in _MISSING or not cell.strip(".-–—?")
+
+
+def listed(items: Sequence[Any]) -> str:
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return ", ".join(map(str, items[:_LISTED])) + more
 
 
 @dataclass
@@ -35,27 +76,29 @@ class DataTable:
     usual_mark: str = "."
     used: set[int] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
+    unstored: dict[int, set[int]] = field(default_factory=dict)
 
     @classmethod
-    def from_grid(cls, grid: Grid, source: str, decimal: str | None = None) -> "DataTable":
-        if decimal not in (None, ".", ","):
-            raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
+    def from_cells(cls, grid: Cells, source: str, decimal: str | None = None) -> "DataTable":
         rows = [row for row in grid.rows if not _is_comment(row[1])]
         if not rows:
-            raise InputError(f"{source} has no rows of numbers")
+            cause = ": its formulas have no stored values" if grid.unstored else ""
+            raise InputError(f"{source} has no rows of numbers{cause}")
         header = grid.header or [""] * len(rows[0][1])
         if grid.header and _has_row_names(header, rows):
             header = ["", *header]
         table = cls(source, header, [], grid.header is not None, decimal)
         table.usual_mark = _USUAL_MARK.get(grid.delimiter or "", ".")
+        table.unstored = dict(grid.unstored)
         for number, cells in rows:
             if len(cells) > len(header):
-                hint = "; with decimal commas, separate by semicolons" * (grid.delimiter == ",")
-                raise table.error(
-                    number, f"it has {len(cells)} cells for {len(header)} columns{hint}"
-                )
+                message = f"it has {len(cells)} cells for {len(header)} columns"
+                if grid.delimiter == ",":
+                    message += "; with decimal commas, separate by semicolons"
+                raise table.error(number, message)
             if cells[0].casefold().rstrip(":") in _SUMMARIES:
                 table.notes.append(f"row {number} ({cells[0]}) is left out")
+                table.unstored.pop(number, None)
             else:
                 table.rows.append((number, cells + [""] * (len(header) - len(cells))))
         return table
@@ -63,7 +106,7 @@ class DataTable:
     @classmethod
     def from_frame(cls, frame: Any) -> "DataTable":
         """From a pandas table, or a mapping from names to columns."""
-        columns = [[cell_text(value) for value in frame[name]] for name in frame]
+        columns = [[cell_text(value) for value in column] for column in _aligned(frame)]
         if not columns or not columns[0] or len(set(map(len, columns))) > 1:
             raise InputError("the table needs one or more rows, and columns of equal length")
         rows = list(enumerate(map(list, zip(*columns, strict=True)), 1))
@@ -76,15 +119,17 @@ class DataTable:
         """The one unused column with any of these names, which is then used."""
         found = {j for name in spellings for j in matches(name, self.header)} - self.used
         if len(found) > 1:
-            listed = " and ".join(repr(self.header[j]) for j in sorted(found))
-            raise InputError(f"{self.source}: {what} could be {listed}; keep or name only one")
+            either = " and ".join(repr(self.header[j]) for j in sorted(found))
+            raise InputError(f"{self.source}: {what} could be {either}; keep or name only one")
         self.used |= found
         return next(iter(found), None)
 
     def require(self, name: str) -> int:
         column = self.find([name], f"the column {name!r}")
+        if column is None and self.has(name):
+            raise InputError(f"{self.source}: the column {name!r} cannot play two parts")
         if column is None:
-            present = ", ".join(repr(cell) for cell in self.header[:12] if cell)
+            present = listed([repr(cell) for cell in self.header if cell])
             has = f"its columns are {present}" if present else "it has no header"
             raise InputError(f"{self.source} has no column {name!r}; {has}")
         return column
@@ -99,12 +144,37 @@ class DataTable:
             j for j, name in enumerate(self.header) if j not in aside and (name or not self.named)
         ]
 
-    def note_spare(self) -> None:
-        if ignored := [self.header[j] for j in self.spare()]:
-            self.notes.append(f"columns not used: {', '.join(ignored[:12])}")
+    def note_unused(self) -> None:
+        """Name every column that holds something and has played no part."""
+        unused = [
+            name or f"column {j + 1}"
+            for j, name in enumerate(self.header)
+            if j not in self.used
+            and not is_called(name, _OUR_OWN)
+            and any(cells[j] for _, cells in self.rows)
+        ]
+        if unused:
+            self.notes.append(f"columns not used: {listed(unused)}")
+
+    def cells(self, column: int) -> list[str]:
+        return [cells[column] for _, cells in self.rows]
+
+    def drop(self, dropped: Mask, why: str) -> None:
+        """Leave out these rows, with a note."""
+        if gone := [number for (number, _), out in zip(self.rows, dropped, strict=True) if out]:
+            rows = f"row {gone[0]} is" if len(gone) == 1 else f"rows {listed(gone)} are"
+            self.notes.append(f"{rows} left out: {why}")
+            self.rows = [row for row, out in zip(self.rows, dropped, strict=True) if not out]
+        if not self.rows:
+            raise InputError(f"{self.source} has no rows of numbers")
 
     def drop_remarks(self, columns: Sequence[int]) -> None:
         """Leave out a row of units, text below the table, and rows empty in these columns."""
+        for number, unstored in self.unstored.items():
+            if unstored & self.used:
+                raise self.error(
+                    number, "a formula has no stored value; open and save the file in a spreadsheet"
+                )
         if self.named and len(self.rows) > 1 and all(map(_is_unit, self.rows[0][1])):
             self.notes.append(f"row {self.rows.pop(0)[0]} is taken for units, and left out")
 
@@ -118,12 +188,8 @@ class DataTable:
 
         while self.rows and remark(self.rows[-1][1]):
             self.notes.append(f"row {self.rows.pop()[0]}, a line of text, is left out")
-        blank = [number for number, cells in self.rows if not any(cells[j] for j in columns)]
-        if blank:
-            self.notes.append(f"{len(blank)} rows without values are left out, from row {blank[0]}")
-            self.rows = [row for row in self.rows if any(row[1][j] for j in columns)]
-        if not self.rows:
-            raise InputError(f"{self.source} has no rows of numbers")
+        blank = [not any(cells[j] for j in columns) for _, cells in self.rows]
+        self.drop(np.array(blank, dtype=bool), "no values")
 
     def texts(self, column: int, words: Mapping[str, str] | None = None) -> list[str]:
         """A column in Python's spelling of numbers; `words` gives the value of words in it."""
@@ -144,7 +210,14 @@ class DataTable:
         self.require_all(np.isfinite(values), f"the {self.header[column]} value is too large")
         return values
 
-    def require_all(self, holds: Any, message: str) -> None:
+    def without_percent_signs(self, column: int) -> bool:
+        """Strip the column's percent signs, if every cell has one, and say whether it did."""
+        signed = all(cell.endswith("%") for cell in self.cells(column))
+        for _, cells in self.rows if signed else ():
+            cells[column] = cells[column][:-1].strip()
+        return signed
+
+    def require_all(self, holds: Mask, message: str) -> None:
         """Refuse the first row for which a condition fails."""
         if not holds.all():
             raise self.error(self.rows[int(holds.argmin())][0], message)
@@ -156,8 +229,25 @@ class DataTable:
         return numbers.proved_marks(cells[j] for _, cells in self.rows for j in self.used)
 
 
+def _aligned(frame: Any) -> list[Iterable[Any]]:
+    """The columns' values. Those with labels, as `to_dict` gives them, go in one order of rows."""
+    columns, labels = [], None
+    for name, column in frame.items():
+        if isinstance(column, str) or not isinstance(column, Iterable):
+            raise InputError(f"the column {name!r} must be a list of values")
+        if hasattr(column, "keys"):
+            own = list(column.keys())
+            labels = labels or own
+            if own != labels and (set(own) != set(labels) or len(set(own)) < len(own)):
+                raise InputError(f"the column {name!r} labels other rows than the first does")
+            if own != labels or isinstance(column, Mapping):
+                column = [column[label] for label in labels]  # type: ignore[index]
+        columns.append(column)
+    return columns
+
+
 def _is_unit(cell: str) -> bool:
-    return not numbers.is_number(cell) and name_key(cell).strip("#+-") not in _MISSING
+    return not numbers.is_number(cell) and name_key(cell).strip("#+-") not in {*_MISSING, "inf"}
 
 
 def _is_comment(cells: list[str]) -> bool:

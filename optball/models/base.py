@@ -2,13 +2,24 @@
 
 import math
 from abc import ABC, abstractmethod
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support.errors import InputError
 from .._support.inputs import Array, Real
 
 _ARC = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 49))
 _SINH = np.sinh(0.08 * np.arange(-400, 401))
+
+
+class Derivatives(NamedTuple):
+    """A function of the predictor, with its first and second derivative."""
+
+    value: Array
+    slope: Array
+    curvature: Array
 
 
 class Model(ABC):
@@ -24,6 +35,7 @@ class Model(ABC):
     log_concave = False  # condition (A4)
     theorem: int | None = None  # the theorem, 1 or 2, whose conditions λ meets on the whole line
     response: str | None = None  # "binary" or "count", if responses can be drawn and fitted
+    concave_likelihood = True  # if not, a fit needs several starts
 
     @abstractmethod
     def log(self, z: Real) -> Real:
@@ -40,6 +52,25 @@ class Model(ABC):
     def mean(self, z: Real) -> Real | None:
         """The expected response, if the model defines one."""
         return None
+
+    def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
+        """Of responses that sum to `totals` over `trials` runs, less the terms that lack z."""
+        raise NotImplementedError
+
+    def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
+        """The sum of the responses of `trials` runs at each predictor."""
+        raise NotImplementedError
+
+    def log_extremes(self, z: Array) -> tuple[Array, Array]:
+        """The log probabilities that one run gives the least response, and the greatest."""
+        raise NotImplementedError
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        """log λ(z) as a plain formula in the `exp`, `log` and `atan` of a module, such as Pyomo's.
+
+        Few solvers read other functions, so these are not rearranged to be safe in the far tails.
+        """
+        raise InputError(f"the intensity of {self.name} has no formula in elementary functions")
 
     @property
     def landmark(self) -> float:

@@ -1,18 +1,49 @@
 """Binary responses: with success probability F(z), λ = F′² / (F·(1 − F))."""
 
 import math
+from abc import abstractmethod
 from functools import cached_property
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-from .._support.inputs import Real
-from .base import LOG_2PI, Model, capped_exp
+from .._support.inputs import Array, Real
+from .base import LOG_2PI, Derivatives, Model, capped_exp
 
 
-class Logit(Model):
-    name, center, log_concave, theorem, response = "logit", 0.0, True, 2, "binary"
+class Binary(Model):
+    """The likelihood is kept in logs, so that an outcome far in a tail counts for what it is."""
+
+    response = "binary"
+
+    @abstractmethod
+    def log_success(self, z: Array) -> Derivatives:
+        """log F(z)."""
+
+    def log_failure(self, z: Array) -> Derivatives:
+        """log(1 − F(z)). For a symmetric link that is log F(−z)."""
+        return _mirrored(self.log_success(-z))
+
+    def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
+        pairs = zip(self.log_success(z), self.log_failure(z), strict=True)
+        return Derivatives(*(totals * good + (trials - totals) * bad for good, bad in pairs))
+
+    def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
+        return rng.binomial(trials, np.exp(self.log_success(z).value)).astype(float)
+
+    def log_extremes(self, z: Array) -> tuple[Array, Array]:
+        return self.log_failure(z).value, self.log_success(z).value
+
+
+def _mirrored(at_minus_z: Derivatives) -> Derivatives:
+    return at_minus_z._replace(slope=-at_minus_z.slope)
+
+
+class Logit(Binary):
+    name, center, log_concave, theorem = "logit", 0.0, True, 2
 
     def log(self, z: Real) -> Real:
         return -abs(z) - 2 * np.log1p(np.exp(-abs(z)))
@@ -26,14 +57,20 @@ class Logit(Model):
     def mean(self, z: Real) -> Real:
         return special.expit(z)
 
+    def log_success(self, z: Array) -> Derivatives:
+        return Derivatives(special.log_expit(z), special.expit(-z), -np.exp(self.log(z)))
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return -functions.log(2 + functions.exp(z) + functions.exp(-z))
+
 
 def _normal_hazard(z: Real) -> Real:
     """φ(z) / (1 − Φ(z))."""
     return math.sqrt(2 / math.pi) / special.erfcx(z / math.sqrt(2))
 
 
-class Probit(Model):
-    name, center, log_concave, theorem, response = "probit", 0.0, True, 2, "binary"
+class Probit(Binary):
+    name, center, log_concave, theorem = "probit", 0.0, True, 2
 
     def log(self, z: Real) -> Real:
         return np.log(_normal_hazard(abs(z))) - (z * z + LOG_2PI) / 2 - special.log_ndtr(abs(z))
@@ -48,11 +85,15 @@ class Probit(Model):
     def mean(self, z: Real) -> Real:
         return special.ndtr(z)
 
+    def log_success(self, z: Array) -> Derivatives:
+        hazard = _normal_hazard(-z)
+        return Derivatives(special.log_ndtr(z), hazard, -hazard * (hazard + z))
 
-class ComplementaryLogLog(Model):
+
+class ComplementaryLogLog(Binary):
     """F = 1 − exp(−t) with t = exp(z), so λ = t² / (exp(t) − 1)."""
 
-    name, log_concave, theorem, response = "cloglog", True, 2, "binary"
+    name, log_concave, theorem = "cloglog", True, 2
 
     def log(self, z: Real) -> Real:
         t = capped_exp(z)
@@ -70,6 +111,22 @@ class ComplementaryLogLog(Model):
     def mean(self, z: Real) -> Real:
         return -np.expm1(-capped_exp(z))
 
+    def log_success(self, z: Array) -> Derivatives:
+        t = capped_exp(z)
+        small = z + np.log(special.exprel(-t))
+        large = np.log1p(-np.exp(-np.maximum(t, 1)))
+        slope = 1 / special.exprel(t)
+        curvature = slope * (1 - 1 / special.exprel(-t))
+        return Derivatives(np.where(t < 1, small, large), slope, curvature)
+
+    def log_failure(self, z: Array) -> Derivatives:
+        t = capped_exp(z)
+        return Derivatives(-t, -t, -t)
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        t = functions.exp(z)
+        return 2 * z - t - functions.log(1 - functions.exp(-t))
+
     @cached_property
     def landmark(self) -> float:
         return brentq(self.slope, -1, 1, xtol=1e-15)
@@ -83,10 +140,10 @@ class ComplementaryLogLog(Model):
         return brentq(third_derivative, -1, 1, xtol=1e-15)
 
 
-class LogLog(Model):
+class LogLog(Binary):
     """F = exp(−exp(−z)): the mirror image of cloglog."""
 
-    name, log_concave, theorem, response = "loglog", True, 2, "binary"
+    name, log_concave, theorem = "loglog", True, 2
     _mirror = ComplementaryLogLog()
 
     def log(self, z: Real) -> Real:
@@ -101,6 +158,15 @@ class LogLog(Model):
     def mean(self, z: Real) -> Real:
         return np.exp(-capped_exp(-z))
 
+    def log_success(self, z: Array) -> Derivatives:
+        return _mirrored(self._mirror.log_failure(-z))
+
+    def log_failure(self, z: Array) -> Derivatives:
+        return _mirrored(self._mirror.log_success(-z))
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return self._mirror.elementary_log(-z, functions)
+
     @property
     def landmark(self) -> float:
         return -self._mirror.landmark
@@ -110,10 +176,10 @@ class LogLog(Model):
         return -self._mirror.threshold
 
 
-class Cauchit(Model):
+class Cauchit(Binary):
     """π·F(z) = atan2(1, −z), which keeps its relative accuracy in both tails."""
 
-    name, center, theorem, response = "cauchit", 0.0, 2, "binary"
+    name, center, theorem, concave_likelihood = "cauchit", 0.0, 2, False
 
     def log(self, z: Real) -> Real:
         return -2 * np.log1p(z * z) - np.log(np.arctan2(1, z) * np.arctan2(1, -z))
@@ -128,11 +194,19 @@ class Cauchit(Model):
     def mean(self, z: Real) -> Real:
         return np.arctan2(1, -z) / np.pi
 
+    def log_success(self, z: Array) -> Derivatives:
+        angle = np.arctan2(1, -z)
+        slope = 1 / ((1 + z * z) * angle)
+        return Derivatives(np.log(angle / np.pi), slope, -slope * (slope + 2 * z / (1 + z * z)))
 
-class Laplace(Model):
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return -2 * functions.log(1 + z**2) - functions.log(math.pi**2 / 4 - functions.atan(z) ** 2)
+
+
+class Laplace(Binary):
     """λ = 1 / (2·exp|z| − 1). Its kink puts it outside both theorems."""
 
-    name, center, kinks, response = "laplace", 0.0, (0.0,), "binary"
+    name, center, kinks = "laplace", 0.0, (0.0,)
 
     def log(self, z: Real) -> Real:
         return -abs(z) - np.log(2 - np.exp(-abs(z)))
@@ -147,3 +221,12 @@ class Laplace(Model):
     def mean(self, z: Real) -> Real:
         tail = np.exp(-abs(z)) / 2
         return np.where(z < 0, tail, 1 - tail)
+
+    def log_success(self, z: Array) -> Derivatives:
+        tail = np.exp(-abs(z)) / 2
+        slope = np.where(z < 0, 1, tail / (1 - tail))
+        value = np.where(z < 0, z - math.log(2), np.log1p(-tail))
+        return Derivatives(value, slope, np.where(z < 0, 0, -slope * (1 + slope)))
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return -functions.log(2 * functions.exp(abs(z)) - 1)

@@ -5,12 +5,16 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Real, assign, finite_array
 from .base import Model, merged_grid
 
 _SPACING = 0.02  # of the predictor, on the grid that resolves an unknown function
-_MOST_NODES = 50_001
+_EVEN_NODES = 50_001  # a longer scan keeps more nodes only where log λ bends
+_CHUNK = 1_000_000
+_BEND = 0.01  # of log λ between even nodes, below which they resolve it
+_NEGLIGIBLE = 700  # log λ this far below its peak is beyond floating point
 _STEP = 2.0**-9
 _STENCIL = np.arange(-2.0, 3.0)
 _DIFFERENCES = np.array([[1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / 12
@@ -76,10 +80,32 @@ class Intensity(Model):
 
     def grid(self, beta0: float, beta1: float) -> Array:
         """The usual grid, joined by an even one in z and by the usual one about its peak."""
-        count = int(min(2 * beta1 / _SPACING + 3, _MOST_NODES))
-        grid = merged_grid(super().grid(beta0, beta1), np.linspace(-1, 1, count))
+        if beta1 > limits.OWN_INTENSITY_SLOPE:
+            raise InputError(
+                f"the predictor varies by {beta1:.6g} from the region's centre, and the limit for "
+                f"your own intensity is {limits.OWN_INTENSITY_SLOPE:,}: it is scanned for features"
+            )
+        count = int(2 * beta1 / _SPACING + 3)
+        grid = merged_grid(super().grid(beta0, beta1), np.linspace(-1, 1, min(count, _EVEN_NODES)))
+        if count > _EVEN_NODES:
+            grid = merged_grid(grid, self._bends(beta0, beta1, count, grid))
         peak = grid[self.log(beta0 + beta1 * grid).argmax()]
         return merged_grid(grid, self._around(peak, beta0, beta1))
+
+    def _bends(self, beta0: float, beta1: float, count: int, coarse: Array) -> Array:
+        """Those of `count` even positions at which log λ bends too much for the coarse grid."""
+        floor = self.log(beta0 + beta1 * coarse).max() - _NEGLIGIBLE
+        least = _BEND * (_EVEN_NODES / count) ** 2
+        kept: list[Array] = []
+        for first in range(0, count - 2, _CHUNK):
+            x = np.arange(first, min(first + _CHUNK + 2, count)) * (2 / (count - 1)) - 1
+            h = self.log(beta0 + beta1 * np.minimum(x, 1))
+            bend = np.abs(np.diff(h, 2)) - 1e-14 * (np.abs(h[1:-1]) + abs(beta0) + beta1)
+            kept.append(x[1:-1][(bend > least) & (h[1:-1] > floor)])
+            limits.at_most(
+                sum(map(len, kept)), limits.OWN_INTENSITY_NODES, "nodes to resolve the intensity"
+            )
+        return np.concatenate(kept)
 
     def _unchecked_log(self, z: Real) -> Real:
         value = _call(self.function, z)

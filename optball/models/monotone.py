@@ -2,12 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from .._support.inputs import Real, assign, positive_number
-from .base import Model, capped_exp
+from .._support.errors import InputError
+from .._support.inputs import Array, Real, assign, positive_number
+from .base import Derivatives, Model, capped_exp
+
+_MOST_COUNT = 1e15  # floats hold every whole number up to here
 
 
 class Linear(Model):
@@ -22,6 +27,16 @@ class Linear(Model):
 
     def mean(self, z: Real) -> Real:
         return z
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return 0 * z
+
+
+def _expected_total(z: Array, trials: Array) -> Array:
+    total = trials * capped_exp(z)
+    if total.max() > _MOST_COUNT:
+        raise InputError(f"the expected counts pass {_MOST_COUNT:g}, too large to simulate")
+    return total
 
 
 class Poisson(Model):
@@ -41,6 +56,19 @@ class Poisson(Model):
     def mean(self, z: Real) -> Real:
         with np.errstate(over="ignore"):
             return np.exp(z)
+
+    def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
+        expected = trials * capped_exp(z)
+        return Derivatives(totals * z - expected, totals - expected, -expected)
+
+    def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
+        return rng.poisson(_expected_total(z, trials)).astype(float)
+
+    def log_extremes(self, z: Array) -> tuple[Array, Array]:
+        return -capped_exp(z), np.full(np.shape(z), -np.inf)
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return z
 
     @property
     def landmark(self) -> float:
@@ -79,6 +107,23 @@ class NegativeBinomial(_Saturating):
     def mean(self, z: Real) -> Real:
         return Poisson().mean(z)
 
+    def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
+        # That of a logit in z − landmark, with trials/dispersion for the failures.
+        u, size = z - self.landmark, trials / self.dispersion
+        high, low = special.expit(u), special.expit(-u)
+        value = totals * special.log_expit(u) + size * special.log_expit(-u)
+        return Derivatives(value, totals * low - size * high, -(totals + size) * high * low)
+
+    def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
+        size = trials / self.dispersion
+        return rng.negative_binomial(size, size / (size + _expected_total(z, trials))).astype(float)
+
+    def log_extremes(self, z: Array) -> tuple[Array, Array]:
+        return special.log_expit(self.landmark - z) / self.dispersion, np.full(np.shape(z), -np.inf)
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return -functions.log(self.dispersion + functions.exp(-z))
+
     @property
     def landmark(self) -> float:
         return -math.log(self.dispersion)
@@ -99,6 +144,9 @@ class ExponentialCensoring(_Saturating):
 
     def mean(self, z: Real) -> Real:
         return np.exp(self.log(z))
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return -functions.log(1 + self.rate * functions.exp(-z))
 
     @property
     def landmark(self) -> float:
@@ -140,6 +188,9 @@ class TypeICensoring(_CensoredBy):
     def curvature(self, z: Real) -> Real:
         return self.slope(z) * (1 - 1 / special.exprel(-capped_exp(z - self.landmark)))
 
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        return functions.log(1 - functions.exp(-self.time * functions.exp(z)))
+
 
 class UniformCensoring(_CensoredBy):
     """Hazard exp(z), censored uniformly on [0, time]: λ = 1 − (1 − exp(−t))/t, t = time·exp(z)."""
@@ -160,6 +211,10 @@ class UniformCensoring(_CensoredBy):
     def curvature(self, z: Real) -> Real:
         t, slope = self._exposure(z), self.slope(z)
         return np.exp(np.log(t) - t - self.log(np.log(t) + self.landmark)) - slope - slope**2
+
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        t = self.time * functions.exp(z)
+        return functions.log(1 - (1 - functions.exp(-t)) / t)
 
     def _exposure(self, z: Real) -> Real:
         """t, held above exp(−40): below that the slope rounds to 1."""

@@ -8,10 +8,11 @@ from .._support.errors import InputError
 from .._support.inputs import Array
 from ..checker.certificate import Sensitivity
 from ..checker.information import information
-from ..criteria import CriterionLike, D, as_criterion
+from ..criteria import CriterionLike, D
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from ..routes.found import in_full
+from ..routes.gate import criterion_for
 from ..routes.optimum import dual_matrix, optimum
 from ..routes.result import Result
 from ..solve.judging import DesignLike, as_design, as_points
@@ -160,7 +161,9 @@ def sensitivity(
 ) -> Axes:
     """The greatest sensitivity on each slice, against the bound k + 1 that an optimum keeps."""
     problem, given = _unpack(subject, design)
-    criterion = as_criterion(criterion or (subject.criterion if isinstance(subject, Result) else D))
+    criterion = criterion_for(
+        problem, criterion or (subject.criterion if isinstance(subject, Result) else D)
+    )
     shown = as_design(problem, given)
     if (info := information(problem, shown)) is None:
         raise InputError("the design is singular, so it has no sensitivity")

@@ -1,5 +1,6 @@
 """What all the plots share."""
 
+import textwrap
 from typing import Any
 
 Axes = Any  # plain or three-dimensional
@@ -31,14 +32,19 @@ def label(ax: Axes, title: str, *names: str) -> None:
     """Name the plot and its axes. The user's text is never read as mathematics."""
     ax.set_title(title, parse_math=False, fontsize="medium")
     for axis, name in zip("xyz", names, strict=False):
-        getattr(ax, f"set_{axis}label")(name, parse_math=False)
+        # Three-dimensional axes are short, and leave their labels little room.
+        lines = textwrap.wrap(name, 24 if ax.name == "3d" else 46, max_lines=4, placeholder=" ...")
+        look: dict[str, Any] = {}
+        if ax.name == "3d" and len(lines) > 1:
+            look = {"fontsize": "small", "labelpad": 4 * len(lines)}
+        getattr(ax, f"set_{axis}label")("\n".join(lines), parse_math=False, **look)
 
 
 def legend(ax: Axes, columns: int = 3) -> None:
-    """Below the axes, where it hides nothing."""
+    """Below the axes and their label, where it hides nothing."""
     ax.legend(
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.14),
+        bbox_to_anchor=(0.5, -0.14 - 0.045 * ax.get_xlabel().count("\n")),
         ncols=columns,
         frameon=False,
         fontsize="small",

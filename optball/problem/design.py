@@ -1,5 +1,6 @@
 """Designs: weighted points in the user's units, or orbits about the slope."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import limits
-from .._support.display import Printable, Table, decimals_for, numeric_table
+from .._support.display import Printable, Table, decimals_for, notes_table, numeric_table
 from .._support.errors import InputError
-from .._support.inputs import Array, assign, finite_array, frozen
+from .._support.inputs import Array, Indices, assign, finite_array, frozen
 from .problem import checked_names, default_names
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ class Design(Printable):
     points: Array
     weights: Array
     names: tuple[str, ...]
+    total_runs: float | None  # None if the weights are only shares
+    notes: tuple[str, ...]  # what was assumed or left out in reading it from a table
 
     def __init__(
         self,
@@ -45,6 +48,27 @@ class Design(Printable):
         require_room(*table.shape)
         labels = checked_names(names, table.shape[1]) or default_names(table.shape[1])
         assign(self, points=table, weights=_shares(weights, len(table), "points"), names=labels)
+        assign(self, total_runs=len(table) if self.equally_weighted else None, notes=())
+
+    @classmethod
+    def from_counts(
+        cls, points: Array, counts: Array, *, names: Iterable[str] | None = None, listed: int = 0
+    ) -> "Design":
+        """The design that makes each point so many times.
+
+        Whole counts that total `listed` or less get a row for each run. Any others are weights.
+        """
+        if 0 < counts.sum() <= listed and (counts == counts.round()).all():
+            return cls(np.repeat(points, counts.astype(int), axis=0), names=names)
+        design = cls(points, counts, names=names)
+        assign(design, total_runs=float(counts.sum()))
+        return design
+
+    def with_notes(self, notes: Iterable[str]) -> "Design":
+        """A copy that carries these notes."""
+        design = copy.copy(self)
+        assign(design, notes=tuple(notes))
+        return design
 
     def __len__(self) -> int:
         return len(self.points)
@@ -52,6 +76,13 @@ class Design(Printable):
     @property
     def equally_weighted(self) -> bool:
         return bool(np.ptp(self.weights) <= 1e-9 * self.weights.max())
+
+    @property
+    def counts(self) -> Array:
+        """How often each point is run."""
+        if self.total_runs is None:
+            raise InputError("this needs whole runs, one row each, and the design has weights")
+        return self.weights * self.total_runs
 
     def to_frame(self) -> "pandas.DataFrame":
         """The points as a pandas table, with a last column of weights."""
@@ -68,7 +99,8 @@ class Design(Printable):
         decimals = decimals or [decimals_for(span / 2) for span in np.ptp(self.points, axis=0)]
         columns = [*zip(self.names, self.points.T, decimals, strict=True)]
         title = f"Design on {len(self):,} points"
-        return [numeric_table(title, "point", [*columns, ("weight", self.weights, 6)])]
+        table = numeric_table(title, "point", [*columns, ("weight", self.weights, 6)])
+        return [table, *notes_table(self.notes)]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -104,6 +136,13 @@ def require_room(points: int, k: int) -> None:
     limits.at_most(k, limits.FACTORS_WITH_POINTS, "factors for points (orbits allow more)")
     limits.at_most(points, limits.RUNS, "points")
     limits.at_most(points * k, limits.COORDINATES, "coordinates (points times factors)")
+
+
+def distinct_rows(table: Array) -> tuple[Indices, Indices]:
+    """Where each distinct row first occurs, in that order, and which of those each row is."""
+    seen: dict[bytes, int] = {}
+    place = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in table + 0.0])
+    return np.unique(place, return_index=True)[1], place
 
 
 def spare_name(name: str, taken: Iterable[str]) -> str:

@@ -111,7 +111,7 @@ class Ellipsoid(Printable):
     def decode_slopes(self, coded: Array) -> Array:
         """The inverse of `encode_slopes`."""
         slopes = coded / self.semi_axes
-        return slopes if self.rotation is None else self.rotation @ slopes
+        return slopes if self.rotation is None else slopes @ self.rotation.T
 
     def radii(self, points: Array) -> Array:
         """Each point's coded distance from the centre: 1 on the boundary."""
@@ -121,6 +121,20 @@ class Ellipsoid(Printable):
     def outside(self, points: Array) -> Array:
         """The indices of the points that lie outside by more than rounding."""
         return np.flatnonzero(~(self.radii(points) <= 1 + 1e-9 + 4 * self.rounding))
+
+    def why_outside(self, points: Array, index: int) -> str:
+        """The end of a sentence on one of these points, with advice if a box was meant."""
+        reason = f"lies outside the region, at {self.radii(points[index]):.6g} times its radius"
+        if self.rotation is not None or np.abs(self.encode(points)).max() > 1 + 1e-9:
+            return reason
+        needed = self.semi_axes * self.radii(points).max() * (1 + 1e-5)  # safe to print rounded
+        flags = (",".join(f"{x:.6g}" for x in values) for values in (self.center, needed))
+        return (
+            f"{reason}: the factors' limits mean the ellipsoid inscribed in their box, without its "
+            "corners. For one that holds every point, give --center {} --semi-axes {}".format(
+                *flags
+            )
+        )
 
     def describe(self) -> str:
         if not self.center.any() and (self.semi_axes == 1).all():

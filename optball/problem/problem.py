@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -15,6 +16,9 @@ from .._support.errors import InputError
 from .._support.inputs import Array, Real, assign, finite_array, frozen, instance, whole_number
 from ..models import Model, ModelLike, as_model
 from .ellipsoid import Ellipsoid
+from .terms import first_order
+
+_CANCELLING = 1e4  # terms this much larger than their sum cost it more than 1e-12
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -67,7 +71,7 @@ class Problem(Printable):
             )
         with np.errstate(over="ignore", invalid="ignore"):
             slopes = region.encode_slopes(guess[1:])
-            beta0 = float(guess[0] + guess[1:] @ region.center)
+            beta0 = _at_center(guess, region.center)
         beta1 = float(norm(slopes, check_finite=False))
         assign(self, grid=frozen(resolving_grid(model, beta0, beta1)))
         assign(self, model=model, beta=guess, region=region, beta0=beta0, beta1=beta1)
@@ -86,13 +90,27 @@ class Problem(Printable):
         """The number of factors."""
         return self.beta.size - 1
 
+    @property
+    def parameters(self) -> int:
+        """The number of parameters, the intercept among them."""
+        return self.beta.size
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The parameters' names, in the order of β."""
+        return ("intercept", *self.names)
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         return self._names or default_names(self.k)
 
     def predictor(self, points: ArrayLike) -> Array:
         """The linear predictor at points in the user's units."""
-        return self.beta[0] + np.asarray(points, dtype=float) @ self.beta[1:]
+        return self.beta0 + (np.asarray(points, dtype=float) - self.region.center) @ self.beta[1:]
+
+    def regressors(self, points: ArrayLike) -> Array:
+        """f(x) at points in the user's units, one row each."""
+        return first_order(np.asarray(points, dtype=float))
 
     def log_intensity(self, positions: Real) -> Real:
         """log λ at positions along the slope, from −1 to 1."""
@@ -105,6 +123,12 @@ class Problem(Printable):
     def from_canonical(self, points: ArrayLike) -> Array:
         """The inverse of `to_canonical`."""
         return self.region.decode(self._turn(np.asarray(points, dtype=float)))
+
+    def beta_from_canonical(self, coefficients: Array) -> Array:
+        """Coefficients of the canonical factors, along the last axis, in the user's units."""
+        slopes = self.region.decode_slopes(self._turn(coefficients[..., 1:]))
+        intercepts = coefficients[..., 0] - slopes @ self.region.center
+        return np.concatenate([intercepts[..., None], slopes], axis=-1)
 
     def _turn(self, coded: Array) -> Array:
         """Swap x1 with the slope's direction. The map is its own inverse, and costs O(k)."""
@@ -136,6 +160,19 @@ class Problem(Printable):
 @lru_cache(maxsize=4)
 def _unit_ball(k: int) -> Ellipsoid:
     return Ellipsoid(semi_axes=np.ones(k))
+
+
+def _at_center(beta: Array, center: Array) -> float:
+    """The predictor at the centre; in exact arithmetic if its terms cancel, far from the origin."""
+    value = float(beta[0] + beta[1:] @ center)
+    if (
+        not _CANCELLING * max(abs(value), 1)
+        < abs(beta[0]) + np.abs(beta[1:] * center).sum()
+        < 1e300
+    ):
+        return value
+    pairs = zip(beta.tolist(), [1.0, *center.tolist()], strict=True)
+    return float(sum(Fraction(b) * Fraction(x) for b, x in pairs))
 
 
 def _mirror(direction: Array, sign: float) -> Array:

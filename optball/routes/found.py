@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support.inputs import Array
 from ..checker.certificate import Certificate, certificate
-from ..checker.information import information
+from ..checker.information import Information, information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
@@ -29,6 +29,7 @@ class Found:
     binding: str | None = None
     notes: tuple[str, ...] = ()
     duals: Duals | None = None
+    information: Information | None = None
 
     @property
     def gap(self) -> float:
@@ -44,7 +45,8 @@ def checked(
     verdict = certificate(problem, info, criterion, dual=in_full(dual, design))
     if info is None:
         return Found(design, -math.inf, -math.inf, verdict, dual)
-    return Found(design, info.log_det(problem), info.log_value(criterion), verdict, dual)
+    values = info.log_det(problem), info.log_value(criterion)
+    return Found(design, *values, verdict, dual, information=info)
 
 
 def in_full(dual: Array | None, design: Design | Orbits) -> Array | None:

@@ -5,6 +5,9 @@ from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
+from .._support import limits
 from .._support.errors import NotApplicableError, SolverError
 from .._support.inputs import Array
 from ..checker.information import Information
@@ -12,10 +15,12 @@ from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from . import analytic
-from .canonical_form import solver_errors
-from .found import Found
+from .canonical_form import discretized, solver_errors
+from .found import Found, checked
 from .result import Result
 
+_FAR = 4  # semi-axes from the origin, from where storing a point costs more than coding it
+_HARMLESS = 1e-9  # a rounding error in a point's predictor that no certificate would notice
 _OPTIMA: WeakKeyDictionary[Problem, dict[Criterion, Found]] = WeakKeyDictionary()
 
 
@@ -77,12 +82,34 @@ def efficiency_of(problem: Problem, info: Information | None, criterion: Criteri
     return 0.0 if info is None else relative(info.log_value(criterion), optimum(problem, criterion))
 
 
+def _as_stored(problem: Problem, criterion: Criterion, found: Found, orbits: Orbits) -> Found:
+    """`found`; or its points, if floats in the user's units are too coarse to keep them optimal."""
+    steepness = max(1.0, problem.beta1)
+    far = problem.region.rounding > _FAR * np.finfo(float).eps
+    if not far or problem.region.rounding * steepness < _HARMLESS:
+        return found
+    if problem.k > limits.FACTORS_WITH_POINTS:
+        return found
+    stored = checked(problem, discretized(problem, orbits, "fewest"), criterion, found.dual)
+    if stored.certificate.optimal:
+        return found
+    note = (
+        "the orbits are optimal, but this far from the origin floating point cannot place their "
+        "points; measure the factors from the region's centre"
+    )
+    return replace(stored, method=found.method, binding=found.binding, notes=(*found.notes, note))
+
+
 def measured(problem: Problem, criterion: Criterion, found: Found, **fields: Any) -> Result:
     """The result for a checked design."""
+    orbits = found.design if isinstance(found.design, Orbits) else None
+    if orbits is not None and found.certificate.optimal:
+        found = _as_stored(problem, criterion, found, orbits)
     design = found.design
     defaults: dict[str, Any] = {
-        "orbits": design if isinstance(design, Orbits) else None,
+        "orbits": orbits,
         "_design": design if isinstance(design, Design) else None,
+        "_information": found.information if isinstance(design, Design) else None,
         "log_det": found.log_det,
         "efficiency": relative(found.log_value, optimum(problem, criterion)),
         "status": "optimal" if found.certificate.optimal else found.status,

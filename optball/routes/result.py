@@ -9,6 +9,7 @@ from .._support.display import Printable, Table, fixed, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..checker.certificate import Certificate
+from ..checker.information import Information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
@@ -70,6 +71,7 @@ class Result(Printable):
     search: SearchReport | None = None
     added: Design | None = None
     _design: Design | None = field(default=None, kw_only=True)
+    _information: Information | None = field(default=None, kw_only=True)  # of `_design`
 
     @cached_property
     def design(self) -> Design:
@@ -115,7 +117,9 @@ class Result(Printable):
             *(self.search.facts() if self.search else []),
             *(["note", note] for note in self.notes),
         ]
-        kind = f"Exact design of {len(self.design):,} runs" if self.search else "Approximate design"
+        kind = "Approximate design"
+        if self.search:
+            kind = f"Exact design of {self.design.counts.sum():,.0f} runs"
         if self.added is not None:
             kind += f", of which {len(self.added):,} are new"
         return Table(kind, None, facts)

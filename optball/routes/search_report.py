@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._support.display import fixed, listing
-from .._support.inputs import Array, Real
+from .._support.inputs import Array, Indices
+from ..problem.design import distinct_rows
 
 _SAME = 2e-4  # values closer than this share of their range count as one
 
@@ -57,9 +58,7 @@ def describe(points: Array, **how: Any) -> SearchReport:
     level = _clusters(-points[:, 0])
     counts = np.bincount(level)
     positions = np.bincount(level, points[:, 0]) / counts
-    size = np.abs(points[:, 1:]).max(initial=0)
-    labels = np.column_stack([level, *(_clusters(column, size) for column in points[:, 1:].T)])
-    replicates = np.unique(labels, axis=0, return_counts=True)[1]
+    replicates = np.bincount(_settings(points, level)).tolist()
     family = "two-orbit" if counts.size <= 2 else "jittered"
     runs, k = points.shape
     if counts.size == 3 and runs == k + 1 and _are_simplices(points, level):
@@ -68,12 +67,25 @@ def describe(points: Array, **how: Any) -> SearchReport:
         family,
         tuple(positions.tolist()),
         tuple(counts.tolist()),
-        tuple(sorted(replicates.tolist(), reverse=True)),
+        tuple(sorted(replicates, reverse=True)),
         **how,
     )
 
 
-def _clusters(values: Array, size: float = 0.0) -> Real:
+def with_exact_replicates(points: Array) -> Array:
+    """The runs, with those that a search has left a hair apart moved to one point."""
+    setting = _settings(points, _clusters(-points[:, 0]))
+    return points[np.unique(setting, return_index=True)[1]][setting]
+
+
+def _settings(points: Array, level: Indices) -> Indices:
+    """A label for each run, which its replicates share."""
+    size = np.abs(points[:, 1:]).max(initial=0)
+    labels = np.column_stack([level, *(_clusters(column, size) for column in points[:, 1:].T)])
+    return distinct_rows(labels)[1]
+
+
+def _clusters(values: Array, size: float = 0.0) -> Indices:
     """Labels, ascending with the values, that change at each gap."""
     order = np.argsort(values)
     labels = np.zeros(values.size, dtype=int)
@@ -81,7 +93,7 @@ def _clusters(values: Array, size: float = 0.0) -> Real:
     return labels
 
 
-def _are_simplices(points: Array, level: Real) -> bool:
+def _are_simplices(points: Array, level: Indices) -> bool:
     """Whether the runs on each level form a regular simplex, orthogonal to the others."""
     products = points @ points.T
     pair = 3 * level[:, None] + level

@@ -14,7 +14,7 @@ from optball_solvers.ball.canonical import Canonical, Marginal
 from optball_solvers.ball.search import explore, starts, three_level, two_orbit
 from optball_solvers.ball.search.objective import Objective
 from optball_solvers.ball.support import split_simplices
-from optball_solvers.budget import Budget
+from optball_solvers.budget import Budget, OutOfTime
 
 from .._support import limits
 from .._support.errors import InputError, NotApplicableError
@@ -24,6 +24,9 @@ from ..criteria import Criterion, D
 from ..problem.design import Orbits
 from ..problem.problem import Problem
 from .canonical_form import marginal
+from .search_report import with_exact_replicates
+
+_TIDY = 1e-11  # the log efficiency that may be given up to make replicates exact
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class SearchSettings:
     seed: int
     starts: int | None
     budget: Budget
+    ticker: Ticker
     start: Array | None = None
     binding: str | None = None
     options: Mapping[str, Any] | None = None
@@ -42,9 +46,7 @@ class SearchSettings:
         return self.starts
 
 
-def search_budget(seconds: float | None, progress: bool | None) -> Budget:
-    ticker = Ticker(progress)
-
+def search_budget(seconds: float | None, ticker: Ticker) -> Budget:
     def report(done: int, log_efficiency: float) -> None:
         best = f", best efficiency {math.exp(log_efficiency):.7f}" if log_efficiency > -700 else ""
         ticker.tick(f"searching: {done} starts done{best}")
@@ -59,6 +61,7 @@ class SearchOutcome(NamedTuple):
     status: str
     report: dict[str, Any]
     binding: str | None = None
+    notes: tuple[str, ...] = ()
 
 
 def run(
@@ -77,16 +80,28 @@ def run(
         raise InputError("a start goes with the methods search and ipopt")
     if method == "ipopt":
         return _ipopt(problem, objective, settings)
-    return _SEARCHES[method](objective, for_d, settings)
+    outcome = _SEARCHES[method](objective, for_d, settings)
+    unused = []
+    if method != "search":
+        unused += ["starts"] if settings.starts is not None else []
+        unused += ["the seed"] if settings.seed else []
+    if outcome.status == "constructed" and settings.budget.seconds < math.inf:
+        unused.append("seconds")
+    notes = tuple(f"the method {method} has no use for {name}" for name in unused)
+    return outcome._replace(notes=notes)
 
 
 def _search(objective: Objective, for_d: bool, settings: SearchSettings) -> SearchOutcome:
     count = settings.count(explore.default_starts(objective))
-    if len(objective.fixed) and count == 0:
+    if objective.made and count == 0:
         count = 1  # no structured family knows of fixed runs
     progress = explore.search(
         objective, for_d, settings.seed, count, settings.budget, settings.start
     )
+    if progress.ends and progress.points is not None:
+        tidy = with_exact_replicates(progress.points)
+        if objective.value(tidy) >= progress.value - _TIDY:
+            progress.points = tidy
     return _outcome(progress, settings, settings.budget.stopped or "best_found")
 
 
@@ -128,11 +143,17 @@ def _ipopt(problem: Problem, objective: Objective, settings: SearchSettings) -> 
     if count == 0:
         raise InputError("IPOPT needs at least one start")
     designs = itertools.islice(_ipopt_starts(objective, marginal(guide), settings), count)
+    first = next(designs)
 
     progress, budget, best = explore.Progress(), settings.budget, None
     try:
         for points, outcome in local_optima(
-            objective.problem, designs, objective.fixed, binding, settings.options
+            objective.problem,
+            itertools.chain([first], designs),
+            objective.made,
+            binding,
+            settings.options,
+            budget,
         ):
             progress.ends.append(objective.value(points))
             if progress.offer(points, progress.ends[-1]):
@@ -140,6 +161,9 @@ def _ipopt(problem: Problem, objective: Objective, settings: SearchSettings) -> 
             budget.done, budget.best = len(progress.ends), progress.value
             if budget.spent():
                 break
+    except OutOfTime:
+        note = "the time ended while the model was built, so this is only IPOPT's starting design"
+        return SearchOutcome(first, "time_limit", {"seed": settings.seed}, notes=(note,))
     except KeyboardInterrupt:
         if best is None:
             raise
@@ -156,7 +180,7 @@ def _ipopt_starts(
     k, runs, span = objective.problem.k, objective.runs, float(np.ptp(guide.positions))
     if settings.start is not None:
         yield settings.start
-    near = [] if len(objective.fixed) else two_orbit.at_guide(objective.problem, guide, runs)[:2]
+    near = [] if objective.made else two_orbit.at_guide(objective.problem, guide, runs)[:2]
     for index in itertools.count():
         rng = starts.generator(settings.seed, index)
         if index < len(near):

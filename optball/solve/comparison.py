@@ -16,6 +16,7 @@ from .._support.inputs import Array, frozen, instance, whole_number
 from ..checker.certificate import TOLERANCE
 from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
 from ..problem.problem import Problem
+from ..routes.gate import criterion_for
 from ..routes.result import Result
 from .exact import exact_design
 from .judging import efficiency
@@ -126,7 +127,7 @@ def compare(
     True
     """
     instance(problem, Problem, "the problem")
-    criterion, seed = as_criterion(criterion), whole_number(seed, "the seed", 0)
+    criterion, seed = criterion_for(problem, criterion), whole_number(seed, "the seed", 0)
     runs = problem.k + 1 if runs is None else whole_number(runs, "runs", problem.k + 1)
     for route in ("convex", "nonlinear"):  # loading a solver is no part of its time
         importlib.import_module(f"optball.routes.{route}")

@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 
 from optball_solvers.ball.search.objective import Objective
+from optball_solvers.protocols import Made
 
 from .._support.errors import InputError
 from .._support.inputs import Array, choice, instance, positive_number, whole_number
-from ..criteria import Criterion, CriterionLike, as_criterion
+from .._support.progress import Ticker
+from ..criteria import Criterion, CriterionLike
 from ..problem.design import Design, Orbits, require_room
 from ..problem.problem import Problem
+from ..problem.terms import first_order
 from ..routes import searches
 from ..routes.canonical_form import canonical, marginal, solver_errors, user_design
 from ..routes.found import checked
+from ..routes.gate import criterion_for
 from ..routes.optimum import measured, optimum
 from ..routes.result import Result
 from ..routes.search_report import describe
-from ..routes.searches import search_budget
 from .judging import DesignLike, as_points
 from .optimal import require_solver_for
 
@@ -99,10 +102,10 @@ def augment(
     [[-1.0], [-1.0]]
     """
     made, runs = as_points(problem, design, inside=False), whole_number(runs, "runs", 1)
-    if not made.equally_weighted:
-        raise InputError("the runs already made need one row each, without weights")
-    rows = np.column_stack([np.ones(len(made)), problem.to_canonical(made.points)])
-    missing = problem.k + 1 - np.linalg.matrix_rank(rows, tol=1e-9)
+    if made.total_runs is None:
+        raise InputError("the runs already made need one row each, or counts, and not weights")
+    rows = first_order(problem.to_canonical(made.points[made.weights > 0]))
+    missing = problem.parameters - np.linalg.matrix_rank(rows, tol=1e-9)
     if runs < missing:
         raise InputError(f"at least {missing} further runs are needed to estimate every parameter")
     method = choice(method, ["auto", "search", "ipopt"], "method")
@@ -120,12 +123,13 @@ def _settings(
     options: Mapping[str, Any] | None,
     start: Array | None = None,
 ) -> searches.SearchSettings:
+    ticker = Ticker(progress)
+    limit = None if seconds is None else positive_number(seconds, "seconds")
     return searches.SearchSettings(
         seed=whole_number(seed, "the seed", 0),
         starts=None if starts is None else whole_number(starts, "starts", 0),
-        budget=search_budget(
-            None if seconds is None else positive_number(seconds, "seconds"), progress
-        ),
+        budget=searches.search_budget(limit, ticker),
+        ticker=ticker,
         start=start,
         binding=binding,
         options=options,
@@ -140,17 +144,18 @@ def _solve(
     settings: searches.SearchSettings,
     made: Design | None,
 ) -> Result:
-    criterion, method = as_criterion(criterion), "search" if method == "auto" else method
+    criterion, method = criterion_for(problem, criterion), "search" if method == "auto" else method
     if not criterion.smooth:
         raise InputError(f"exact designs need a smooth criterion; for {criterion.name}, try Phi20")
     require_room(runs + len(made or ()), problem.k)
     guide = optimum(problem, criterion).design
     assert isinstance(guide, Orbits)
-    fixed = None if made is None else problem.to_canonical(made.points)
+    fixed = None if made is None else Made(problem.to_canonical(made.points), made.counts)
     objective = Objective(canonical(problem), criterion, marginal(guide), runs, fixed)
     with solver_errors():
         outcome = searches.run(method, problem, criterion, objective, settings)
-    return _result(problem, criterion, method, outcome, made)
+    with settings.ticker.during("checking the design"):
+        return _result(problem, criterion, method, outcome, made)
 
 
 def _result(
@@ -163,14 +168,17 @@ def _result(
     points: Array = outcome.points[np.argsort(-outcome.points[:, 0], kind="stable")]
     design = new = user_design(problem, points)
     if made is not None:
-        design = Design(np.vstack([made.points, new.points]), names=problem.names)
+        counts = np.append(made.counts.round(9), new.counts.round())
+        design = Design.from_counts(np.vstack([made.points, new.points]), counts, names=new.names)
     found = checked(problem, design, criterion)
     found = replace(found, method=method, status=outcome.status, binding=outcome.binding)
+    found = replace(found, notes=outcome.notes + (made.notes if made else ()))
     if outside := problem.region.outside(design.points).size:
         note = (
             f"{outside} of the runs already made lie outside the region, so efficiency can pass 1"
         )
-        found = replace(found, notes=(note,), certificate=replace(found.certificate, optimal=False))
+        verdict = replace(found.certificate, optimal=False)
+        found = replace(found, notes=(*found.notes, note), certificate=verdict)
 
     report = describe(points, **outcome.report)
     on_orbits = made is None and report.family == "two-orbit"

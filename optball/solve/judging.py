@@ -8,10 +8,11 @@ from .._support.errors import InputError
 from .._support.inputs import instance, optional_module, positive_number, whole_number
 from ..checker.certificate import TOLERANCE, Certificate
 from ..checker.information import information, require_fit
-from ..criteria import CriterionLike, as_criterion
+from ..criteria import CriterionLike
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from ..routes.found import checked
+from ..routes.gate import criterion_for
 from ..routes.optimum import dual_matrix, efficiency_of
 from ..routes.result import Result
 
@@ -40,7 +41,7 @@ def certify(
     >>> round(certify(problem, corner).max_sensitivity, 6)
     32.799349
     """
-    design, criterion = as_design(problem, design), as_criterion(criterion)
+    design, criterion = as_design(problem, design), criterion_for(problem, criterion)
     tolerance = positive_number(tolerance, "the tolerance")
     if tolerance >= 1:
         raise InputError(f"the tolerance must be below 1, not {tolerance:g}")
@@ -66,7 +67,10 @@ def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike
     >>> round(efficiency(Problem("linear", beta=[0, 1]), [[-0.5], [0.5]]), 9)
     0.5
     """
-    criterion, info = as_criterion(criterion), information(problem, as_design(problem, design))
+    criterion, info = (
+        criterion_for(problem, criterion),
+        information(problem, as_design(problem, design)),
+    )
     return efficiency_of(problem, info, criterion)
 
 

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
 from .._support.inputs import choice, instance
-from ..criteria import Criterion, CriterionLike, as_criterion
+from ..criteria import Criterion, CriterionLike
 from ..problem.problem import Problem
 from ..routes import analytic
 from ..routes.canonical_form import solver_errors
 from ..routes.found import Found
+from ..routes.gate import criterion_for
 from ..routes.optimum import dual_matrix, measured, optimum, solve_automatically
 from ..routes.result import Result
 
@@ -49,7 +50,7 @@ def optimal_design(
     (array([ 0.423925, -0.623925]), array([0.570327, 0.429673]), 'optimal')
     """
     instance(problem, Problem, "the problem")
-    criterion, method = as_criterion(criterion), choice(method, METHODS, "method")
+    criterion, method = criterion_for(problem, criterion), choice(method, METHODS, "method")
     if grid is not None or candidates is not None:
         if method not in ("auto", "cvxpy") or (grid is not None and candidates is not None):
             raise InputError("give either a grid or candidates, and only with the method cvxpy")

@@ -173,4 +173,6 @@ def jittering_wins(model: str, k: int, beta0: str, beta1: str) -> Proof:
                 f"two orbits with {m} and {k + 1 - m} runs have log det <= {_at_most(bound)}"
             )
             steps.append(Step(statement, bound < jittered))
-    return Proof(f"Jittering beats every two-orbit design for {case.title}", tuple(steps))
+    return Proof(
+        f"Jittering beats every two-orbit design of k + 1 runs for {case.title}", tuple(steps)
+    )

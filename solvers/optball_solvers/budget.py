@@ -6,6 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 
+class OutOfTime(Exception):
+    """The budget was spent during work that has nothing to show until it is finished."""
+
+
 @dataclass
 class Budget:
     """A time limit, a report of progress, and the reason for an early stop if there was one."""
@@ -24,3 +28,8 @@ class Budget:
         if self.stopped is None and time.monotonic() - self._began > self.seconds:
             self.stopped = "time_limit"
         return self.stopped is not None
+
+    def require_time(self) -> None:
+        """For a step that cannot stop halfway with a result."""
+        if self.spent():
+            raise OutOfTime

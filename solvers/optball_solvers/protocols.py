@@ -1,10 +1,14 @@
 """What the solvers need to know of an intensity and of a criterion."""
 
+from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 Real = Any  # a float, or an array of floats: the formulas are written once for both
 
 
@@ -37,8 +41,18 @@ class IntensityProtocol(Protocol):
 
     def curvature(self, z: Real) -> Real: ...
 
+    def elementary_log(self, z: Any, functions: ModuleType) -> Any:
+        """log λ as a plain formula in the functions of a module."""
+
     def grid(self, beta0: float, beta1: float) -> Array:
         """Ascending positions from −1 to 1, close enough to resolve λ(β0 + β1·x)."""
+
+
+class Made(NamedTuple):
+    """Runs already made: their points, and how often each."""
+
+    points: Array
+    counts: Array
 
 
 class Covariance(NamedTuple):

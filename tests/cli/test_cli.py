@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import optball as ob
-from helpers import ROOT
+from helpers import DATA, ROOT
 
 SEALING = ROOT / "examples/sealing.toml"
 LOGIT = ["--model", "logit", "--beta", "0.1,1,0,0"]
@@ -19,7 +19,7 @@ def fields(cli, *words):
 
 
 def test_design_prints_the_optimum_a_run_sheet_and_a_certificate(cli):
-    status, out, _ = cli("design", SEALING)
+    status, out, _ = cli("design", SEALING, "--verbose")
     assert status == 0
     for part in (
         "Theorem 2(c0)",
@@ -51,7 +51,7 @@ def test_what_design_writes_check_reads(name, cli, tmp_path):
 
 
 def test_a_json_result_carries_its_problem(cli, tmp_path):
-    cli("design", SEALING, "--criterion", "A", "-o", tmp_path / "a.json")
+    cli("design", DATA / "version1/problem.toml", "--criterion", "A", "-o", tmp_path / "a.json")
     checked = fields(cli, "check", tmp_path / "a.json")
     assert checked["criterion"] == "A" and checked["certificate"]["optimal"]
     assert (

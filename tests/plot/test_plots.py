@@ -84,3 +84,15 @@ def test_wrong_axes_are_refused():
 def test_the_command_writes_a_picture(words, cli, tmp_path):
     assert cli("plot", *words, "-o", tmp_path / "a.png")[0] == 0
     assert image.imread(tmp_path / "a.png").std() > 0.02
+
+
+@pytest.mark.parametrize("k", [2, 3])
+def test_long_names_neither_overlap_nor_leave_the_figure(k):
+    names = ob.read_problem(DATA / "awkward/long_names.toml").names[:k]
+    ax = plot.design(ob.optimal_design(ob.Problem("logit", [0.1, 1, 0.5, 0][: k + 1], names=names)))
+    ax.figure.canvas.draw()
+    labels = [getattr(ax, f"{axis}axis").label for axis in "xyz"[:k]]
+    assert [label.get_text().split() for label in labels] == [name.split() for name in names]
+    boxes = [artist.get_window_extent() for artist in (*labels, ax.get_legend())]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert all(ax.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())

@@ -1,4 +1,5 @@
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -19,9 +20,12 @@ from helpers import (
     problem_of,
 )
 from optball.criteria import as_criterion
+from optball.routes import searches
 from optball.routes.canonical_form import canonical, marginal
+from optball_solvers import budget
 from optball_solvers.ball.search import charts, frames
 from optball_solvers.ball.search.objective import Objective
+from optball_solvers.protocols import Made
 
 STRATEGIES = ["pole", "rounded", "fixed-weights"]
 bindings = pytest.mark.parametrize("binding", ["cyipopt", "casadi"])
@@ -269,7 +273,9 @@ def test_tight_frames(n, d):
 def test_the_gradient_on_the_sphere_matches_differences(criterion, tied, rng):
     problem = ob.Problem.canonical("cloglog", 3, -1, 2)
     reduced, guide = canonical(problem), marginal(ob.optimal_design(problem).orbits)
-    objective = Objective(reduced, as_criterion(criterion), guide, 6, in_ball(rng, 2, 3))
+    objective = Objective(
+        reduced, as_criterion(criterion), guide, 6, Made(in_ball(rng, 2, 3), np.ones(2))
+    )
     points = on_sphere(rng, 6, 3)[None]
     if tied:
         chart = charts.LevelChart(reduced, guide, points, np.array([[0, 0, 1, 1, 1, 2]]))
@@ -283,3 +289,34 @@ def test_the_gradient_on_the_sphere_matches_differences(criterion, tied, rng):
         (objective(chart(x + h)[0])[0] - objective(chart(x - h)[0])[0])[0] / 2e-6 for h in steps
     ]
     assert pullback(objective(design)[1])[0] == pytest.approx(slopes, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("beta", "runs", "goal"), [((1.65, 5.73), 13, 0.985191), ((0.5, 2.1), 11, 0.994881)]
+)
+def test_runs_are_split_rightly_among_three_orbits(beta, runs, goal):
+    problem = ob.Problem.canonical("laplace", 4, *beta)
+    assert ob.exact_design(problem, runs, criterion="I").efficiency >= goal
+
+
+@bindings
+@pytest.mark.parametrize(("questions", "built"), [(3, False), (2000, True)])
+def test_ipopt_stops_when_the_time_is_up(binding, questions, built, monkeypatch):
+    """The clock is a count of the times that it is read, so this does not depend on speed."""
+    readings = itertools.count()
+    monkeypatch.setattr(budget, "time", SimpleNamespace(monotonic=lambda: next(readings)))
+    monkeypatch.setattr(
+        searches, "search_budget", lambda limit, _: budget.Budget(limit, _began=0.0)
+    )
+    result = ob.exact_design(logit(), 30, method="ipopt", binding=binding, seconds=questions)
+    assert result.status == "time_limit" and result.efficiency > 0.9
+    assert next(readings) < questions + 100  # the small model of the guide is built regardless
+    assert ("only IPOPT's starting design" in " ".join(result.notes)) != built
+
+
+@pytest.mark.parametrize(("n", "d"), [(24, 2), (31, 2), (35, 2), (40, 3), (26, 3), (61, 4)])
+def test_many_runs_are_replicates_of_few_settings(n, d):
+    vectors = frames.tight_frame(n, d)
+    assert len(np.unique(vectors.round(12), axis=0)) <= 2 * d + 4
+    assert vectors.T @ vectors == pytest.approx(np.eye(d) * n / d, abs=1e-9)
+    assert vectors.sum(axis=0) == pytest.approx(0, abs=1e-9)

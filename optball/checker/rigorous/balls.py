@@ -9,14 +9,18 @@ from flint import arb, arb_series, ctx
 
 Ball = Any
 
+_SERIES_TERMS = 10  # python-flint cuts every series to `ctx.cap` terms, and reads the rest as 0
+
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
-    before, ctx.prec = ctx.prec, bits
+    """Work at this precision, and with series long enough, whatever the caller has set."""
+    before = ctx.prec, ctx.cap
+    ctx.prec, ctx.cap = bits, _SERIES_TERMS
     try:
         yield
     finally:
-        ctx.prec = before
+        ctx.prec, ctx.cap = before
 
 
 def above(ball: Ball) -> float:

@@ -3,7 +3,8 @@
 For any μ with μ·I − C ≻ 0, the quadratic form on the slice x1 = t is at most a polynomial P(t) of
 degree two (see `checker.slices`). Floats propose a good μ for each subinterval of [−1, 1]; balls
 prove the condition on μ, and bound λ·P there by Taylor's theorem. The subinterval with the highest
-bound is halved until that bound is within 1e-10 of a value that is attained.
+bound is halved until that bound is within 1e-10 of a value that is attained, or within a tenth of
+the tolerance if that is less.
 """
 
 import heapq
@@ -25,6 +26,7 @@ from .information import Enclosure, enclose
 from .intensities import branches, ceiling, intensity, require_built_in
 
 _SHARP = 1e-10
+_SHARPEST = 2e-14  # floats propose μ and hold the bound, so it can be no sharper
 
 
 def proved(
@@ -35,18 +37,20 @@ def proved(
     if isinstance(design, Design):
         limits.at_most(problem.k, limits.RIGOROUS_FACTORS, "factors for a rigorous certificate")
     limits.at_most(len(design), limits.RIGOROUS_POINTS, "points for a rigorous certificate")
-    bound = math.inf
+    bound, sharp = math.inf, min(max(numerical.tolerance / 10, _SHARPEST), _SHARP)
     if not numerical.singular:
         # The formulas for λ lose up to about three bits for each unit of the predictor.
         with precision(int(min(192 + 4 * (abs(problem.beta0) + problem.beta1), 4096))):
             try:
-                bound = _maximum(_Majorant(problem.model, enclose(problem, design)), budget)
+                majorant = _Majorant(problem.model, enclose(problem, design), sharp / 4)
+                bound = _maximum(majorant, budget, sharp)
             except ZeroDivisionError:  # a matrix could not be shown regular, or μ large enough
                 bound = math.inf
     if bound == math.inf:
         return replace(numerical, optimal=False, proof="not proved")
-    efficiency = below((problem.k + 1) / arb(bound))
-    optimal = bool(arb(efficiency) + numerical.tolerance >= 1)
+    with precision(128):
+        efficiency = below(problem.parameters / arb(bound))
+        optimal = bool(arb(efficiency) + numerical.tolerance >= 1)
     return replace(
         numerical,
         max_sensitivity=bound,
@@ -59,7 +63,7 @@ def proved(
 class _Majorant:
     """Upper bounds on the sensitivity over the slices of a subinterval."""
 
-    def __init__(self, model: Model, enclosure: Enclosure) -> None:
+    def __init__(self, model: Model, enclosure: Enclosure, margin: float) -> None:
         self._model, self._beta0, self._beta1 = model, enclosure.beta0, enclosure.beta1
         inverse = enclosure.matrix.inv()
         self._size = inverse[0, 0].mid()
@@ -68,7 +72,7 @@ class _Majorant:
         if not np.isfinite(floats).all():
             raise ZeroDivisionError
         self._slices = Slices(floats, 0.0)
-        self._floor = np.linalg.eigvalsh(floats[2:, 2:]).max(initial=0) * (1 + 1e-11)
+        self._floor = np.linalg.eigvalsh(floats[2:, 2:]).max(initial=0) * (1 + margin)
         if not positive_definite(self._shifted(self._floor)):
             raise ZeroDivisionError
         self._polynomial = lru_cache(maxsize=1)(self._coefficients)
@@ -119,12 +123,12 @@ class _Majorant:
         )
 
 
-def _maximum(majorant: _Majorant, budget: int) -> float:
+def _maximum(majorant: _Majorant, budget: int, sharp: float) -> float:
     """Branch and bound. The heap always covers [−1, 1], so its top is a proved bound."""
     heap, attained = [(-math.inf, -1.0, 1.0)], 0.0
     for _ in range(budget):
         negated, low, high = heapq.heappop(heap)
-        if -negated <= attained * (1 + _SHARP):
+        if -negated <= attained * (1 + sharp):
             return -negated
         middle = (low + high) / 2
         for half in ((low, middle), (middle, high)):

@@ -27,6 +27,7 @@ class Canonical:
     k: int
     beta0: Real
     beta1: Real
+    known_grid: Array | None = None  # saves computing it again
 
     def h(self, x: Real) -> Real:
         return self.intensity.log(self.beta0 + self.beta1 * x)
@@ -46,6 +47,8 @@ class Canonical:
     @cached_property
     def grid(self) -> Array:
         """Positions that resolve h, for one problem."""
+        if self.known_grid is not None:
+            return self.known_grid
         return self.intensity.grid(self.beta0, self.beta1)
 
     @cached_property

@@ -1,7 +1,8 @@
 """The weight problems as plain CVXPY problems.
 
 In both, the variable is named "weights", and the first three constraints are: the weights sum to
-one, they are not negative, and they give the information matrix.
+one, they are not negative, and they give the information matrix. The variable remembers these, so
+that their duals are found in whatever problem a user builds from them.
 """
 
 import cvxpy as cp
@@ -11,6 +12,7 @@ from scipy import linalg
 from ..ball.canonical import Canonical
 from ..ball.invariant import Basis, tempered_weights
 from ..protocols import Array, Block, CriterionProtocol, SolverFailure
+from .solve import design_constraints
 
 
 def marginal_weights(
@@ -29,8 +31,9 @@ def marginal_weights(
     if problem.k > 1:
         blocks.append(Block(cp.bmat([[m[3]]]), root[2:, 2:], problem.k - 1, basis.log_scale))
     objective, needed = criterion.convex_form(blocks)
-    design = [cp.sum(weights) == 1, weights >= 0, m == contributions.T @ weights]
-    return cp.Problem(cp.Maximize(objective), design + needed)
+    return cp.Problem(
+        cp.Maximize(objective), design_constraints(weights, m, contributions) + needed
+    )
 
 
 def candidate_weights(
@@ -55,5 +58,5 @@ def candidate_weights(
     m = cp.Variable((problem.k + 1, problem.k + 1), symmetric=True, name="information")
     i, j = np.triu_indices(problem.k + 1)
     objective, needed = criterion.convex_form([Block(m, root, 1, log_scale)])
-    design = [cp.sum(weights) == 1, weights >= 0, m[i, j] == (rows[:, i] * rows[:, j]).T @ weights]
+    design = design_constraints(weights, m[i, j], rows[:, i] * rows[:, j])
     return cp.Problem(cp.Maximize(objective), design + needed)

@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 
 from ..ball.canonical import Canonical, Marginal
 from ..ball.invariant import log_value
-from ..protocols import Array, CriterionProtocol
+from ..budget import Budget
+from ..protocols import Array, CriterionProtocol, Made
 from .formulations import exact_model, orbit_model, set_start
 from .ipopt import Ipopt, Outcome
 
@@ -53,17 +54,22 @@ def read_points(model: pyo.ConcreteModel) -> Array:
 def local_optima(
     problem: Canonical,
     starts: Iterable[Array],
-    fixed: Array | None,
+    made: Made | None,
     binding: str | None,
     options: Mapping[str, Any] | None,
+    budget: Budget,
 ) -> Iterator[tuple[Array, Outcome]]:
-    """The exact design that IPOPT reaches from each start."""
+    """The exact design that IPOPT reaches from each start.
+
+    Raises:
+        OutOfTime: The budget was spent before the model was ready.
+    """
     model = solver = None
     for start in starts:
         if solver is None:
-            model = exact_model(problem, start, fixed)
-            solver = Ipopt(model, binding, options)
-        set_start(model, start)
+            model = exact_model(problem, start, made, budget=budget)
+            solver = Ipopt(model, binding, options, budget)
+        set_start(model, problem, start, made)
         outcome = solver.solve()
         yield read_points(model), outcome
 

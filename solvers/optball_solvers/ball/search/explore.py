@@ -7,7 +7,7 @@ import numpy as np
 
 from ...budget import Budget
 from ...protocols import Array
-from . import starts, three_level, two_orbit
+from . import many_orbits, starts, three_level, two_orbit
 from .local import needs_interior, with_free_runs
 from .objective import Objective
 
@@ -49,8 +49,8 @@ def default_starts(objective: Objective) -> int:
 def structured(
     objective: Objective, for_d: bool, budget: Budget, progress: Progress
 ) -> list[Array]:
-    """Offer the two-orbit and three-level designs, and return them, best first."""
-    if len(objective.fixed):
+    """Offer the designs of the structured families, and return them, best first."""
+    if objective.made:
         return []
     designs, values = two_orbit.best_designs(objective, for_d, budget)
     seeds = list(designs[np.argsort(-values, kind="stable")])
@@ -61,6 +61,10 @@ def structured(
         design, log_det = three_level.best_design(problem, guide, budget, any_sizes=True)
         better = progress.offer(design, log_det / objective.runs - objective.guide_value)
         seeds.insert(0 if better else 1, design)
+    if objective.guide.positions.size > 2 and progress.value < -_TIE:
+        designs, values = many_orbits.best_designs(objective, budget)
+        design = designs[values.argmax()]
+        seeds.insert(0 if progress.offer(design, values.max()) else 1, design)
     return seeds
 
 
@@ -88,7 +92,7 @@ def search(
         for first in itertools.count(0, size):
             budget.done, budget.best = first, progress.value
             last = first + size if count is None else min(first + size, count)
-            unbeatable = progress.value > -_TIE and not len(objective.fixed)
+            unbeatable = progress.value > -_TIE and not objective.made
             if last <= first or unbeatable or (progress.points is not None and budget.spent()):
                 break
             batch = [_start(objective, seeds, progress, seed, i) for i in range(first, last)]

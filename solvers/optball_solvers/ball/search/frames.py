@@ -28,6 +28,10 @@ def tight_frame(n: int, d: int) -> Array:
     """n > d vectors with the mean and second moment of the uniform distribution, if possible."""
     if n == d + 1:
         return simplex(d)
+    if sizes := _smaller_frames(n, d):
+        return np.vstack(
+            [np.repeat(tight_frame(size, d), copies, axis=0) for size, copies in sizes]
+        )
     if n % 2 == 0 or d % 2 == 0 or d == 1:
         return _harmonic(n, np.ones(d))
     if n > 2 * d:  # two rings, at the heights that give the last axis mean 0 and moment 1/d
@@ -36,6 +40,28 @@ def tight_frame(n: int, d: int) -> Array:
         return np.vstack([ring(tight_frame(a, d - 1), upper), ring(tight_frame(b, d - 1), lower)])
     # A pyramid, centred and nearly tight.
     return np.vstack([np.eye(1, d, d - 1), ring(tight_frame(n - 1, d - 1), -1 / (n - 1))])
+
+
+def _smaller_frames(n: int, d: int) -> list[tuple[int, int]]:
+    """Sizes of tight frames, and their copies, that make n vectors; empty if there are none.
+
+    Copies of small frames hold the same information as one large one, and give the bench few
+    settings. Two sizes are used in the most even way, unless one alone has no more vectors.
+    """
+    small = d + 1
+    other = small + 1 if d % 2 == 0 else small + 2
+    if d == 1:
+        return []
+    for size in range(small, min(small + other, n // 2) + 1):
+        if n % size == 0 and (size % 2 == 0 or d % 2 == 0 or size > 2 * d):
+            return [(size, n // size)]
+    pairs = [
+        (a, (n - a * small) // other) for a in range(1, n // small) if (n - a * small) % other == 0
+    ]
+    if not pairs or n < 2 * (small + other):
+        return []
+    a, b = max(pairs, key=min)
+    return [(small, a), (other, b)]
 
 
 def _harmonic(n: int, moments: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from ...protocols import Array, Covariance, CriterionProtocol
+from ...protocols import Array, Covariance, CriterionProtocol, Made
 from ..canonical import Canonical, Marginal
 from ..invariant import Basis, log_value
 
@@ -11,7 +11,7 @@ _RIDGE = 1e-15  # times the trace: a singular design gets a very low value, not 
 
 
 class Objective:
-    """log φ of `runs` free runs together with the `fixed` ones, all equally weighted.
+    """log φ of `runs` free runs, together with any that are already `made`.
 
     `guide` is a good approximate design. It conditions M and sets the scales of the search.
     """
@@ -22,18 +22,19 @@ class Objective:
         criterion: CriterionProtocol,
         guide: Marginal,
         runs: int,
-        fixed: Array | None = None,
+        made: Made | None = None,
     ) -> None:
         self.problem, self.criterion, self.guide, self.runs = problem, criterion, guide, runs
-        self.fixed = np.empty((0, problem.k)) if fixed is None else fixed
-        self.total = runs + len(self.fixed)
+        self.made = made
+        fixed, counts = made or (np.empty((0, problem.k)), np.empty(0))
+        self.total = runs + counts.sum()
         self.basis = Basis.of(problem, guide)
         self.guide_value = log_value(problem, guide, criterion)
         self.work = runs * (problem.k + 1) ** 2  # multiplications in one evaluation, roughly
 
-        rows = self.basis.rows(self.fixed)
+        rows = self.basis.rows(fixed)
         self._identity = np.eye(problem.k + 1)
-        self._known = (rows * self._masses(self.fixed)[:, None]).T @ rows
+        self._known = (rows * (counts * self._masses(fixed))[:, None]).T @ rows
         self._root = self.basis.root(problem.k + 1)
         self._counts = np.ones(problem.k + 1)
         self._reference = self.basis.covariance(problem.k).log_det

@@ -1,0 +1,50 @@
+"""Whether data have a finite estimate at all.
+
+The likelihood rises for ever along a direction that lowers the predictor where every response is
+0, raises it where every one is a success, and leaves it alone elsewhere: a plane then *separates*
+the data (Albert and Anderson, Biometrika 71, 1984). Without one, the likelihood has a maximum.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from .._support.inputs import Array, Mask
+from ..models import Model
+
+_PART = 20  # points for each parameter
+_TOUCHING = 1e-7  # points this near a separating plane, in whitened units, lie on it
+
+
+def sides_of(model: Model, totals: Array, trials: Array) -> Array:
+    """At each point: −1 if every response is 0, +1 if every one is a success, and else 0."""
+    return np.where(totals == 0, -1.0, (totals == trials) & (model.response == "binary"))
+
+
+def separated(rows: Array, sides: Array) -> Mask:
+    """For each row of `sides`, whether a plane separates it. The regressors must have full rank."""
+    count, parameters = rows.shape
+    if count == parameters:  # the model is saturated, so any predictor can be moved alone
+        return np.count_nonzero(sides, axis=1) > 0
+    whitened = np.linalg.qr(rows).Q * np.sqrt(count)
+    # If a part of many points has no plane, the whole has none, and that is far quicker to see.
+    part = slice(None, None, count // (_PART * parameters) or 1)
+    quick = part.step > 1 and np.linalg.matrix_rank(whitened[part], tol=1e-3) == parameters
+    verdicts: dict[bytes, bool] = {}  # experiments often repeat a pattern
+    for side in sides:
+        if side.tobytes() not in verdicts:
+            possible = not quick or _has_plane(whitened[part], side[part])
+            verdicts[side.tobytes()] = possible and _has_plane(whitened, side)
+    return np.array([verdicts[side.tobytes()] for side in sides])
+
+
+def _has_plane(rows: Array, side: Array) -> bool:
+    """By Stiemke's lemma there is none just when positive weights make the pulls cancel.
+
+    A point pulls along side·row, or both ways if its responses are mixed. Nonnegative least
+    squares looks for weights of 1 or more; what it leaves over is the separating direction.
+    """
+    mixed = rows[side == 0]
+    pulls = np.vstack([side[:, None] * rows, mixed, -mixed]).T
+    weights, left_over = nnls(pulls, -(side @ rows), maxiter=100 * len(pulls) + 1000)
+    rounding = 1e-13 * (len(rows) + weights.sum())
+    return bool(left_over > _TOUCHING + rounding)

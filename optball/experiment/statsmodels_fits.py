@@ -1,0 +1,125 @@
+"""Reading the data and the model out of a statsmodels result, without importing statsmodels."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.errors import InputError
+from .._support.inputs import Array
+from ..files.names import matches
+from ..files.pilots import Observations
+from ..models import Model, NegativeBinomial, as_model
+
+_DISCRETE = ("Logit", "Probit", "Poisson")
+_LINKS = {"cauchy": "cauchit"} | {name: name for name in ("logit", "probit", "cloglog", "loglog")}
+_QUOTED = re.compile(r"""Q\((['"])((?:(?!\1).)*)\1\)""")  # patsy's way to write an awkward name
+_FROM_FORMULA = re.compile(r"^(I|C|Q|bs|cr|cc|te|center|scale|standardize|np\.\w+)\(|\[T?\..*\]")
+
+
+class ForeignFit(NamedTuple):
+    """The estimate and its covariance are in optball's order of terms."""
+
+    model: Model
+    seen: Observations
+    beta: Array
+    covariance: Array
+    by_likelihood: bool  # false for a GEE, which solves other equations
+
+
+def is_fit(data: Any) -> bool:
+    return hasattr(data, "params") and hasattr(data, "model") and not hasattr(data, "columns")
+
+
+def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
+    """Raises InputError for any fit that is not exactly one of optball's models."""
+    source, kind = result.model, type(result.model).__name__
+    _require_plain(result, kind)
+    model = as_model(kind) if kind in _DISCRETE else _model_of(source.family)
+    order, labels = _terms(source, names)
+    rows = np.asarray(source.exog, dtype=float)
+    trials = np.ones(len(rows))
+    for weights in ("weights",) if kind == "GEE" else ("n_trials", "freq_weights", "var_weights"):
+        if (values := getattr(source, weights, None)) is not None:
+            trials = trials * np.asarray(values, dtype=float)
+    totals = (np.asarray(source.endog, dtype=float) * trials).round(6)
+    if (trials != trials.round()).any():
+        raise InputError("the fit's weights must be whole numbers of runs")
+    kept = trials > 0
+    points = rows[kept][:, order[1:]]
+    seen = Observations(labels, points, totals[kept], trials[kept], np.zeros(len(points)))
+    covariance = np.asarray(result.cov_params())[np.ix_(order, order)]
+    return ForeignFit(model, seen, np.asarray(result.params)[order], covariance, kind != "GEE")
+
+
+def _require_plain(result: Any, kind: str) -> None:
+    if kind not in ("GLM", "GEE", *_DISCRETE):
+        raise InputError(
+            f"the fit must come from statsmodels' GLM, GEE, Logit, Probit or Poisson, not {kind}"
+        )
+    penalised = re.match("Regularized|L1", type(result).__name__) or hasattr(result, "regularized")
+    if penalised or hasattr(result, "constraints") or getattr(result.model, "constraint", None):
+        raise InputError("a regularised or constrained fit is not the model's estimate; use fit()")
+    if any(np.any(getattr(result.model, part, None)) for part in ("offset", "exposure")):
+        raise InputError(
+            "a fit with an offset or exposure is not read; pass its table and exposure= or offset="
+        )
+    if kind == "GEE" and not result.converged:
+        raise InputError("the GEE did not converge")
+
+
+def _model_of(family: Any) -> Model:
+    # By exact names: statsmodels derives its other links from Logit, so isinstance would mislead.
+    kind, link = type(family).__name__, type(family.link).__name__.lower()
+    if kind == "Binomial" and link in _LINKS:
+        return as_model(_LINKS[link])
+    if kind == "Binomial" and link == "cdflink":
+        known = {"laplace": "laplace", "norm": "probit", "cauchy": "cauchit", "logistic": "logit"}
+        if name := known.get(getattr(family.link.dbn, "name", "")):
+            return as_model(name)
+    if link == "log" and kind == "Poisson":
+        return as_model("poisson")
+    if link == "log" and kind == "NegativeBinomial":
+        return NegativeBinomial(family.alpha)
+    raise InputError(f"no model matches the {kind} family with link {type(family.link).__name__}")
+
+
+def _terms(source: Any, names: Sequence[str] | None) -> tuple[list[int], tuple[str, ...]]:
+    """The columns of the intercept and the factors, and the factors' names."""
+    rows, written = np.asarray(source.exog), [str(name) for name in source.exog_names]
+    constant = np.flatnonzero((rows == 1).all(axis=0)).tolist()
+    if len(constant) != 1:
+        raise InputError("the fit needs exactly one intercept; see statsmodels.api.add_constant")
+    factors = [j for j in range(len(written)) if j not in constant]
+    terms = [_plain_name(term, by_formula=hasattr(source, "formula")) for term in written]
+    _require_independent(rows, factors, terms)
+    if names and any(matches(name, terms) for name in names):
+        found = [matches(name, terms)[:1] for name in names]
+        if sorted(j for one in found for j in one) != factors or not all(found):
+            raise InputError(f"the names do not match the fit's terms: {', '.join(terms)}")
+        factors = [j for (j,) in found]
+    return constant + factors, tuple(names or (terms[j] for j in factors))
+
+
+def _plain_name(term: str, *, by_formula: bool) -> str:
+    if quoted := _QUOTED.fullmatch(term):
+        return quoted[2]
+    if _FROM_FORMULA.search(term) or re.search(r"[:(\[]" if by_formula else r"\w:\w", term):
+        raise InputError(f"the fit's term {term} is not a plain factor")
+    return term
+
+
+def _require_independent(rows: Array, factors: list[int], terms: list[str]) -> None:
+    """Refuse a square, a product or a set of dummies that was computed before the fit."""
+    columns = {j: rows[:1000, j] for j in factors[:40]}  # enough to tell, and quick
+    for i, j in itertools.combinations_with_replacement(columns, 2):
+        product = columns[i] * columns[j]
+        if i != j and not product.any() and np.isin([columns[i], columns[j]], (0, 1)).all():
+            raise InputError(f"the fit's terms {terms[i]} and {terms[j]} are not plain factors")
+        # In a two-level fraction one factor is rightly set to the product of others.
+        if i == j or np.ptp(np.abs(product)) > 0:
+            for other in columns.keys() - {i, j}:
+                if np.allclose(columns[other], product, rtol=1e-9, atol=0):
+                    raise InputError(f"the fit's term {terms[other]} is not a plain factor")
