@@ -1,5 +1,7 @@
 """Anyone's design, from a table or from one of optball's own results."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -74,6 +76,7 @@ def read_design(
 
 
 def design_from_frame(problem: Problem, frame: Any, *, inside: bool = True) -> Design:
+    """The design in a pandas table, whose columns are matched to the factors by name."""
     return _design(problem, DataTable.from_frame(frame), None, inside)
 
 
@@ -154,7 +157,7 @@ def _unrounded(
         i = int(outside[rounded.argmin()])
         raise table.error(table.rows[i][0], f"point {i + 1} {region.why_outside(points, i)}")
     moved, points = outside[rounded], points.copy()
-    points[moved] = region.center + (points[moved] - region.center) / radii[rounded, None]
+    points[moved] = region.drawn_in(points[moved])
     if moved.size:
         table.notes.append(
             f"{moved.size} points, outside by rounding only, are put on the boundary"

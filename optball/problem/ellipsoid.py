@@ -1,4 +1,6 @@
-"""Design regions: ellipsoids, and the map between them and the unit ball."""
+"""Ellipsoids, and the map between them and the unit ball."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,21 +9,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import limits
-from .._support.display import Printable, Table, listing
+from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number
+from .region import Region
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Ellipsoid(Printable):
+class Ellipsoid(Region):
     """The points center + rotation·(semi_axes·u), for coded points u of the unit ball.
 
-    Give either `semi_axes`, with an optional orthogonal `rotation` whose columns are the axes'
-    directions, or a positive definite `shape` S, for (x − center)ᵀ·S⁻¹·(x − center) ≤ 1. The
-    centre defaults to the origin. See also `ball` and `from_bounds`.
+    Args:
+        center: The origin by default.
+        semi_axes: Their lengths.
+        rotation: An orthogonal matrix whose columns are the directions of the semi-axes.
+        shape: In place of those two, a positive definite S, for
+            (x − center)ᵀ·S⁻¹·(x − center) ≤ 1.
 
-    >>> Ellipsoid.from_bounds(low=[150, 2.5], high=[210, 5.5]).semi_axes
-    array([30. ,  1.5])
+    Raises:
+        InputError: The sizes do not match, or the region has no volume.
+
+    Examples:
+        >>> Ellipsoid.from_bounds(low=[150, 2.5], high=[210, 5.5]).semi_axes
+        array([30. ,  1.5])
     """
 
     center: Array
@@ -48,20 +58,16 @@ class Ellipsoid(Printable):
             raise InputError(f"the centre has {middle.size} entries for {axes.size} semi-axes")
         turn = None if rotation is None else _orthogonal(rotation, axes.size)
         assign(self, center=middle, semi_axes=axes, rotation=turn)
-        if self.rounding > limits.REGION_OFFSET * np.finfo(float).eps:
-            raise InputError(
-                f"the region is over {limits.REGION_OFFSET:g} times thinner than its coordinates "
-                "are large, beyond floating point; shift or rescale the factors"
-            )
+        self._require_resolved()
 
     @classmethod
-    def ball(cls, center: ArrayLike, radius: float = 1.0) -> "Ellipsoid":
+    def ball(cls, center: ArrayLike, radius: float = 1.0) -> Ellipsoid:
         """The ball of this radius."""
         middle = finite_array(center, "center", 1)
         return cls(middle, np.full(middle.size, positive_number(radius, "the radius")))
 
     @classmethod
-    def from_bounds(cls, low: ArrayLike, high: ArrayLike) -> "Ellipsoid":
+    def from_bounds(cls, low: ArrayLike, high: ArrayLike) -> Ellipsoid:
         """The ellipsoid inscribed in the box with these limits for each factor."""
         lows, highs = finite_array(low, "low", 1), finite_array(high, "high", 1)
         if lows.size != highs.size:
@@ -70,10 +76,6 @@ class Ellipsoid(Printable):
             j = int(np.argmax(lows >= highs))
             raise InputError(f"factor {j + 1}: low ({lows[j]:g}) must be below high ({highs[j]:g})")
         return cls(lows / 2 + highs / 2, highs / 2 - lows / 2)
-
-    @property
-    def k(self) -> int:
-        return self.center.size
 
     @cached_property
     def half_widths(self) -> Array:
@@ -118,13 +120,9 @@ class Ellipsoid(Printable):
         with np.errstate(over="ignore"):
             return np.linalg.norm(self.encode(points), axis=-1)
 
-    def outside(self, points: Array) -> Array:
-        """The indices of the points that lie outside by more than rounding."""
-        return np.flatnonzero(~(self.radii(points) <= 1 + 1e-9 + 4 * self.rounding))
-
     def why_outside(self, points: Array, index: int) -> str:
         """The end of a sentence on one of these points, with advice if a box was meant."""
-        reason = f"lies outside the region, at {self.radii(points[index]):.6g} times its radius"
+        reason = super().why_outside(points, index)
         if self.rotation is not None or np.abs(self.encode(points)).max() > 1 + 1e-9:
             return reason
         needed = self.semi_axes * self.radii(points).max() * (1 + 1e-5)  # safe to print rounded
@@ -141,9 +139,6 @@ class Ellipsoid(Printable):
             return "the unit ball"
         turned = "" if self.rotation is None else ", rotated"
         return f"centre ({listing(self.center)}), semi-axes ({listing(self.semi_axes)}){turned}"
-
-    def tables(self) -> list[Table]:
-        return [Table("Ellipsoid", None, [["factors", str(self.k)], ["extent", self.describe()]])]
 
 
 def _principal_axes(shape: Array) -> tuple[Array, Array | None]:

@@ -2,6 +2,10 @@
 
 For small designs nearly all the time of a SciPy run is the overhead of Python. Advancing all starts
 in step pays that overhead once. The starts do not interact, so each ends where it would alone.
+With SciPy's L-BFGS-B in its place, the search for exact designs took 5 to 7 times as long.
+
+The method is that of Nocedal and Wright, Numerical Optimization (2006), Algorithms 7.4 and 7.5,
+but a step that fails is shortened in the next round, so that no start waits for another.
 """
 
 from collections import deque
@@ -11,12 +15,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .budget import Budget
-from .protocols import Array, Real
+from .protocols import Array, Indices
 
 _MEMORY = 8
 
 # Maps parameters (one start per row) and those rows' indices to values and gradients.
-Function = Callable[[Array, Real], tuple[Array, Array]]
+Function = Callable[[Array, Indices], tuple[Array, Array]]
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocols import Array, IntensityProtocol, Real
+from ..protocols import Array, Indices, IntensityProtocol, Mask, Real
 
 
 class Marginal(NamedTuple):
@@ -38,7 +38,7 @@ class Canonical:
     def d2h(self, x: Real) -> Real:
         return self.beta1**2 * self.intensity.curvature(self.beta0 + self.beta1 * x)
 
-    def take(self, index: Real) -> "Canonical":
+    def take(self, index: Indices | Mask | slice | None) -> "Canonical":
         """Some of an array of problems. A single problem stands for any number of its copies."""
         if not isinstance(self.beta0, np.ndarray):
             return self

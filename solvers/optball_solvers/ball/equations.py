@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..protocols import Real
+from ..protocols import Indices, Real
 from .canonical import Canonical, squared_radius
 from .roots import falling_root
 
@@ -15,7 +15,7 @@ def orbit_facing_pole(problem: Canonical, pole: Real) -> Real:
     """
     k = problem.k
 
-    def equation(x: Real, index: Real) -> Real:
+    def equation(x: Real, index: Indices | None) -> Real:
         side, slope = (pole if index is None else pole[index]), problem.take(index).dh(x)
         if k == 1:
             return np.arcsinh((1 - side * x) * slope - 2 * side)
@@ -56,7 +56,7 @@ def symmetric_half_gap(problem: Canonical, c: Real) -> Real:
     """
     k = problem.k
 
-    def equation(r: Real, index: Real) -> Real:
+    def equation(r: Real, index: Indices | None) -> Real:
         center = c if index is None else c[index]
         pull = r * problem.take(index).dh(center + r)
         if k == 1:

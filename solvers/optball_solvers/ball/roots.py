@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq, elementwise
 
-from ..protocols import Real
+from ..protocols import Indices, Real
 
 _RELATIVE = 4 * np.finfo(float).eps
 _ABSOLUTE = 1e-17
 
 
-def falling_root(function: Callable[[Real, Real], Real], low: Real, high: Real) -> Real:
+def falling_root(function: Callable[[Real, Indices | None], Real], low: Real, high: Real) -> Real:
     """Where `function` falls through zero; `low` if it starts below, `high` if it ends above.
 
     This is the maximiser on [low, high] when `function` has the sign of a derivative. It is

@@ -9,6 +9,9 @@ other e. With weights w and 1 − w,
 For whole d this is Lemma 3. For full orbits, log det M is the maximum of the same expression over
 real d in [0, k − 1] (docs/mathematics.md). The best positions depend on d alone, so every
 two-orbit problem, with free or fixed weights, is a search along the one path d ↦ (x, y).
+
+`positions` gives a point of that path, and `imbalance` says which way log det M rises along it.
+`balance` finds the top between two values of d, and `best_balance` the highest of several tops.
 """
 
 import math
@@ -16,12 +19,19 @@ import math
 import numpy as np
 from scipy.special import expit, xlogy
 
-from ..protocols import Array, Real
+from ..protocols import Array, Indices, Real
 from .canonical import Canonical, squared_radius
 from .roots import falling_root
 
 _NEWTON_STEPS = 200
-_START_NODES = 80
+_HALVINGS = 40
+_LAST_STEP = 1e-9  # of the gap x − y; Newton's method leaves an error of about its square
+_LONGEST_STEP = 0.75  # of the gap, so that the orbits cannot cross
+_UNCHECKED_STEP = 1e-5  # of the gap; over a shorter step, G changes mostly by rounding
+_START_NODES = 80  # whose pairs are tried, where G may have several maxima
+_START_DEPTH = 30  # no orbit lies where log q is this far below its peak
+_SCAN = 25  # values of d
+_TINY = 1e-300
 
 
 def log_det(problem: Canonical, x: Real, y: Real, d: Real, weight: Real) -> Real:
@@ -51,16 +61,17 @@ def positions(
     for _ in range(_NEWTON_STEPS):
         x0, y0 = x[active], y[active]
         x[active], y[active] = x1, y1 = _newton_step(problem.take(active), x0, y0, d[active])
-        active = active[np.abs(x1 - x0) + np.abs(y1 - y0) > 1e-9 * (x0 - y0) + 1e-15]
+        active = active[np.abs(x1 - x0) + np.abs(y1 - y0) > _LAST_STEP * (x0 - y0) + 1e-15]
         if not active.size:
             break
     return x, y
 
 
 def _start(problem: Canonical, d: Array) -> tuple[Array, Array]:
+    """The best pair of grid points; or for a concave h, a pair about the peak, one width apart."""
     if not problem.intensity.log_concave:
         nodes = problem.grid[1:-1]
-        nodes = nodes[problem.h(nodes) >= problem.peak - 30]
+        nodes = nodes[problem.h(nodes) >= problem.peak - _START_DEPTH]
         nodes = nodes[:: 1 + nodes.size // _START_NODES]
         low, high = (nodes[i] for i in np.triu_indices(nodes.size, 1))
         best = [_objective(problem, high, low, one).argmax() for one in d]
@@ -83,7 +94,7 @@ def _pulls(problem: Canonical, x: Real, y: Real, d: Real) -> tuple[Real, Real, R
     )
 
 
-def _newton_step(problem: Canonical, x: Array, y: Array, d: Array) -> tuple[Array, Array]:
+def _newton_direction(problem: Canonical, x: Array, y: Array, d: Array) -> tuple[Array, Array]:
     e, gap = problem.k - 1 - d, x - y
     pull_x, pull_y, bend_x, bend_y = _pulls(problem, x, y, d)
     # Newton's method runs on the equations times 1 − x² and 1 − y². In that form they stay
@@ -93,19 +104,25 @@ def _newton_step(problem: Canonical, x: Array, y: Array, d: Array) -> tuple[Arra
     hxy = 2 / gap**2
     hxx = bend_x - 2 * (np.maximum(x * pull_x, 0) + d) / rx
     hyy = bend_y - 2 * (np.maximum(y * pull_y, 0) + e) / ry
+    # Where G is not concave, a dominant diagonal makes the step lead uphill all the same
+    # (Nocedal and Wright, Numerical Optimization, section 3.4).
     indefinite = (hxx >= 0) | (hxx * hyy <= hxy**2 * (1 + 1e-9))
     hxx, hyy = (np.where(indefinite, np.minimum(h, -1.01 * hxy), h) for h in (hxx, hyy))
     determinant = hxx * hyy - hxy**2
-    dx, dy = (hxy * gy - hyy * gx) / determinant, (hxy * gx - hxx * gy) / determinant
+    return (hxy * gy - hyy * gx) / determinant, (hxy * gx - hxx * gy) / determinant
 
+
+def _newton_step(problem: Canonical, x: Array, y: Array, d: Array) -> tuple[Array, Array]:
+    """Newton's step, halved until G does not fall."""
+    (dx, dy), gap = _newton_direction(problem, x, y, d), x - y
     size = np.abs(dx) + np.abs(dy)
-    length = 0.75 * gap / np.maximum(size, 0.75 * gap)  # the orbits cannot cross
+    length = _LONGEST_STEP * gap / np.maximum(size, _LONGEST_STEP * gap)
     before = _objective(problem, x, y, d)
-    for _ in range(40):
+    for _ in range(_HALVINGS):
         x1, y1 = np.clip(x + length * dx, -1, 1), np.clip(y + length * dy, -1, 1)
         with np.errstate(divide="ignore"):
             worse = ~(_objective(problem, x1, y1, d) >= before - 1e-13 * np.abs(before))
-        worse &= (length * size > 1e-5 * gap) | (x1 <= y1)  # below that, values are mostly rounding
+        worse &= (length * size > _UNCHECKED_STEP * gap) | (x1 <= y1)
         if not worse.any():
             break
         length = np.where(worse, length / 2, length)
@@ -129,7 +146,7 @@ def _log_share(x: Real, d: Real, pull: Real, bend: Real) -> Real:
     radius = squared_radius(x)
     near_pole = x * pull > np.abs(bend) * radius
     top, bottom = np.where(near_pole, 2 * x * x, radius), np.where(near_pole, x * pull, d)
-    return np.log(np.maximum(top, 1e-300)) - np.log(np.maximum(bottom, 1e-300))
+    return np.log(np.maximum(top, _TINY)) - np.log(np.maximum(bottom, _TINY))
 
 
 def balance(
@@ -142,7 +159,8 @@ def balance(
     """
     x, y = positions(problem, np.atleast_1d((low + high) / 2))
 
-    def equation(d: Real, index: Real) -> Real:
+    def equation(d: Real, index: Indices | None) -> Real:
+        # x and y keep the last point of the path, from which the next is a step or two away.
         index, d = (np.arange(1), np.array([d])) if index is None else (index, d)
         some = problem.take(index)
         x[index], y[index] = positions(some, d, _inside(x[index], y[index]))
@@ -168,7 +186,7 @@ def best_balance(
     # The scan is even in log((1 + d)/(1 + e)), since either orbit may hold a tiny share.
     k = problem.k
     ends = [math.log((1 + d) / (k - d)) for d in (low, high)]
-    scan = (k + 1) * expit(np.linspace(ends[0], ends[1], 25 if high > low else 1)) - 1
+    scan = (k + 1) * expit(np.linspace(ends[0], ends[1], _SCAN if high > low else 1)) - 1
     scan[0], scan[-1] = low, high
     x, y = positions(problem, scan)
     share = (1 + scan) / (problem.k + 1) if weight is None else weight
@@ -178,6 +196,7 @@ def best_balance(
     if not 0 <= other < scan.size:
         return float(x[best]), float(y[best]), float(scan[best])
     if weight is None and slopes[best] * slopes[other] < 0:
+        # The top lies between two scanned points. Start where the imbalance interpolates to 0.
         path, part = np.array([x, y, scan]), slopes[best] / (slopes[best] - slopes[other])
         if solution := _solve_system(
             problem, *((1 - part) * path[:, best] + part * path[:, other])
@@ -197,7 +216,7 @@ def _solve_system(
             break
         pull_x, pull_y, bend_x, bend_y = _pulls(problem, x, y, d)
         xd, yd = problem.dh(x) - 2 * x / rx, 2 * y / ry - problem.dh(y)
-        gradient = [
+        gradient = [  # of log det M in x, y and d, with the weight at its best
             pull_x - 2 * d * x / rx,
             pull_y - 2 * e * y / ry,
             problem.h(x) - problem.h(y) + math.log(rx / ry * (1 + 1 / d) / (1 + 1 / e)),

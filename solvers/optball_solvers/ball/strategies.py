@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocols import SolverFailure
+from ..protocols import Indices, SolverFailure
 from . import analytic, equations, split
 from .canonical import Canonical, Marginal
 from .roots import falling_root
@@ -57,7 +57,7 @@ def fixed_weight_design(problem: Canonical, upper_runs: int) -> Split:
 def boundary_intercept(problem: Canonical, pole: float) -> float:
     """The β0 nearest the problem's own at which the orbit on the side of `pole` closes into it."""
 
-    def shortfall(shift: float, _: None = None) -> float:
+    def shortfall(shift: float, _: Indices | None = None) -> float:
         moved = Canonical(problem.intensity, problem.k, problem.beta0 - pole * shift, problem.beta1)
         return -equations.pole_margin(moved, pole, equations.orbit_facing_pole(moved, pole))
 

@@ -5,12 +5,12 @@ from scipy.optimize import nnls
 
 from ..ball.canonical import Canonical, Marginal
 from ..ball.invariant import Basis, log_value
-from ..protocols import Array, CriterionProtocol, Real
+from ..protocols import Array, CriterionProtocol, Mask
 
 _HARMLESS = 1e-10  # a loss of efficiency below the accuracy of the weights
 
 
-def support(problem: Canonical, grid: Array, weights: Array, kept: Real) -> Marginal:
+def support(problem: Canonical, grid: Array, weights: Array, kept: Mask) -> Marginal:
     """The `kept` grid points, thinned to as few as give the same information.
 
     Where the optimum is nearly flat the solver spreads the weight. Carathéodory's theorem, by way

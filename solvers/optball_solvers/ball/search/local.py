@@ -4,7 +4,7 @@ import numpy as np
 
 from ...budget import Budget
 from ...lbfgs import maximize
-from ...protocols import Array, Real
+from ...protocols import Array, Indices
 from .charts import FreeChart, LevelChart, lifted
 from .objective import Objective
 
@@ -23,7 +23,7 @@ def with_free_runs(objective: Objective, designs: Array, budget: Budget) -> tupl
 
 
 def on_levels(
-    objective: Objective, designs: Array, labels: Real, budget: Budget
+    objective: Objective, designs: Array, labels: Indices, budget: Budget
 ) -> tuple[Array, Array]:
     """Each design optimised while the runs with one label keep a common predictor."""
     chart = LevelChart(objective.problem, objective.guide, _on_sphere(objective, designs), labels)
@@ -31,7 +31,7 @@ def on_levels(
 
 
 def _past_kinks(
-    objective: Objective, designs: Array, values: Array, labels: Real, budget: Budget
+    objective: Objective, designs: Array, values: Array, labels: Indices, budget: Budget
 ) -> tuple[Array, Array]:
     """Gradient steps stall at a kink of λ. Pin the levels that have come to one, and go on."""
     problem, t = objective.problem, designs[..., 0]
@@ -61,7 +61,7 @@ def _climb(
 ) -> tuple[Array, Array]:
     k, size = objective.problem.k, objective.total  # times its size, each run bends it by about 1
 
-    def function(parameters: Array, index: Real) -> tuple[Array, Array]:
+    def function(parameters: Array, index: Indices) -> tuple[Array, Array]:
         points, pullback = chart(parameters, index)
         value, gradient = objective(points[..., :k])
         if points.shape[-1] > k:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...budget import Budget
-from ...protocols import Array, Real
+from ...protocols import Array, Indices
 from .. import split
 from ..canonical import Canonical, Marginal, squared_radius
 from ..support import on_orbit, split_simplices
@@ -91,7 +91,7 @@ def _radius(points: Array) -> Array:
     return np.sqrt(squared_radius(points[..., :1]))
 
 
-def _run_counts(shares: Array, runs: int) -> Real:
+def _run_counts(shares: Array, runs: int) -> Indices:
     near = np.round(runs * shares[:, None]) + np.arange(-2, 3)
     return np.unique(np.clip(near, 1, runs - 1)).astype(int)
 
