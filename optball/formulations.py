@@ -14,6 +14,8 @@ objective is log det M there. Add your own constraints, then call `solve`.
 array([ 0.3   , -0.8373])
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -61,9 +63,24 @@ _NATIVE_ERROR = 1e-9  # of the intensity, relative to its peak
 def marginal_weights(
     problem: Problem, grid: ArrayLike = 101, *, criterion: CriterionLike = "D"
 ) -> cp.Problem:
-    """CVXPY: weights, `model.var_dict["weights"]`, for orbits at the positions of a fixed grid.
+    """CVXPY: the best weights for full orbits at the positions of a fixed grid.
 
-    `grid` is the positions, or a number of evenly spaced ones from −1 to 1.
+    Args:
+        problem: What to design for.
+        grid: The positions, or a number of evenly spaced ones from −1 to 1.
+        criterion: What to maximise.
+
+    Returns:
+        The problem, whose variable is `model.var_dict["weights"]`. Its size is free of k.
+
+    Raises:
+        InputError: A position is outside the ball.
+        SolverError: The intensity is negligible on nearly all of the grid.
+
+    Examples:
+        >>> model = marginal_weights(Problem("linear", [0, 1]), grid=3)
+        >>> solve(model).status, abs(model.var_dict["weights"].value).round(4)
+        ('converged', array([0.5, 0. , 0.5]))
     """
     reduced, positions = canonical(problem), grid_positions(grid)
     with solver_errors():
@@ -74,7 +91,24 @@ def marginal_weights(
 def candidate_weights(
     problem: Problem, points: ArrayLike, *, criterion: CriterionLike = "D"
 ) -> cp.Problem:
-    """CVXPY: weights, `model.var_dict["weights"]`, for points in the user's units."""
+    """CVXPY: the best weights for a list of points, assuming no symmetry.
+
+    Args:
+        problem: What to design for.
+        points: The candidates, one per row, in the user's units.
+        criterion: What to maximise.
+
+    Returns:
+        The problem, whose variable is `model.var_dict["weights"]`.
+
+    Raises:
+        InputError: A point is outside the region, or no weights estimate every parameter.
+
+    Examples:
+        >>> model = candidate_weights(Problem("linear", [0, 1]), [-1, 0.5, 1])
+        >>> solve(model).status, abs(model.var_dict["weights"].value).round(4)
+        ('converged', array([0.5, 0. , 0.5]))
+    """
     coded = problem.to_canonical(candidate_design(problem, points).points)
     with solver_errors():
         return convex.candidate_weights(
@@ -90,9 +124,26 @@ def orbit_positions(
     criterion: CriterionLike = "D",
     native: bool = False,
 ) -> pyo.ConcreteModel:
-    """Pyomo: descending positions `x` and weights `w` of full orbits.
+    """Pyomo: the positions and weights of full orbits.
 
-    Given `weights`, the upper orbit's first, this is the paper's third strategy.
+    Args:
+        problem: What to design for.
+        weights: Hold them at these values, the upper orbit's first: the paper's third strategy.
+        orbits: How many.
+        criterion: What to maximise.
+        native: Write the intensity in Pyomo's own functions, so that any solver can read it.
+
+    Returns:
+        The model, with descending positions `x`, weights `w` and the objective `value`.
+
+    Raises:
+        InputError: The intensity has no native form.
+        SolverError: It has a kink in the region.
+
+    Examples:
+        >>> model = orbit_positions(Problem("poisson", [0, 4]))
+        >>> solve(model).status, round(model.x[1].value, 6)
+        ('converged', 0.5)
     """
     shares = None
     if weights is not None:
@@ -111,7 +162,25 @@ def orbit_positions(
 def split_simplices(
     problem: Problem, upper_runs: int, *, native: bool = False
 ) -> pyo.ConcreteModel:
-    """Pyomo: the positions `x` of Lemma 3's design, with this many of its k + 1 runs above."""
+    """Pyomo: the two positions of Lemma 3's design of k + 1 runs.
+
+    Args:
+        problem: What to design for.
+        upper_runs: How many of the runs are on the upper orbit.
+        native: Write the intensity in Pyomo's own functions, so that any solver can read it.
+
+    Returns:
+        The model, with positions `x` and log det M as the objective `value`.
+
+    Raises:
+        InputError: `upper_runs` is not from 1 to k, or the intensity has no native form.
+        SolverError: The intensity has a kink in the region.
+
+    Examples:
+        >>> model = split_simplices(Problem("logit", [0, 1, 0, 0]), 2)
+        >>> solve(model).status, round(float(model.value()), 6)
+        ('converged', -9.137237)
+    """
     upper_runs = whole_number(upper_runs, "upper_runs", 1)
     limits.at_most(upper_runs, problem.k, "runs on the upper orbit")
     return nonlinear.split_model(_for_pyomo(problem, native), upper_runs, native=native)
@@ -125,10 +194,29 @@ def exact_runs(
     seed: int = 0,
     native: bool = False,
 ) -> pyo.ConcreteModel:
-    """Pyomo: runs `x[run, factor]` free in the ball, from `start` or from a random design.
+    """Pyomo: equally weighted runs, each free in the ball.
 
     Rotations about the slope are removed by fixing x[i, j] = 0 for j > i + 1. Before adding a
     constraint that is not invariant under them, call `model.x.unfix()`.
+
+    Args:
+        problem: What to design for.
+        runs: How many; by default those of `start`, or one for each parameter.
+        start: The variables' first values; by default a random design.
+        seed: Of that random design.
+        native: Write the intensity in Pyomo's own functions, so that any solver can read it.
+
+    Returns:
+        The model, with runs `x[run, factor]` and log det M as the objective `value`.
+
+    Raises:
+        InputError: The model would be too large, or the intensity has no native form.
+        SolverError: The intensity has a kink in the region.
+
+    Examples:
+        >>> model = exact_runs(Problem("logit", [0, 1, 0]))
+        >>> solve(model).status, round(float(model.value()), 5)
+        ('converged', -5.88628)
     """
     reduced, k = _for_pyomo(problem, native), problem.k
     points = None if start is None else problem.to_canonical(as_points(problem, start).points)
@@ -169,10 +257,28 @@ def solve(
     binding: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Outcome:
-    """Solve a model in place, silently, and return its `status` and `binding`.
+    """Solve a model in place, silently: by Clarabel to a gap of 1e-6 or less, or by IPOPT.
 
-    The status is "converged", "infeasible", "iteration_limit", "time_limit" or "failed"; CVXPY
-    raises `SolverError` where it has no solution. Any smooth Pyomo model is accepted.
+    Args:
+        model: A CVXPY problem, or any smooth Pyomo model.
+        binding: For Pyomo, "cyipopt" or "casadi". By default cyipopt if it is installed.
+        options: Passed to `cvxpy.Problem.solve`, or to IPOPT.
+
+    Returns:
+        The `binding` that ran, and the `status`: "converged", "infeasible", "iteration_limit",
+        "time_limit" or "failed". IPOPT's "converged" is local; `certify` judges the design.
+
+    Raises:
+        InputError: The model is of another kind.
+        SolverError: CVXPY has no solution, or a Pyomo component cannot be passed to IPOPT.
+
+    References:
+        Wächter and Biegler, "On the implementation of an interior-point filter line-search
+        algorithm for large-scale nonlinear programming", Mathematical Programming 106 (2006).
+
+    Examples:
+        >>> solve(orbit_positions(Problem("logit", [0, 1])), options={"max_iter": 1}).status
+        'iteration_limit'
     """
     with solver_errors():
         if isinstance(model, cp.Problem):
@@ -185,7 +291,23 @@ def solve(
 
 
 def read_design(problem: Problem, model: pyo.ConcreteModel) -> Design | Orbits:
-    """The design in one of the Pyomo models above; points are in the user's units."""
+    """The design that a Pyomo model's variables hold.
+
+    Args:
+        problem: The one that the model was built from.
+        model: From one of this module's functions.
+
+    Returns:
+        `Orbits` for `orbit_positions`, and otherwise a `Design` in the user's units.
+
+    Raises:
+        InputError: The design is past the limits of size.
+
+    Examples:
+        >>> problem = Problem("logit", [0, 1, 0])
+        >>> read_design(problem, exact_runs(problem, 5)).points.shape
+        (5, 2)
+    """
     if hasattr(model, "runs"):
         return user_design(problem, drivers.read_points(model))
     if hasattr(model, "w"):
@@ -196,7 +318,25 @@ def read_design(problem: Problem, model: pyo.ConcreteModel) -> Design | Orbits:
 
 
 def dual_sensitivity(problem: Problem, model: cp.Problem) -> Array:
-    """The sensitivity at each point of a solved CVXPY model, from its dual values alone."""
+    """The sensitivity at each point of a solved CVXPY model, from its dual values alone.
+
+    Args:
+        problem: The one that the model was built from.
+        model: From `marginal_weights` or `candidate_weights`, with any further constraints.
+
+    Returns:
+        A value for each point. Without further constraints none exceeds the number of parameters.
+
+    Raises:
+        InputError: The model has not been solved.
+        SolverError: It lacks the constraint that gives the information matrix.
+
+    Examples:
+        >>> problem = Problem("linear", [0, 1])
+        >>> model = marginal_weights(problem, grid=3)
+        >>> solve(model).status, dual_sensitivity(problem, model).round(4)
+        ('converged', array([2., 1., 2.]))
+    """
     with solver_errors():
         relative = conic.relative_sensitivity(model)
     if relative is None:

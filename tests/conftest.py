@@ -1,6 +1,5 @@
 import os
 
-import matplotlib
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -8,7 +7,6 @@ from threadpoolctl import threadpool_limits
 
 from optball.cli import main
 
-matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

@@ -22,6 +22,7 @@ class Printable:
     """Gives a class its `repr` and its notebook view, from its `tables`."""
 
     def tables(self) -> list[Table]:
+        """What is printed, as a list of tables."""
         raise NotImplementedError
 
     def __repr__(self) -> str:

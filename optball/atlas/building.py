@@ -1,5 +1,7 @@
 """Filling an atlas, and summing it up."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -103,8 +105,24 @@ def build(
     is started again. A cell that fails is recorded with its error, and is tried again next time.
 
     Args:
+        path: The atlas.
+        cells: From `grid`.
         workers: The number of local processes; one for each core by default.
         scheduler: The address of a Dask scheduler to use instead. The results are the same.
+        progress: Report on standard error. By default a terminal is told after a second.
+
+    Returns:
+        A report with the cells' `records`, their `failures`, and a summary by `groups()`.
+
+    Raises:
+        InputError: The file is damaged or is no atlas, or another run is writing it.
+
+    Examples:
+        >>> import tempfile
+        >>> from optball.atlas import grid
+        >>> path, cells = tempfile.mkdtemp() + "/atlas.jsonl", grid("logit", 2, beta0=0, beta1=3)
+        >>> build(path, cells).searched, build(path, cells).searched
+        (1, 0)
     """
     if scheduler is not None and workers is not None:
         raise InputError("give either a number of local workers or a scheduler")

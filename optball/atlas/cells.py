@@ -1,5 +1,7 @@
 """The cells of an atlas, and the work done for one."""
 
+from __future__ import annotations
+
 import itertools
 import math
 import warnings
@@ -43,12 +45,27 @@ def grid(
     seed: int = 0,
     starts: int | None = None,
 ) -> list[Cell]:
-    """Every combination of the values given.
+    """The cells for every combination of the values given.
 
     Args:
         models: Built-in models, by name.
+        k: The numbers of factors.
+        beta1: The lengths of the slope.
+        beta0: The intercepts.
         offset: In place of `beta0`: −β0/β1, the position at which the predictor is zero.
         runs: k + 1 by default. Counts below k + 1 are passed over for that k.
+        seed: Of each cell's search.
+        starts: Its local searches, as in `exact_design`.
+
+    Returns:
+        The cells, for `build`.
+
+    Raises:
+        InputError: There is no cell, or there are too many.
+
+    Examples:
+        >>> len(grid("logit", k=[2, 3], offset=[0, 0.5, 1], beta1=3))
+        6
     """
     if (beta0 is None) == (offset is None):
         raise InputError("give either beta0 or offset")

@@ -1,5 +1,7 @@
 """The atlas file: one JSON object per line, appended as each cell is finished."""
 
+from __future__ import annotations
+
 import io
 import itertools
 import json
@@ -85,7 +87,25 @@ def _checked(record: Record) -> Record:
 
 
 def read(path: PathLike) -> Any:
-    """The atlas as a pandas table, one row per cell; docs/files.md describes the columns."""
+    """An atlas as a pandas table, even while it is being written.
+
+    Args:
+        path: The atlas.
+
+    Returns:
+        A row for each cell; docs/files.md describes the columns.
+
+    Raises:
+        InputError: The file is damaged or is no atlas. The message names the line.
+
+    Examples:
+        >>> import tempfile
+        >>> from optball.atlas import build, grid
+        >>> path = tempfile.mkdtemp() + "/atlas.jsonl"
+        >>> _ = build(path, grid("logit", 2, beta0=0, beta1=3))
+        >>> read(path).family[0]
+        'three-level'
+    """
     import pandas
 
     return pandas.DataFrame(list(load(path).values()))

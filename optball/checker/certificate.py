@@ -1,5 +1,7 @@
 """The equivalence theorem as a certificate."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -19,16 +21,24 @@ TOLERANCE = 1e-6
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Certificate(Printable):
-    """What the equivalence theorem says of a design.
+    """What the equivalence theorem says of a design. `certify` and every `Result` give one.
 
     Attributes:
         max_sensitivity: The maximum over the whole region. For every criterion the sensitivity is
-            scaled so that the maximum is k + 1 for an optimal design, and more for any other.
+            scaled so that the maximum is `threshold` for an optimal design, and more for any other.
         argmax: A point, in the user's units, that reaches it. None for a singular design.
-        efficiency_bound: (k + 1)/max_sensitivity, a lower bound on the efficiency.
+        efficiency_bound: threshold/max_sensitivity, a lower bound on the efficiency.
         optimal: Whether that bound is at least 1 − tolerance.
+        threshold: The number of parameters.
+        tolerance: 1e-6 unless another was asked for.
         proof: "numerical" for floating point; "proved" if both bounds hold in ball arithmetic;
             "not proved" if such a proof was tried and did not close.
+
+    Examples:
+        >>> import optball as ob
+        >>> verdict = ob.certify(ob.Problem("linear", [0, 1]), [-0.5, 0.5])
+        >>> round(verdict.max_sensitivity, 9), verdict.threshold, verdict.optimal
+        (5.0, 2, False)
     """
 
     max_sensitivity: float
@@ -48,6 +58,7 @@ class Certificate(Printable):
         return self.proof == "proved"
 
     def to_dict(self) -> dict[str, Any]:
+        """The fields as plain values."""
         argmax = None if self.argmax is None else self.argmax.tolist()
         return {**vars(self), "argmax": argmax, "singular": self.singular}
 
@@ -97,7 +108,7 @@ class Sensitivity:
             form = info.whitener.T @ middle @ info.whitener
         size = form.diagonal().max()
         self._problem = problem
-        self._offset = math.log((problem.k + 1) * size) - info.log_scale
+        self._offset = math.log(problem.parameters * size) - info.log_scale
         self.slices = Slices(form / size, info.pivot, invariant=info.invariant)
 
     def log_at(self, angles: Array) -> Array:
@@ -111,7 +122,7 @@ def certificate(
     problem: Problem, info: Information | None, criterion: Criterion, dual: Array | None = None
 ) -> Certificate:
     """Maximise the sensitivity over the region: exactly on each slice, then along the slope."""
-    parameters = problem.k + 1
+    parameters = problem.parameters
     if info is None:
         return Certificate(math.inf, None, 0.0, False, parameters)
     sensitivity = Sensitivity(problem, info, criterion, dual)

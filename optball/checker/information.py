@@ -33,7 +33,7 @@ class Information(NamedTuple):
 
     def log_det(self, problem: Problem) -> float:
         """log det M in the user's units."""
-        scale = (problem.k + 1) * self.log_scale + 2 * problem.region.log_volume
+        scale = problem.parameters * self.log_scale + 2 * problem.region.log_volume
         return float(self.covariance.log_det + scale)
 
     def log_value(self, criterion: Criterion) -> float:

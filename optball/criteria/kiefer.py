@@ -1,5 +1,7 @@
 """Kiefer's Φp: φ = (tr M⁻ᵖ / (k + 1))^(−1/p)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +14,20 @@ from .base import Block, Covariance, Criterion, Variances
 
 @dataclass(frozen=True, repr=False)
 class Kiefer(Criterion):
-    """The power mean of order p of the eigenvalues of M⁻¹, for p from 0.01 to 100.
+    """The criterion Φp: the power mean of order p of the eigenvalues of M⁻¹.
 
-    p = 1 is A; D and E are its limits as p goes to 0 and to infinity.
+    Args:
+        p: From 0.01 to 100. p = 1 is A; D and E are the limits as p goes to 0 and to infinity.
+
+    Raises:
+        InputError: p is out of that range.
+
+    References:
+        Kiefer, "General equivalence theory for optimum designs", Annals of Statistics 2 (1974).
+
+    Examples:
+        >>> Kiefer(2).name
+        'Phi2'
     """
 
     p: float

@@ -1,5 +1,7 @@
 """From pilot data to a problem, and on to the next runs."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

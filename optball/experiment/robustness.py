@@ -1,5 +1,7 @@
 """What a locally optimal design is worth when the guess of β is wrong."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -46,14 +48,25 @@ def robustness(
     betas: ArrayLike | None = None,
     criterion: CriterionLike = "D",
 ) -> Robustness:
-    """The design's efficiency under other values of β, beside that of two textbook designs.
+    """The design's efficiency under other values of β, beside that of textbook designs.
 
-    `betas` has one true β per row, in the user's units. By default the predictor is shifted, its
-    slope scaled, and the slope's direction turned towards the second canonical axis.
+    Args:
+        problem: Gives the guess of β.
+        design: A `Design`, a `Result`, or points with equal weights.
+        betas: One true β per row, in the user's units. By default the predictor is shifted, its
+            slope scaled, and the slope's direction turned towards the second canonical axis.
+        criterion: What to judge by.
 
-    >>> view = robustness(Problem("linear", [0, 1]), [[-1], [1]], betas=[[3, -2]])
-    >>> view.efficiencies["this design"].round(9)
-    array([1.])
+    Returns:
+        The `efficiencies` of each design, by its name, against the optimum for each true β.
+
+    Raises:
+        InputError: A β has the wrong length, or a point is outside the region.
+
+    Examples:
+        >>> view = robustness(Problem("linear", [0, 1]), [[-1], [1]], betas=[[3, -2]])
+        >>> view.efficiencies["this design"].round(9)
+        array([1.])
     """
     designs = {"this design": as_points(problem, design), **rivals(problem)}
     criterion = criterion_for(problem, criterion)
@@ -61,8 +74,8 @@ def robustness(
         labels, truths = _scenarios(problem)
     else:
         truths = np.atleast_2d(finite_array(betas, "betas"))
-        if truths.ndim != 2 or truths.shape[1] != problem.k + 1:
-            raise InputError(f"each true beta needs {problem.k + 1} entries")
+        if truths.ndim != 2 or truths.shape[1] != problem.parameters:
+            raise InputError(f"each true beta needs {problem.parameters} entries")
         labels = [listing(beta) for beta in truths]
     problems = [problem.with_beta(beta) for beta in truths]
     efficiencies = {

@@ -1,5 +1,7 @@
 """Run sheets for the bench."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,5 +1,7 @@
 """Simulated experiments, to set the observed precision beside the asymptotic one."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -56,6 +58,7 @@ class Simulation(Printable):
     trials: Mapping[str, Trial]
 
     def to_dict(self) -> dict[str, Any]:
+        """The outcome as plain values."""
         designs = {
             name: {
                 "efficiency": trial.efficiency,

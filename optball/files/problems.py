@@ -1,5 +1,7 @@
 """Problem files, and the settings that they share with the command line's flags."""
 
+from __future__ import annotations
+
 import difflib
 import tomllib
 import warnings
@@ -24,7 +26,24 @@ Settings = dict[str, Any]  # the keys above, with those of the region among them
 
 
 def read_problem(path: PathLike) -> Problem:
-    """The problem in a TOML file; docs/files.md gives the keys."""
+    """The problem in a TOML file.
+
+    Args:
+        path: The file; docs/files.md gives its keys.
+
+    Returns:
+        The problem. The keys that are defaults for commands, such as `runs`, play no part in it.
+
+    Raises:
+        InputError: The file cannot be read, or has a key that is unknown or mistyped.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "problem.toml")
+        >>> _ = path.write_text('model = "logit"\\nbeta = [0, 3, 4]')
+        >>> read_problem(path).beta1
+        5.0
+    """
     return build_problem(read_settings(path))
 
 
@@ -35,8 +54,10 @@ def read_settings(path: PathLike) -> Settings:
     try:
         document = tomllib.loads(text.replace("\xa0", " "))
     except (ValueError, RecursionError) as error:
-        hint = '; replace its curly quotes by plain ones (")' * any(c in text for c in "“”")
-        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
+        message = f"{path} is not valid TOML: {error}"
+        if "“" in text or "”" in text:
+            message += '; replace its curly quotes by plain ones (")'
+        raise InputError(message) from None
     if alternatives and not repr(document).isascii():
         warnings.warn(
             f"{path} is not valid UTF-8; check the names, read as {encoding}", stacklevel=2

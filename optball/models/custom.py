@@ -1,5 +1,7 @@
 """The user's own intensity, from a plain function."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
@@ -24,19 +26,24 @@ _DIFFERENCES = np.array([[1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / 12
 class Intensity(Model):
     """A model given by its intensity λ(z), which must be positive wherever the region reaches.
 
+    The checker assumes that λ has no feature narrower than about 0.05 in z.
+
     Args:
         function: λ, or log λ if `logarithmic`. It may take arrays or single numbers.
-        derivative, second_derivative: Those of `function`. Any left out are replaced by
-            fourth-order central differences of log λ.
+        derivative: That of `function`. By default, fourth-order central differences of log λ.
+        second_derivative: Likewise.
         logarithmic: Set this if λ overflows or underflows on the region.
+        name: What results call the model.
         center: A point about which λ is symmetric, which lets Lemma 1 apply.
         kinks: Points where λ has no derivative.
 
-    The checker assumes that λ has no feature narrower than about 0.05 in z.
+    Raises:
+        InputError: When it is used, if λ is not positive and finite on the region.
 
-    >>> import math
-    >>> float(Intensity(lambda z: math.exp(-z * z)).slope(0.5).round(9))
-    -1.0
+    Examples:
+        >>> import math
+        >>> float(Intensity(lambda z: math.exp(-z * z)).slope(0.5).round(9))
+        -1.0
     """
 
     function: Callable[[Real], Real]
@@ -62,9 +69,10 @@ class Intensity(Model):
             where = float(np.ravel(z)[np.argmin(np.isfinite(value))])
             found = float(_call(self.function, where))
             rule = "log must be finite" if self.logarithmic else "value must be positive and finite"
-            out_of_range = not self.logarithmic and found in (0, np.inf)
-            hint = "; if that is rounding, give its log with logarithmic=True" * out_of_range
-            raise InputError(f"the intensity's {rule}, but is {found:g} at z = {where:g}{hint}")
+            message = f"the intensity's {rule}, but is {found:g} at z = {where:g}"
+            if not self.logarithmic and found in (0, np.inf):
+                message += "; if that is rounding, give its log with logarithmic=True"
+            raise InputError(message)
         return value
 
     def slope(self, z: Real) -> Real:

@@ -1,5 +1,7 @@
 """Models whose intensity never falls: the linear model, counts, and censored survival times."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from types import ModuleType
@@ -92,7 +94,15 @@ class _Saturating(Model):
 
 @dataclass(frozen=True, repr=False)
 class NegativeBinomial(_Saturating):
-    """Counts with mean μ = exp(z) and variance μ + dispersion·μ²: λ = μ / (1 + dispersion·μ)."""
+    """Counts with mean μ = exp(z) and variance μ + dispersion·μ²: λ = μ / (1 + dispersion·μ).
+
+    Args:
+        dispersion: A positive number. Near 0 the model is Poisson's.
+
+    Examples:
+        >>> float(np.exp(NegativeBinomial(1).log(0.0)))
+        0.5
+    """
 
     dispersion: float
     response = "count"
@@ -131,9 +141,16 @@ class NegativeBinomial(_Saturating):
 
 @dataclass(frozen=True, repr=False)
 class ExponentialCensoring(_Saturating):
-    """Hazard exp(z), censored at an exponential time with this rate: λ = 1 / (1 + rate·exp(−z)).
+    """Hazard exp(z), censored at an exponential time: λ = 1 / (1 + rate·exp(−z)).
 
     In all three censored models λ, and `mean`, is the probability of observing the event.
+
+    Args:
+        rate: The hazard of being censored, a positive number.
+
+    Examples:
+        >>> float(ExponentialCensoring(3).mean(0.0).round(9))
+        0.25
     """
 
     rate: float
@@ -174,7 +191,15 @@ class _CensoredBy(Model):
 
 
 class TypeICensoring(_CensoredBy):
-    """Hazard exp(z), censored at a fixed time: λ = 1 − exp(−time·exp(z))."""
+    """Hazard exp(z), censored at a fixed time: λ = 1 − exp(−time·exp(z)).
+
+    Args:
+        time: When the study ends, a positive number.
+
+    Examples:
+        >>> float(TypeICensoring(1).mean(0.0).round(6))
+        0.632121
+    """
 
     _kind = "type1"
 
@@ -193,7 +218,15 @@ class TypeICensoring(_CensoredBy):
 
 
 class UniformCensoring(_CensoredBy):
-    """Hazard exp(z), censored uniformly on [0, time]: λ = 1 − (1 − exp(−t))/t, t = time·exp(z)."""
+    """Hazard exp(z), censored at a uniform time: λ = 1 − (1 − exp(−t))/t, t = time·exp(z).
+
+    Args:
+        time: The latest time of censoring, a positive number.
+
+    Examples:
+        >>> float(UniformCensoring(1).mean(0.0).round(6))
+        0.367879
+    """
 
     _kind = "uniform"
 

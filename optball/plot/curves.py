@@ -1,5 +1,7 @@
 """Pictures of many problems: the paper's figures, and the atlas as a map."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 
@@ -31,7 +33,25 @@ def orbits(
     beta0: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The optimal positions and weights against −β0."""
+    """The optimal positions and weights against −β0.
+
+    Args:
+        model: A name, a model object or an intensity.
+        k: The number of factors.
+        beta1: The length of the slope.
+        beta0: The intercepts; by default a range about the peak of the intensity.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: No optimum in the range has two orbits.
+
+    Examples:
+        >>> orbits("logit", 3).get_title()
+        'logit, k = 3, β₁ = 1'
+    """
     model, beta1 = as_model(model), positive_number(beta1, "beta1")
     if beta0 is None:
         beta0 = np.nan_to_num(model.landmark, posinf=0) + np.linspace(-1.2, 1.2, 481) * max(
@@ -60,6 +80,23 @@ def strategies(
 
     The paper's strategies have a curve for each way of sharing out the runs. Circles mark the best
     design found, filled where it is jittered.
+
+    Args:
+        model: One under the paper's Theorem 2.
+        k: The number of factors, from 2 to 30.
+        beta1: The length of the slope.
+        points: The number of intercepts.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The model or k is not one of those.
+
+    Examples:
+        >>> strategies("logit", 3, points=5).get_ylabel()
+        'D-efficiency'
     """
     model, beta1, k = as_model(model), positive_number(beta1, "beta1"), whole_number(k, "k", 2)
     if model.theorem != 2 or k > _MOST_FACTORS:
@@ -111,9 +148,21 @@ def _strategy_curves(
 
 
 def paper_figure(number: int, *, ax: Any = None) -> Any:
-    """Figure 1, 2, 3 or 4 of the paper, the last two with the best designs found.
+    """One of the paper's figures, the last two with the best designs found.
 
-    Figure 2 has two panels: `ax` is then a pair of three-dimensional axes, and so is the result.
+    Args:
+        number: From 1 to 4.
+        ax: The axes to draw on. Figure 2 needs a pair of three-dimensional ones.
+
+    Returns:
+        The axes, or that pair.
+
+    Raises:
+        InputError: The paper has no such figure.
+
+    Examples:
+        >>> len(paper_figure(2))
+        2
     """
     if number not in (1, 2, 3, 4):
         raise InputError(f"the paper has figures 1 to 4, not {number!r}")
@@ -147,8 +196,24 @@ def atlas(
 
     Args:
         source: The atlas's path, or its pandas table.
-        model, k, runs: Choose among those in the atlas, if it has several.
+        model: The one to show, if the atlas has several.
+        k: Likewise.
+        runs: Likewise.
         value: The colour: "efficiency", or "gain" over the best two-orbit design.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: The choice leaves no map, or more than one.
+
+    Examples:
+        >>> import tempfile, optball as ob
+        >>> path = tempfile.mkdtemp() + "/atlas.jsonl"
+        >>> _ = ob.atlas.build(path, ob.atlas.grid("logit", 2, beta0=[0, 1], beta1=3), workers=1)
+        >>> atlas(path).get_title()
+        'logit, k = 2, 3 runs'
     """
     value, table = choice(value, ["efficiency", "gain"], "value"), _one_map(source, model, k, runs)
     table = table.assign(gain=table.efficiency - table.two_orbit_efficiency, across=-table.beta0)

@@ -1,5 +1,7 @@
 """Pictures of one design."""
 
+from __future__ import annotations
+
 import itertools
 
 import numpy as np
@@ -48,7 +50,22 @@ def design(
 ) -> Axes:
     """The points in the region, with the optimal orbits: on the disc for k = 2, the ball for k = 3.
 
-    For k = 3, `ax` must be three-dimensional. For any other k this is `profile`.
+    For any other k this is `profile`.
+
+    Args:
+        subject: A result, or a problem.
+        design: What to show; by default the result's design.
+        ax: The axes to draw on, three-dimensional for k = 3; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: There is no design, or the axes are of the wrong kind.
+
+    Examples:
+        >>> design(Problem("logit", [0, 1, 0]), [[1, 0], [0, 1], [-1, 0]]).get_xlabel()
+        'x1'
     """
     problem, given = _unpack(subject, design)
     if problem.k not in (2, 3):
@@ -138,7 +155,23 @@ def _awkwardness(slope: Array, elevation: float, azimuth: float) -> float:
 def profile(
     subject: Result | Problem, design: DesignLike | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The weight at each position along the slope, under the intensity. It works for any k."""
+    """The weight at each position along the slope, under the intensity. It works for any k.
+
+    Args:
+        subject: A result, or a problem.
+        design: What to show; by default the result's design.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: There is no design.
+
+    Examples:
+        >>> profile(Problem("logit", [0, 3]), [-0.5, 0.5]).get_ylabel()
+        'weight, or relative intensity'
+    """
     problem, given = _unpack(subject, design)
     ax, (t, weights) = axes(ax), _levels(problem, as_design(problem, given))
     grid = np.union1d(problem.grid, np.linspace(-1, 1, 401))
@@ -159,7 +192,24 @@ def sensitivity(
     criterion: CriterionLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The greatest sensitivity on each slice, against the bound k + 1 that an optimum keeps."""
+    """The greatest sensitivity on each slice, against the bound that an optimum keeps.
+
+    Args:
+        subject: A result, or a problem.
+        design: What to show; by default the result's design.
+        criterion: By default the result's own, or D.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: There is no design, or it is singular.
+
+    Examples:
+        >>> sensitivity(Problem("logit", [0, 3]), [-0.5, 0.5]).get_ylabel()
+        'D-sensitivity'
+    """
     problem, given = _unpack(subject, design)
     criterion = criterion_for(
         problem, criterion or (subject.criterion if isinstance(subject, Result) else D)

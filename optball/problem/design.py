@@ -1,5 +1,7 @@
 """Designs: weighted points in the user's units, or orbits about the slope."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -20,12 +22,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Design(Printable):
-    """Points, one per row, with weights that sum to 1. An exact design has one row per run.
+    """Points with weights that sum to 1. An exact design has one row per run.
 
-    Weights default to equal; counts are accepted and scaled. A flat list is one factor's values.
+    Args:
+        points: One per row, in the user's units. A flat list is one factor's values.
+        weights: Equal by default. Counts are accepted, and scaled.
+        names: The factors' names; x1, x2, ... by default.
 
-    >>> Design([[1, 0], [0, 1]], weights=[3, 1]).weights
-    array([0.75, 0.25])
+    Raises:
+        InputError: A number is not finite, a weight is negative, or the sizes do not match.
+
+    Examples:
+        >>> Design([[1, 0], [0, 1]], weights=[3, 1]).weights
+        array([0.75, 0.25])
     """
 
     points: Array
@@ -53,7 +62,7 @@ class Design(Printable):
     @classmethod
     def from_counts(
         cls, points: Array, counts: Array, *, names: Iterable[str] | None = None, listed: int = 0
-    ) -> "Design":
+    ) -> Design:
         """The design that makes each point so many times.
 
         Whole counts that total `listed` or less get a row for each run. Any others are weights.
@@ -64,7 +73,7 @@ class Design(Printable):
         assign(design, total_runs=float(counts.sum()))
         return design
 
-    def with_notes(self, notes: Iterable[str]) -> "Design":
+    def with_notes(self, notes: Iterable[str]) -> Design:
         """A copy that carries these notes."""
         design = copy.copy(self)
         assign(design, notes=tuple(notes))
@@ -84,7 +93,7 @@ class Design(Printable):
             raise InputError("this needs whole runs, one row each, and the design has weights")
         return self.weights * self.total_runs
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self) -> pandas.DataFrame:
         """The points as a pandas table, with a last column of weights."""
         import pandas
 
@@ -92,6 +101,7 @@ class Design(Printable):
         return pandas.DataFrame(np.column_stack([self.points, self.weights]), columns=columns)
 
     def to_dict(self) -> dict[str, Any]:
+        """The names, points and weights as plain values."""
         points, weights = self.points.tolist(), self.weights.tolist()
         return {"names": list(self.names), "points": points, "weights": weights}
 
@@ -107,7 +117,16 @@ class Design(Printable):
 class Orbits(Printable):
     """A design that is uniform on the boundary at each of some positions along the slope.
 
-    Positions refer to the unit ball, from +1 (greatest predictor) down to −1.
+    Args:
+        positions: In the unit ball, from +1 (greatest predictor) to −1. They are sorted downwards.
+        weights: One for each orbit; equal by default.
+
+    Raises:
+        InputError: A position is outside the ball, or a weight is negative.
+
+    Examples:
+        >>> Orbits([-0.5, 1], weights=[3, 1]).weights
+        array([0.25, 0.75])
     """
 
     positions: Array
@@ -124,6 +143,7 @@ class Orbits(Printable):
         return self.positions.size
 
     def to_dict(self) -> dict[str, Any]:
+        """The positions and weights as plain values."""
         return {"positions": self.positions.tolist(), "weights": self.weights.tolist()}
 
     def tables(self) -> list[Table]:

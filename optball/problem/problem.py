@@ -1,5 +1,7 @@
 """A design problem in the user's units, and the map between it and its canonical form."""
 
+from __future__ import annotations
+
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -25,18 +27,22 @@ _CANCELLING = 1e4  # terms this much larger than their sum cost it more than 1e-
 class Problem(Printable):
     """A model, a guess of its parameters and a region.
 
+    In canonical form the region is the unit ball, turned so that the predictor is
+    `beta0 + beta1*x1` with `beta1 >= 0`.
+
     Args:
         model: A name such as "logit", a model object, or an intensity as a plain function.
         beta: The intercept, then one slope for each factor, in the user's own units.
         region: The unit ball by default.
         names: The factors' names; x1, x2, ... by default.
 
-    In canonical form the region is the unit ball, turned so that the predictor is
-    `beta0 + beta1*x1` with `beta1 >= 0`.
+    Raises:
+        InputError: The parts do not fit together, or floating point cannot resolve the intensity.
 
-    >>> problem = Problem("logit", [-1, 3, 4], region=Ellipsoid.ball([1, 0], radius=2))
-    >>> problem.k, problem.beta0, problem.beta1
-    (2, 2.0, 10.0)
+    Examples:
+        >>> problem = Problem("logit", [-1, 3, 4], region=Ellipsoid.ball([1, 0], radius=2))
+        >>> problem.k, problem.beta0, problem.beta1
+        (2, 2.0, 10.0)
     """
 
     model: Model
@@ -79,7 +85,7 @@ class Problem(Printable):
         assign(self, _mirror=_mirror(slopes / beta1, self._sign) if slopes[1:].any() else None)
 
     @classmethod
-    def canonical(cls, model: ModelLike, k: int, beta0: float, beta1: float) -> "Problem":
+    def canonical(cls, model: ModelLike, k: int, beta0: float, beta1: float) -> Problem:
         """The paper's setting: the unit ball in k dimensions, with predictor beta0 + beta1*x1."""
         k = whole_number(k, "k", 1)
         limits.at_most(k, limits.FACTORS, "factors")
@@ -102,6 +108,7 @@ class Problem(Printable):
 
     @cached_property
     def names(self) -> tuple[str, ...]:
+        """The names of the factors."""
         return self._names or default_names(self.k)
 
     def predictor(self, points: ArrayLike) -> Array:
@@ -136,7 +143,7 @@ class Problem(Printable):
             return self._sign * coded
         return self._sign * (2 * (coded @ self._mirror)[..., None] * self._mirror - coded)
 
-    def with_beta(self, beta: ArrayLike) -> "Problem":
+    def with_beta(self, beta: ArrayLike) -> Problem:
         """The same problem under another guess."""
         return Problem(self.model, beta, region=self.region, names=self._names)
 

@@ -96,7 +96,7 @@ def candidate_design(problem: Problem, points: ArrayLike | Design) -> Design:
     pool = points if isinstance(points, Design) else Design(points)
     require_fit(problem, pool)
     limits.at_most(problem.k, limits.CVXPY_FACTORS, "factors for candidate points")
-    terms = len(pool) * (problem.k + 1) ** 2
+    terms = len(pool) * problem.parameters**2
     limits.at_most(terms, limits.CVXPY_TERMS, "terms (candidates times (k + 1) squared)")
     if information(problem, pool) is None:
         raise InputError("no weights on these candidate points estimate every parameter")
@@ -112,7 +112,7 @@ def _from_round(
 
 
 def _labelled(problem: Problem, found: Found, grid: Array, solution: Weights, status: str) -> Found:
-    sensitivity = (problem.k + 1) * (1 - solution.slack)
+    sensitivity = problem.parameters * (1 - solution.slack)
     return replace(
         found,
         method="cvxpy",

@@ -1,5 +1,7 @@
 """What every route returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -39,12 +41,15 @@ class Duals(Printable):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(Printable):
-    """A design, and the checker's judgement of it.
+    """A design, and the checker's judgement of it. Every route returns one.
 
     Attributes:
+        problem: The problem that was solved.
+        criterion: The one that it was solved under.
         orbits: The design's orbits; None unless it is made of orbits.
         log_det: Of the information per run, in the user's units.
-        efficiency: Under `criterion`, relative to the optimal approximate design.
+        efficiency: Under `criterion`, relative to the optimal weighted design.
+        certificate: The equivalence theorem's verdict.
         method: The route that ran.
         status: "optimal" only if the certificate says so. Otherwise "best_found" after a search,
             "constructed" for one of the paper's strategies, "restricted" on a given grid,
@@ -52,8 +57,16 @@ class Result(Printable):
             "interrupted", "infeasible" or "failed".
         case: For the analytic route, which case of the theorems held.
         binding: The conic solver under CVXPY, or the way to IPOPT: "cyipopt" or "casadi".
+        notes: What else the user should know, such as why a route was passed over.
+        duals: After CVXPY, its last grid with the dual values.
         search: For an exact design, its structure and how it was found.
         added: After `augment`, the new runs alone; they are also the last rows of `design`.
+
+    Examples:
+        >>> import optball as ob
+        >>> result = ob.optimal_design(ob.Problem("poisson", [0, 2]))
+        >>> result.design.points.round(6).tolist(), result.method, result.status
+        ([[1.0], [0.0]], 'analytic', 'optimal')
     """
 
     problem: Problem
@@ -107,6 +120,7 @@ class Result(Printable):
         }
 
     def summary(self) -> Table:
+        """The criterion, the method and the figures, as a table."""
         how = self.case or self.binding
         facts = [
             ["criterion", self.criterion.describe()],

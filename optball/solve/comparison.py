@@ -1,5 +1,7 @@
 """Every route to a design, side by side."""
 
+from __future__ import annotations
+
 import importlib
 import math
 import time
@@ -119,16 +121,29 @@ def compare(
 ) -> Comparison:
     """Run every route, each from its own start, and let the checker judge them all.
 
-    A route that fails is recorded, and the others still run. An approximate route disagrees if the
+    A route that fails is recorded, and the others still run. A weighted route disagrees if the
     checker does not pass it or another does better by 1e-6. The default search disagrees if any
     other exact method beats it.
 
-    >>> compare(Problem("logit", beta=[0.1, 1, 0, 0])).ok
-    True
+    Args:
+        problem: What to design for.
+        criterion: What to design under.
+        runs: Of the exact designs; by default one for each parameter.
+        seed: For their searches.
+
+    Returns:
+        A row for each route, indexed by its name, and `ok` if none failed or disagreed.
+
+    Raises:
+        InputError: There are too few runs, or the criterion is unknown.
+
+    Examples:
+        >>> compare(Problem("logit", beta=[0.1, 1, 0, 0])).ok
+        True
     """
     instance(problem, Problem, "the problem")
     criterion, seed = criterion_for(problem, criterion), whole_number(seed, "the seed", 0)
-    runs = problem.k + 1 if runs is None else whole_number(runs, "runs", problem.k + 1)
+    runs = whole_number(problem.parameters if runs is None else runs, "runs", problem.parameters)
     for route in ("convex", "nonlinear"):  # loading a solver is no part of its time
         importlib.import_module(f"optball.routes.{route}")
 
@@ -144,7 +159,7 @@ def compare(
 
 
 def _exact(problem: Problem, runs: int, criterion: Criterion, method: str, seed: int) -> Result:
-    if method == "ipopt" and runs * (problem.k + 1) ** 2 > _IPOPT_TERMS:
+    if method == "ipopt" and runs * problem.parameters**2 > _IPOPT_TERMS:
         raise NotApplicableError("too slow for this table at this size; ask for it by name")
     try:
         return exact_design(problem, runs, criterion=criterion, method=method, seed=seed)
@@ -207,7 +222,23 @@ class CrossEfficiencies(Printable):
 def cross_efficiencies(
     problem: Problem, criteria: Iterable[CriterionLike] = (*NAMED, "Phi2")
 ) -> CrossEfficiencies:
-    """How each criterion's optimum fares under the others."""
+    """How each criterion's optimum fares under the others.
+
+    Args:
+        problem: What to design for.
+        criteria: D, A, E, I, Ds and Phi2 by default.
+
+    Returns:
+        A table whose `efficiencies[i, j]` judges the optimum for criterion i by criterion j.
+
+    Raises:
+        InputError: A criterion is unknown.
+        SolverError: An optimum could not be certified.
+
+    Examples:
+        >>> cross_efficiencies(Problem("logit", [0, 3]), ["D", "A"]).efficiencies.diagonal()
+        array([1., 1.])
+    """
     chosen = tuple(map(as_criterion, [criteria] if isinstance(criteria, str) else criteria))
     optima = [optimal_design(problem, criterion) for criterion in chosen]
     table = [[efficiency(problem, best, criterion=judge) for judge in chosen] for best in optima]

@@ -1,5 +1,7 @@
 """Exact designs: a whole number of equally weighted runs."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -43,9 +45,15 @@ def exact_design(
     binding: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Result:
-    """The best design found for this many runs; k + 1, the fewest possible, by default.
+    """The best design found with a whole number of runs.
+
+    A local search ends when it can gain less than about 1e-14 in log efficiency. The whole search
+    ends after its starts or its time, or once a design is as good as the weighted optimum. Ctrl-C
+    ends it too, with the best design so far and the status "interrupted".
 
     Args:
+        problem: What to design for.
+        runs: How many; by default one for each parameter, the fewest possible.
         criterion: Any but "E", which is not smooth.
         method: "auto" is "search": the structured families, then all runs free. "ipopt" checks it
             independently. "two-orbit" and "three-level" give the best of one family. "pole",
@@ -55,13 +63,24 @@ def exact_design(
         seconds: Stop after this long. Without `starts`, search for all of it.
         progress: Report on standard error. By default a terminal is told after a second.
         start: A design to search from first.
-        binding, options: For IPOPT, as in `optimal_design`.
+        binding: For IPOPT, as in `optimal_design`.
+        options: For IPOPT.
 
-    Ctrl-C ends a search, which then returns its best design with the status "interrupted".
+    Returns:
+        The result. Its `design` has a row for each run, and `search` tells how it was found.
 
-    >>> result = exact_design(Problem("logit", beta=[0, 3, 0]))
-    >>> round(result.efficiency, 6), result.search.family, round(result.search.gain, 6)
-    (0.980388, 'three-level', 0.064864)
+    Raises:
+        InputError: There are too few runs, or the criterion is not smooth.
+        SolverError: The method does not apply to this problem.
+
+    References:
+        Radloff and Schwabe, "D-optimal and nearly D-optimal exact designs for binary response on
+        the ball", Statistical Papers 64 (2023), for the three strategies.
+
+    Examples:
+        >>> result = exact_design(Problem("logit", beta=[0, 3, 0]))
+        >>> round(result.efficiency, 6), result.search.family, round(result.search.gain, 6)
+        (0.980388, 'three-level', 0.064864)
     """
     instance(problem, Problem, "the problem")
     k = problem.k
@@ -91,15 +110,33 @@ def augment(
     binding: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Result:
-    """The best `runs` further runs found, given the runs already made, one per row of `design`.
+    """The best further runs found, given those already made. It searches as `exact_design` does.
 
-    The result describes all the runs together, and its `added` holds the new ones. The runs already
-    made may be singular, or lie outside the region. `method` is "auto" or "ipopt", and the other
-    arguments are those of `exact_design`.
+    Args:
+        problem: What to design for.
+        design: The runs already made, with a row or a count for each. They may be singular, or lie
+            outside the region.
+        runs: How many to add.
+        criterion: Any but "E". It judges all the runs together.
+        method: "auto", which is "search", or "ipopt".
+        seed: Fixes the result, unless a time limit cuts the search short.
+        starts: The number of local searches.
+        seconds: Stop after this long.
+        progress: Report on standard error. By default a terminal is told after a second.
+        binding: For IPOPT, as in `optimal_design`.
+        options: For IPOPT.
 
-    >>> problem = Problem("linear", beta=[0, 1])
-    >>> augment(problem, [[1.0], [1.0]], runs=2).added.points.round(6).tolist()
-    [[-1.0], [-1.0]]
+    Returns:
+        The result for all the runs together. Its `added` holds the new ones.
+
+    Raises:
+        InputError: The design has weights, or so few runs cannot make it regular.
+        SolverError: The method does not apply to this problem.
+
+    Examples:
+        >>> problem = Problem("linear", beta=[0, 1])
+        >>> augment(problem, [[1.0], [1.0]], runs=2).added.points.round(6).tolist()
+        [[-1.0], [-1.0]]
     """
     made, runs = as_points(problem, design, inside=False), whole_number(runs, "runs", 1)
     if made.total_runs is None:

@@ -1,5 +1,7 @@
 """Judging anyone's design."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
@@ -31,15 +33,29 @@ def certify(
     """The equivalence theorem's verdict on a design, over the whole continuous region.
 
     Args:
+        problem: What the design is for.
         design: A `Design`, `Orbits`, a `Result`, or points with equal weights.
+        criterion: What to judge it by.
         tolerance: The design is called optimal if its efficiency is surely 1 − tolerance or more.
-        rigorous: Prove the bounds in ball arithmetic, for D and a built-in model. If the proof
-            does not close within `budget` subintervals, the certificate says "not proved".
+        rigorous: Prove the bounds in ball arithmetic, for D and a built-in model.
+        budget: If the proof does not close within so many subintervals, the certificate says
+            "not proved".
 
-    >>> problem = Problem("logit", beta=[0.1, 1, 0, 0])
-    >>> corner = Design([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
-    >>> round(certify(problem, corner).max_sensitivity, 6)
-    32.799349
+    Returns:
+        The certificate. Its `efficiency_bound` holds against every weighted design.
+
+    Raises:
+        InputError: A point is outside the region, or no proof is offered for this problem.
+
+    References:
+        Kiefer and Wolfowitz, "The equivalence of two extremum problems", Canadian Journal of
+        Mathematics 12 (1960).
+
+    Examples:
+        >>> problem = Problem("logit", beta=[0.1, 1, 0, 0])
+        >>> corner = Design([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
+        >>> round(certify(problem, corner).max_sensitivity, 6)
+        32.799349
     """
     design, criterion = as_design(problem, design), criterion_for(problem, criterion)
     tolerance = positive_number(tolerance, "the tolerance")
@@ -60,12 +76,24 @@ def certify(
 
 
 def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike = "D") -> float:
-    """The design's criterion over the optimal approximate design's; 0 if it is singular.
+    """The design's criterion over that of the optimal weighted design.
 
-    A design of efficiency 0.5 needs twice the runs for the same precision.
+    Args:
+        problem: What the design is for.
+        design: A `Design`, `Orbits`, a `Result`, or points with equal weights.
+        criterion: What to judge it by.
 
-    >>> round(efficiency(Problem("linear", beta=[0, 1]), [[-0.5], [0.5]]), 9)
-    0.5
+    Returns:
+        A number from 0, for a singular design, to 1. At 0.5 the design needs twice the runs for
+        the same precision.
+
+    Raises:
+        InputError: A point is outside the region.
+        SolverError: No optimum could be certified to compare with.
+
+    Examples:
+        >>> round(efficiency(Problem("linear", beta=[0, 1]), [[-0.5], [0.5]]), 9)
+        0.5
     """
     criterion, info = (
         criterion_for(problem, criterion),

@@ -1,5 +1,7 @@
 """Optimal approximate designs."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,7 +33,10 @@ def optimal_design(
 ) -> Result:
     """The optimal design with free weights, and its certificate.
 
+    The status is "optimal" only if the checker guarantees an efficiency of 1 − 1e-6.
+
     Args:
+        problem: What to design for.
         criterion: "D", "A", "E", "I", "Ds", or Kiefer's Φp as "Phi2" or `Kiefer(2)`.
         method: "analytic" solves the paper's equations to rounding. "cvxpy" refines a grid until
             the guaranteed efficiency is 1 − 1e-10, or stalls above 1 − 1e-7. "ipopt" moves two
@@ -42,12 +47,21 @@ def optimal_design(
         binding: "cyipopt" or "casadi". By default cyipopt if it is installed.
         options: Passed to `cvxpy.Problem.solve`, or to IPOPT.
 
+    Returns:
+        The result, with its `design`, `orbits`, `log_det` and `certificate`.
+
     Raises:
+        InputError: A setting does not go with the method.
         SolverError: The method does not apply, or ended without a design.
 
-    >>> result = optimal_design(Problem("logit", beta=[0.1, 1, 0, 0]))
-    >>> result.orbits.positions.round(6), result.orbits.weights.round(6), result.status
-    (array([ 0.423925, -0.623925]), array([0.570327, 0.429673]), 'optimal')
+    References:
+        Radloff and Schwabe, "D-optimal and nearly D-optimal exact designs for binary response on
+        the ball", Statistical Papers 64 (2023).
+
+    Examples:
+        >>> result = optimal_design(Problem("logit", beta=[0.1, 1, 0, 0]))
+        >>> result.orbits.positions.round(6), result.orbits.weights.round(6), result.status
+        (array([ 0.423925, -0.623925]), array([0.570327, 0.429673]), 'optimal')
     """
     instance(problem, Problem, "the problem")
     criterion, method = criterion_for(problem, criterion), choice(method, METHODS, "method")

@@ -1,5 +1,7 @@
 """The analytic optimum over arrays of parameters."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,14 +47,27 @@ class Sweep(Printable):
 
 
 def sweep(model: ModelLike, k: int, *, beta0: ArrayLike, beta1: ArrayLike) -> Sweep:
-    """The D-optimal orbits for the predictor β0 + β1·x1 on the unit ball, broadcast over both.
+    """The D-optimal orbits for the predictor β0 + β1·x1 on the unit ball, for arrays of β.
 
     Where the model meets the conditions of Theorem 1 or 2, the first-order conditions suffice and
     whole arrays are solved at once, without certificates. For laplace and the user's own
     intensities each problem goes to the checker, and is NaN if no two-orbit design passes.
 
-    >>> sweep("logit", k=3, beta0=[0, 0.1, 2], beta1=1).upper_weight.round(6)
-    array([0.5     , 0.570327, 0.75    ])
+    Args:
+        model: A name, a model object or an intensity.
+        k: The number of factors.
+        beta0: The intercepts.
+        beta1: The lengths of the slope, which broadcast with them.
+
+    Returns:
+        The arrays `upper`, `lower`, `upper_weight` and `log_det`, in the broadcast shape.
+
+    Raises:
+        InputError: A slope is negative, or the shapes do not broadcast.
+
+    Examples:
+        >>> sweep("logit", k=3, beta0=[0, 0.1, 2], beta1=1).upper_weight.round(6)
+        array([0.5     , 0.570327, 0.75    ])
     """
     model, k = as_model(model), whole_number(k, "k", 1)
     limits.at_most(k, limits.FACTORS, "factors")

@@ -1,5 +1,7 @@
 """Putting claims to the test: the paper's, and your own."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from .._support.inputs import optional_module
@@ -11,7 +13,22 @@ __all__ = ["conditions", "conjecture", "prove", "validate"]
 
 
 def prove() -> list[Any]:
-    """Rerun the computer-assisted proofs. Each result has `claim`, `steps` and `proved`."""
+    """Rerun the computer-assisted proofs, in ball arithmetic.
+
+    Returns:
+        For each proof its `claim`, its `steps`, and whether it is `proved`.
+
+    Raises:
+        InputError: python-flint, from the extra [rigorous], is not installed.
+
+    References:
+        Johansson, "Arb: efficient arbitrary-precision midpoint-radius interval arithmetic",
+        IEEE Transactions on Computers 66 (2017).
+
+    Examples:
+        >>> [proof.proved for proof in prove()]
+        [True, True, True]
+    """
     optional_module("flint", "rigorous")
     from .proofs import jittering_wins, theorem_2a_fails
 

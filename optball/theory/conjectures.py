@@ -1,5 +1,7 @@
 """Testing a statement on a seeded range of problems."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -35,8 +37,9 @@ class Finding(Printable):
         return f"held in {self.held} cases" if self.held else "no case met the premise"
 
     def tables(self) -> list[Table]:
+        verdict = f"{self.describe()} (numerical evidence)" if self.holds else self.describe()
         facts = [
-            ["verdict", self.describe() + " (numerical evidence)" * self.holds],
+            ["verdict", verdict],
             ["cases", f"{self.held} held, {self.skipped} did not meet the premise"],
         ]
         return [Table("Conjecture", None, facts)]
@@ -56,15 +59,29 @@ def conjecture(
     cases: int = 500,
     seed: int = 0,
 ) -> Finding:
-    """Look for a problem on the unit ball for which `predicate` is false.
+    """Look for a problem on the unit ball for which a statement is false.
 
-    The predicate returns None where its premise does not hold. Models and dimensions are drawn from
-    those listed, β0 evenly from its range, and β1 evenly in its logarithm. Both are rounded to
-    five significant digits, so that a counterexample can be quoted exactly.
+    β is rounded to five significant digits, so that a counterexample can be quoted exactly.
 
-    >>> import optball as ob
-    >>> conjecture(lambda p: len(ob.optimal_design(p).orbits) == 2, cases=20).held
-    20
+    Args:
+        predicate: Maps a problem to True or False, or to None where its premise does not hold.
+        models: Those to draw from.
+        k: The dimensions to draw from.
+        beta0: The ends of its range, from which it is drawn evenly.
+        beta1: The ends of its range, from which its logarithm is drawn evenly.
+        cases: Stop after so many problems, or at the first counterexample.
+        seed: Fixes the problems.
+
+    Returns:
+        The `counterexample` if any, and how many cases `held` and were `skipped`.
+
+    Raises:
+        InputError: A range is empty, or the predicate returns something else.
+
+    Examples:
+        >>> import optball as ob
+        >>> conjecture(lambda p: len(ob.optimal_design(p).orbits) == 2, cases=20).held
+        20
     """
     held = skipped = 0
     for problem in problems(models, k, beta0, beta1, cases, seed):

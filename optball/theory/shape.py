@@ -1,5 +1,7 @@
 """Which of the paper's conditions an intensity meets."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -65,13 +67,23 @@ class Conditions(Printable):
 
 
 def conditions(subject: Problem | ModelLike, span: ArrayLike | None = None) -> Conditions:
-    """Check (A1) to (A5), (A2′), (A3′) and symmetry, and say which theorem applies.
+    """Check (A1) to (A5), (A2′), (A3′) and symmetry on a grid, and say which theorem applies.
 
-    `span` is the range of the predictor: by default a problem's own, or [−6, 6] for a model.
+    Args:
+        subject: A problem, or a model.
+        span: The range of the predictor: by default a problem's own, or [−6, 6] for a model.
 
-    >>> report = conditions("cloglog")
-    >>> report.theorem, round(report.mode, 6), round(report.threshold, 6), report["A2"].holds
-    (2, 0.466011, 0.049084, False)
+    Returns:
+        Each condition by its name, with a witness if it fails; `theorem`, `mode` and `threshold`.
+        That is a numerical check, and no proof.
+
+    Raises:
+        InputError: The span is not two ascending numbers.
+
+    Examples:
+        >>> report = conditions("cloglog")
+        >>> report.theorem, round(report.mode, 6), round(report.threshold, 6), report["A2"].holds
+        (2, 0.466011, 0.049084, False)
     """
     if isinstance(subject, Problem):
         model, usual = subject.model, (subject.beta0 - subject.beta1, subject.beta0 + subject.beta1)

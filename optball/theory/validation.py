@@ -1,5 +1,7 @@
 """Recomputing the paper's claims."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -68,11 +70,22 @@ def validate(
 ) -> Validation:
     """Recompute each theorem, lemma, remark and number of the paper.
 
-    The formulas as printed are set against IPOPT and CVXPY, which do not rely on them. `only`
-    selects the claims whose names begin with any of its entries.
+    The formulas as printed are set against IPOPT and CVXPY, which do not rely on them.
 
-    >>> validate("theorem-2b")["theorem-2b"].verdict
-    'discrepancy'
+    Args:
+        only: Check just the claims whose names begin with any of these.
+        seed: Fixes the problems that general claims are tried on.
+        progress: Report on standard error. By default a terminal is told after a second.
+
+    Returns:
+        A verdict for each claim, indexed by its name, and `ok` if all are as expected.
+
+    Raises:
+        InputError: No claim has such a name.
+
+    Examples:
+        >>> validate("theorem-2b")["theorem-2b"].verdict
+        'discrepancy'
     """
     seed = whole_number(seed, "the seed", 0)
     prefixes = tuple(name.lower() for name in ([only] if isinstance(only, str) else only or [""]))
