@@ -13,7 +13,7 @@ from .._support.display import Printable, Table, fixed
 from .._support.errors import InputError
 from .._support.inputs import whole_number
 from .._support.progress import Ticker
-from ..files.storage import PathLike
+from .._support.storage import PathLike
 from . import store
 from .cells import Cell, Record
 from .workers import locally, on_cluster, usable_cores

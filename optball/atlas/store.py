@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 from .._support.errors import InputError
 from .._support.inputs import whole_number
-from ..files.storage import (
+from .._support.storage import (
     PathLike,
     encodings,
     require_version,

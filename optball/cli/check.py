@@ -8,11 +8,11 @@ import optball
 
 from .._support import limits
 from .._support.display import Table, fixed
+from .._support.storage import read_bytes
 from ..checker.information import information
 from ..criteria import as_criterion
 from ..files.problems import Settings, build_problem, settings_from
 from ..files.results import stored_result
-from ..files.storage import read_bytes
 from ..routes.optimum import efficiency_of
 from ..solve.judging import certify
 from . import common

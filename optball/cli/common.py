@@ -9,8 +9,8 @@ from typing import Any
 
 from .._support.display import Table, as_text
 from .._support.errors import InputError
+from .._support.storage import to_json
 from ..files import problems
-from ..files.storage import to_json
 from ..models import NAMES
 from ..problem.design import Design
 from ..problem.problem import Problem

@@ -5,10 +5,10 @@ import sys
 
 from .._support.display import Table
 from .._support.progress import Ticker
+from .._support.storage import require_writable, to_json, write_atomically
 from ..experiment.export import result_fields
 from ..experiment.sheets import RunSheet, run_sheet
 from ..files import problems, spreadsheets
-from ..files.storage import require_writable, to_json, write_atomically
 from ..routes.result import Result
 from ..solve.optimal import optimal_design
 from .common import numbers, require_distinct

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from .._support.errors import InputError
+from .._support.storage import require_writable, write_atomically
 from ..criteria import as_criterion
 from ..files.problems import Settings, build_problem
-from ..files.storage import require_writable, write_atomically
 from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
 from . import common

@@ -13,10 +13,10 @@ from .._support import limits
 from .._support.display import Printable, Table, listing, notes_table
 from .._support.errors import InputError
 from .._support.inputs import Array, frozen, instance
+from .._support.storage import read_bytes
 from ..checker.information import total_covariance
 from ..files.pilot_columns import Parts
 from ..files.pilots import Observations, observations
-from ..files.storage import read_bytes
 from ..files.tables import DataTable, listed, read_table
 from ..models import Model, ModelLike, as_model
 from ..problem.design import Design

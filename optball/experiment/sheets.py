@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from .._support.display import Printable, Table, decimals_for, fixed, listing, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen, whole_number
+from .._support.storage import PathLike
 from ..checker.information import Information, covariance_in_units, information
 from ..criteria import Criterion, CriterionLike, D
 from ..files.spreadsheets import write_table
-from ..files.storage import PathLike
 from ..problem.design import Design, distinct_rows, spare_name
 from ..problem.problem import Problem
 from ..routes.gate import criterion_for

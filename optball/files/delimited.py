@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 
 from .._support import limits
 from .._support.errors import InputError
+from .._support.storage import PathLike, decode, encodings
 from .cells import Cells, Row, filled
 from .headers import HEAD_ROWS, is_data, names_held, with_header
 from .numbers import is_number
-from .storage import PathLike, decode, encodings
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # of equally good ones, the first is taken
 _HEAD_BYTES = 2_000_000

@@ -9,12 +9,12 @@ import numpy as np
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, instance
+from .._support.storage import PathLike, read_bytes
 from ..problem.design import Design
 from ..problem.problem import Problem, default_names
 from .names import matches
 from .numbers import last_digit
 from .results import stored_result
-from .storage import PathLike, read_bytes
 from .tables import DataTable, listed, read_table
 from .weights import COUNTS, WEIGHTS, find_weights, read_weights
 

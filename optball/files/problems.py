@@ -13,9 +13,9 @@ import numpy as np
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import finite_array, whole_number
+from .._support.storage import PathLike, decode, encodings, read_bytes, require_version
 from ..problem.ellipsoid import Ellipsoid
 from ..problem.problem import Problem
-from .storage import PathLike, decode, encodings, read_bytes, require_version
 
 VERSION = 1
 KEYS = ("model", "beta", "names", "factors", "criterion", "runs", "resolution")

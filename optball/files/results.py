@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from .._support.errors import InputError
-from .storage import PathLike, decode, encodings, require_version
+from .._support.storage import PathLike, decode, encodings, require_version
 
 FORMAT = {"format": "optball-result", "version": 1}
 

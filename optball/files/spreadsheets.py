@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .storage import PathLike, require_writable, write_atomically
+from .._support.storage import PathLike, require_writable, write_atomically
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 SHEET_FORMAT = "optball-run-sheet 1"

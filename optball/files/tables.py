@@ -10,12 +10,12 @@ import numpy as np
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask
+from .._support.storage import PathLike
 from ..problem.problem import name_key
 from . import numbers
 from .cells import Cells, Row, cell_text
 from .delimited import read_text
 from .names import is_called, matches
-from .storage import PathLike
 from .workbooks import read_workbook
 
 # Columns that number or describe the runs, and so are never factors or responses.

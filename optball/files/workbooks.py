@@ -10,9 +10,9 @@ from typing import Any
 
 from .._support import limits
 from .._support.errors import InputError
+from .._support.storage import PathLike
 from .cells import Cells, cell_text, filled
 from .headers import HEAD_ROWS, is_data, names_held, with_header
-from .storage import PathLike
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 

@@ -10,7 +10,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from .._support.errors import InputError
+from .errors import InputError
 
 PathLike = str | os.PathLike[str]
 
