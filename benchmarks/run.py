@@ -126,6 +126,32 @@ def exact(report: Report) -> None:
         report.target(f"There, a speed ratio of at least {goal}", f"{ratio:.2f}", ratio >= goal)
 
 
+def certificates(report: Report) -> None:
+    def pair(model: str, k: int, beta0: float, beta1: float) -> list[float]:
+        def search() -> ob.Result:
+            return ob.exact_design(ob.Problem.canonical(model, k, beta0, beta1), progress=False)
+
+        results = [search() for _ in range(3)]
+        return timed(search, lambda: results.pop().exact_certificate, repeats=3)[0]
+
+    lines = (ROOT / "tests/data/exact_records.jsonl").read_text().splitlines()
+    records = [row for row in map(json.loads, lines) if row["runs"] == row["k"] + 1]
+    settings = [[row[name] for name in ("model", "k", "beta0", "beta1")] for row in records]
+    steep = [("logit", 0.1, 1.0), ("logit", -1.0, 3.0), ("cloglog", -2.0, 5.0)]
+    times = {
+        f"the {len(records)} records": np.sum([pair(*one) for one in settings], axis=0),
+        **{
+            f"three problems, k = {k}": np.sum([pair(m, k, *beta) for m, *beta in steep], axis=0)
+            for k in (3, 200)
+        },
+    }
+    rows = [[name, ms(a), ms(b), f"{b / a:.2f}"] for name, (a, b) in times.items()]
+    report.table("The bound on k + 1 runs", ["problems", "search", "certificate", "ratio"], rows)
+    (search, bound), (_, small), (_, large) = times.values()
+    report.target("At most 5 times the search", f"{bound / search:.2f}", bound <= 5 * search)
+    report.target("k = 200 within 3 times k = 3", f"{large / small:.2f}", large <= 3 * small)
+
+
 def growth(report: Report) -> None:
     rows, memory = [], {}
     for k, runs in ((2, 3), (20, 21), (200, 201), (20, 200), (20, 2000), (20, 20_000)):
@@ -236,7 +262,8 @@ def process(report: Report) -> None:
 
 
 SECTIONS = {
-    f.__name__: f for f in (approximate, dimension, exact, growth, sweeps, equations, process)
+    f.__name__: f
+    for f in (approximate, dimension, exact, certificates, growth, sweeps, equations, process)
 }
 
 

@@ -8,9 +8,10 @@ True
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ._support.errors import InputError, OptballError, SolverError
+from ._support.errors import InputError, OptballError, ProofError, SolverError
 from ._version import __version__
 from .checker.certificate import Certificate
+from .checker.exact.certificate import ExactCertificate
 from .criteria import Kiefer
 from .experiment.sheets import run_sheet
 from .files.problems import read_problem
@@ -35,12 +36,14 @@ if TYPE_CHECKING:
     from .experiment.simulation import simulate
     from .files.designs import read_design
     from .solve.comparison import compare, cross_efficiencies
+    from .solve.proving import certify_exact, verify_proof
     from .solve.sweeps import sweep
 
 __all__ = [
     "Certificate",
     "Design",
     "Ellipsoid",
+    "ExactCertificate",
     "ExponentialCensoring",
     "InputError",
     "Intensity",
@@ -49,6 +52,7 @@ __all__ = [
     "OptballError",
     "Orbits",
     "Problem",
+    "ProofError",
     "Result",
     "SolverError",
     "TypeICensoring",
@@ -56,6 +60,7 @@ __all__ = [
     "__version__",
     "augment",
     "certify",
+    "certify_exact",
     "compare",
     "cross_efficiencies",
     "efficiency",
@@ -68,11 +73,14 @@ __all__ = [
     "run_sheet",
     "simulate",
     "sweep",
+    "verify_proof",
 ]
 
 # Loaded on first use, which keeps the main job's start quick and the heavy libraries out of it.
 _SUBMODULES = ("atlas", "formulations", "plot", "theory")
 _LATER = {
+    "certify_exact": "solve.proving",
+    "verify_proof": "solve.proving",
     "compare": "solve.comparison",
     "cross_efficiencies": "solve.comparison",
     "fit_pilot": "experiment.pilot",

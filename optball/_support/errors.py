@@ -15,3 +15,7 @@ class SolverError(OptballError):
 
 class NotApplicableError(SolverError):
     """The method asked for does not cover this problem; the message says why."""
+
+
+class ProofError(OptballError):
+    """A stored proof does not hold; the message says where it fails."""

@@ -14,6 +14,7 @@ CVXPY_TERMS = 5_000_000  # candidate points × (k + 1)²
 CVXPY_FACTORS = 50  # for the full-dimensional problem
 RIGOROUS_FACTORS = 60
 RIGOROUS_POINTS = 10_000
+PROOF_FACTORS = 250  # for the proof that an exact design is best
 SWEEP_PROBLEMS = 100_000_000
 ATLAS_CELLS = 1_000_000
 SIMULATED_RUNS = 1_000_000_000

@@ -105,6 +105,13 @@ def to_json(value: Any) -> str:
         return json.dumps(_finite(value), allow_nan=False)
 
 
+def from_json(data: bytes, path: PathLike) -> Any:
+    try:
+        return json.loads(decode(data, encodings(data)[0]))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON: {error}") from None
+
+
 def _finite(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}

@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from .._support.display import Printable, Table, fixed
 from .._support.errors import InputError
-from .._support.inputs import whole_number
+from .._support.inputs import optional_module, whole_number
 from .._support.progress import Ticker
 from .._support.storage import PathLike
+from ..checker.certificate import TOLERANCE
 from . import store
 from .cells import Cell, Record
-from .workers import locally, on_cluster, usable_cores
+from .workers import locally, on_cluster, search_on_one_thread, usable_cores
 
 _CLEAR = 1e-7  # a difference in efficiency that is not the optimiser's noise
 
@@ -46,11 +48,20 @@ class Report(Printable):
         return {**counts, "groups": self.groups(), "failures": self.failures}
 
     def tables(self) -> list[Table]:
-        header = ["model", "k", "runs", "cells", "lowest eff.", "at (beta0, beta1)", "jitter wins"]
-        header += ["top gain", "at (beta0, beta1)", "beat 3 levels"]
+        header = [
+            "model",
+            "k",
+            "runs",
+            "cells",
+            "closed",
+            "proved",
+            "lowest eff.",
+            "at (beta0, beta1)",
+        ]
+        header += ["jitter wins", "top gain", "at (beta0, beta1)", "beat 3 levels"]
         rows = [
             [
-                *(str(group[name]) for name in ("model", "k", "runs", "cells")),
+                *(str(group[name]) for name in header[:6]),
                 fixed(group["lowest_efficiency"]),
                 "({:.4g}, {:.4g})".format(*group["lowest_at"]),
                 str(group["jitter_wins"]),
@@ -65,7 +76,8 @@ class Report(Printable):
         facts += [
             ["failed", f"{store.cell_of(one)[:5]}: {one['error']}"] for one in self.failures[:10]
         ]
-        title = "Atlas of the best designs found (numerical evidence, not proof)"
+        facts.append(["closed", "no design is better, to within 1e-6; proved: in ball arithmetic"])
+        title = "Atlas of the best designs found"
         return [Table(title, header, rows), Table("", None, facts)]
 
 
@@ -77,10 +89,13 @@ def _summary(records: list[Record]) -> dict[str, Any]:
         rival = record["three_level_efficiency"]
         return rival is not None and min(gain(record), record["efficiency"] - rival) > _CLEAR
 
+    closed = [one for one in records if one.get("efficiency_bound", 0) >= 1 - TOLERANCE]
     lowest, top = min(records, key=lambda record: record["efficiency"]), max(records, key=gain)
     return {
         **{name: lowest[name] for name in ("model", "k", "runs")},
         "cells": len(records),
+        "closed": len(closed),
+        "proved": sum(record.get("proved", False) for record in closed),
         "lowest_efficiency": lowest["efficiency"],
         "lowest_at": (lowest["beta0"], lowest["beta1"]),
         "jitter_wins": sum(gain(record) > _CLEAR for record in records),
@@ -98,6 +113,7 @@ def build(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
+    rigorous: bool = False,
 ) -> Report:
     """Search the cells that the file lacks, and add them to it.
 
@@ -110,6 +126,8 @@ def build(
         workers: The number of local processes; one for each core by default.
         scheduler: The address of a Dask scheduler to use instead. The results are the same.
         progress: Report on standard error. By default a terminal is told after a second.
+        rigorous: Prove each cell's bound in ball arithmetic. Stored cells without a proof are
+            then done again.
 
     Returns:
         A report with the cells' `records`, their `failures`, and a summary by `groups()`.
@@ -127,15 +145,24 @@ def build(
     if scheduler is not None and workers is not None:
         raise InputError("give either a number of local workers or a scheduler")
     workers = usable_cores() if workers is None else whole_number(workers, "workers", 1)
+    if rigorous:
+        optional_module("flint", "rigorous")
+
+    def finished(record: Record) -> bool:
+        return not record["error"] and (record.get("proved", False) or not rigorous)
+
     with store.exclusive(path):
         records = store.load(path) if Path(path).exists() else {}
         wanted = list(dict.fromkeys(cells))
-        missing = [cell for cell in wanted if cell not in records or records[cell]["error"]]
+        missing = [cell for cell in wanted if cell not in records or not finished(records[cell])]
         store.rewrite(path, records)  # drops a line that a kill cut short
         if missing:
             ticker = Ticker(progress)
-            local = min(workers, len(missing))
-            source = on_cluster(missing, scheduler) if scheduler else locally(missing, local)
+            if scheduler:
+                source = on_cluster(missing, scheduler, rigorous)
+            else:
+                search = partial(search_on_one_thread, rigorous=rigorous)
+                source = locally(missing, min(workers, len(missing)), search)
             with open(path, "ab") as file, closing(source):
                 for done, record in enumerate(source, 1):
                     store.append(file, record)

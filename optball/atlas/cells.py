@@ -18,6 +18,7 @@ from ..models import Model, as_model
 from ..problem.design import require_room
 from ..problem.problem import Problem
 from ..solve.exact import exact_design
+from ..solve.proving import certify_exact
 
 Record = dict[str, Any]
 
@@ -113,15 +114,15 @@ def failure(cell: Cell, error: BaseException) -> Record:
     return {**cell._asdict(), "status": "error", "error": f"{type(error).__name__}: {error}"}
 
 
-def search_cell(cell: Cell) -> Record:
+def search_cell(cell: Cell, rigorous: bool = False) -> Record:
     """The record for one cell. An error becomes a record too, so that the others go on."""
     try:
-        return {**cell._asdict(), **_findings(cell)}
+        return {**cell._asdict(), **_findings(cell, rigorous)}
     except Exception as error:
         return failure(cell, error)
 
 
-def _findings(cell: Cell) -> Record:
+def _findings(cell: Cell, rigorous: bool) -> Record:
     problem = Problem.canonical(cell.model, cell.k, cell.beta0, cell.beta1)
     best = exact_design(problem, cell.runs, seed=cell.seed, starts=cell.starts, progress=False)
     if best.status == "interrupted":
@@ -130,11 +131,15 @@ def _findings(cell: Cell) -> Record:
     three_level = None
     if cell.runs == cell.k + 1 > 2:
         three_level = exact_design(problem, method="three-level", progress=False).efficiency
+    verdict = certify_exact(problem, best, rigorous=rigorous)
     return {
         "status": best.status,
         "error": None,
         "efficiency": best.efficiency,
         "log_det": best.log_det,
+        "upper_log_det": verdict.upper_log_det,
+        "efficiency_bound": verdict.efficiency_bound,
+        "proved": verdict.proved,
         "family": best.search.family,
         "two_orbit_efficiency": best.efficiency - best.search.gain,
         "three_level_efficiency": three_level,

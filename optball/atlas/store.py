@@ -77,6 +77,9 @@ def _checked(record: Record) -> Record:
         numbers += ["efficiency", "two_orbit_efficiency"]
         if record["three_level_efficiency"] is not None:
             numbers.append("three_level_efficiency")
+        numbers += [name for name in ("upper_log_det", "efficiency_bound") if name in record]
+        if not isinstance(record.get("proved", False), bool):
+            raise InputError(f"proved must be true or false, not {record['proved']!r}")
     for name in texts:
         if not isinstance(record[name], str):
             raise InputError(f"{name} must be text, not {record[name]!r}")

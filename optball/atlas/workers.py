@@ -17,10 +17,10 @@ from .cells import Cell, Record, failure, search_cell
 Records = Generator[Record, None, None]
 
 
-def search_on_one_thread(cell: Cell) -> Record:
+def search_on_one_thread(cell: Cell, rigorous: bool = False) -> Record:
     """Threads in BLAS would fight over the cores, and could change the last digits."""
     with _thread_pools().limit(limits=1):
-        return search_cell(cell)
+        return search_cell(cell, rigorous)
 
 
 @cache
@@ -79,7 +79,7 @@ def _serve_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_cluster(cells: Sequence[Cell], scheduler: str) -> Records:
+def on_cluster(cells: Sequence[Cell], scheduler: str, rigorous: bool) -> Records:
     """Records from the workers of a Dask scheduler, which need optball installed."""
     distributed = optional_module("distributed", "dask")
     try:
@@ -92,7 +92,7 @@ def on_cluster(cells: Sequence[Cell], scheduler: str) -> Records:
 
         def submit(count: int) -> None:
             for cell in itertools.islice(waiting, count):
-                future = client.submit(_search_fields, *cell, pure=False)
+                future = client.submit(_search_fields, rigorous, *cell, pure=False)
                 running[future.key] = cell
                 finished.add(future)
 
@@ -107,5 +107,5 @@ def on_cluster(cells: Sequence[Cell], scheduler: str) -> Records:
             yield record
 
 
-def _search_fields(*fields: Any) -> Record:
-    return search_on_one_thread(Cell(*fields))
+def _search_fields(rigorous: bool, *fields: Any) -> Record:
+    return search_on_one_thread(Cell(*fields), rigorous)

@@ -46,5 +46,7 @@ def global_maximum(function: Callable[[Array], Array], grid: Array) -> tuple[flo
 
 def thinned(grid: Array) -> Array:
     """`grid` without points that nearly repeat their predecessor, where rounding fakes a peak."""
+    if grid.size < 3:
+        return grid
     steps = np.diff(grid)
     return grid[np.concatenate([[True], steps[:-1] > 0.02 * steps[1:], [True]])]

@@ -22,6 +22,7 @@ def register(commands: common.Commands) -> None:
     add("--beta1", type=_values, required=True, metavar="LIST")
     add("--seed", type=int, default=0)
     add("--starts", type=int, metavar="N", help="local searches for each cell")
+    add("--rigorous", action="store_true", help="prove each cell's bound in ball arithmetic")
     add("--workers", type=int, metavar="N", help="local processes (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="use this Dask scheduler instead")
 
@@ -62,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
         workers=arguments.workers,
         scheduler=arguments.scheduler,
         progress=True,
+        rigorous=arguments.rigorous,
     )
     common.show(arguments, report.tables, report.to_dict)
     return int(bool(report.failures))

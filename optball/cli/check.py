@@ -2,17 +2,21 @@
 
 import argparse
 import math
+import sys
 from typing import Any
 
 import optball
 
 from .._support import limits
 from .._support.display import Table, fixed
-from .._support.storage import read_bytes
+from .._support.storage import read_bytes, require_writable
+from ..checker.exact.certificate import ExactCertificate
 from ..checker.information import information
-from ..criteria import as_criterion
+from ..criteria import Criterion, as_criterion
 from ..files.problems import Settings, build_problem, settings_from
 from ..files.results import stored_result
+from ..problem.design import Design
+from ..problem.problem import Problem
 from ..routes.optimum import efficiency_of
 from ..solve.judging import certify
 from . import common
@@ -26,7 +30,20 @@ def register(commands: common.Commands) -> None:
     common.add_json(parser)
     add = parser.add_argument
     add("--rigorous", action="store_true", help="prove the bounds in ball arithmetic")
+    add("--exact", action="store_true", help="also bound every design with as many runs")
+    add("--proof", metavar="FILE", help="prove that bound, and write the proof as .json")
+    add("--seconds", type=float, help="with --exact: branch for this long at most")
     add("--robustness", action="store_true", help="show the efficiency if beta is not as guessed")
+
+    parser = common.command(commands, "verify", verify, "check a saved proof again")
+    parser.add_argument("file", metavar="FILE", help="from optball check --proof")
+    common.add_json(parser)
+
+
+def verify(arguments: argparse.Namespace) -> int:
+    verdict = optball.verify_proof(arguments.file)
+    common.show(arguments, verdict.tables, verdict.to_dict)
+    return 0
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -34,6 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     problem, criterion = build_problem(settings), as_criterion(settings["criterion"])
     design = common.read_design(arguments, arguments.file, problem)
     notes = list(design.notes)
+    exact = _against_exact(arguments, problem, design, criterion)
     verdict = certify(problem, design, criterion=criterion, rigorous=arguments.rigorous)
     info = information(problem, design)
     value = efficiency_of(problem, info, criterion)
@@ -56,7 +74,8 @@ def run(arguments: argparse.Namespace) -> int:
             place = ", ".join(f"{name} = {fixed(x, decimals)}" for name, x, decimals in parts)
             facts.append(["best next run", f"{place}, ..." if problem.k > 12 else place])
         summary = Table("Design", None, facts + [["note", note] for note in notes])
-        return [*problem.tables(), summary, *verdict.tables(), *(view.tables() if view else [])]
+        more = [table for part in (verdict, exact, view) if part for table in part.tables()]
+        return [*problem.tables(), summary, *more]
 
     def fields() -> dict[str, Any]:
         return {
@@ -66,13 +85,33 @@ def run(arguments: argparse.Namespace) -> int:
             "efficiency": value,
             "log_det": log_det,
             "certificate": verdict.to_dict(),
+            "exact_certificate": exact.to_dict() if exact else None,
             "next_run": None if next_run is None else next_run.tolist(),
             "robustness": view.to_dict() if view else None,
             "notes": notes,
         }
 
     common.show(arguments, tables, fields)
-    return int(verdict.proof == "not proved")
+    return int(any(one and one.proof == "not proved" for one in (verdict, exact)))
+
+
+def _against_exact(
+    arguments: argparse.Namespace, problem: Problem, design: Design, criterion: Criterion
+) -> ExactCertificate | None:
+    if not (arguments.exact or arguments.proof):
+        common.name_unused(arguments, ["seconds"], "nothing is branched on without --exact")
+        return None
+    if arguments.proof:
+        require_writable(arguments.proof, (".json",))
+        common.require_distinct(arguments.proof, arguments.file, arguments.problem)
+    rigorous = arguments.rigorous or bool(arguments.proof)
+    verdict = optball.certify_exact(
+        problem, design, criterion, rigorous=rigorous, seconds=arguments.seconds
+    )
+    if arguments.proof and verdict.proved:
+        verdict.save(arguments.proof)
+        print(f"wrote {arguments.proof}", file=sys.stderr)
+    return verdict
 
 
 def _own_problem(arguments: argparse.Namespace) -> Settings | None:

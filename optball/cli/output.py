@@ -47,6 +47,7 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
     """What the person at the bench needs, with every note and every way in which a route ended."""
     problem = exact.problem
     facts = [
+        *_against_the_best(exact, sheet),
         ["model", f"{problem.model.name}, on {problem.region.describe()}"],
         ["method", f"{exact.method}: {exact.status.replace('_', ' ')}"],
     ]
@@ -59,6 +60,14 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
     return [sheet.runs_table(), sheet.errors_table(), sheet.outlook_table(facts)]
 
 
+def _against_the_best(exact: Result, sheet: RunSheet) -> list[list[str]]:
+    if (verdict := exact.exact_certificate) is None or not exact.efficiency:
+        return []
+    if sheet.resolution is not None:
+        verdict = verdict.scaled(sheet.efficiency / exact.efficiency)
+    return [["bound", verdict.describe()]]
+
+
 def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) -> list[Table]:
     """What `--verbose` adds."""
     title = "Certificate of the exact design"
@@ -69,6 +78,7 @@ def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None)
         *(optimum or optimal_design(exact.problem, exact.criterion)).tables(),
         exact.summary(),
         exact.certificate.tables()[0]._replace(title=title),
+        *(exact.exact_certificate.tables() if exact.exact_certificate else []),
     ]
 
 

@@ -1,10 +1,9 @@
 """Reading a result that was stored as JSON."""
 
-import json
 from typing import Any
 
 from .._support.errors import InputError
-from .._support.storage import PathLike, decode, encodings, require_version
+from .._support.storage import PathLike, decode, encodings, from_json, require_version
 
 FORMAT = {"format": "optball-result", "version": 1}
 
@@ -15,10 +14,7 @@ def stored_result(data: bytes, path: PathLike) -> dict[str, Any] | None:
     named_so = str(path).lower().endswith(".json")
     if not named_so and not decode(data[:1000], encoding).lstrip().startswith("{"):
         return None
-    try:
-        stored = json.loads(decode(data, encoding))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}") from None
+    stored = from_json(data, path)
     if not isinstance(stored, dict):
         raise InputError(f"{path} is JSON, but not a result: that is one object, in braces")
     require_version(stored.get("version", 1), 1, path)

@@ -11,6 +11,7 @@ from .._support.display import Printable, Table, fixed, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..checker.certificate import Certificate
+from ..checker.exact.certificate import ExactCertificate, exact_certificate
 from ..checker.information import Information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
@@ -91,6 +92,25 @@ class Result(Printable):
         """The points and weights. An optimum's are built on first use, so orbits cost O(k)."""
         return self.discretize("fewest") if self._design is None else self._design
 
+    @property
+    def made(self) -> Design | None:
+        """After `augment`, the runs that were already made."""
+        if self.added is None:
+            return None
+        design, count = self.design, len(self.design) - len(self.added)
+        return Design.from_counts(design.points[:count], design.counts[:count], names=design.names)
+
+    @cached_property
+    def exact_certificate(self) -> ExactCertificate | None:
+        """What `certify_exact` says, computed when first read; None for a weighted design."""
+        if self.search is None:
+            return None
+        free = self.design if self.added is None else self.added
+        verdict, _ = exact_certificate(
+            self.problem, self.criterion, free, self._information, self.made
+        )
+        return verdict
+
     def discretize(self, shape: str = "simplex") -> Design:
         """The orbits as weighted points with the same information matrix.
 
@@ -107,6 +127,7 @@ class Result(Printable):
             "design": self.design if self.problem.k <= limits.FACTORS_WITH_POINTS else None,
             "orbits": self.orbits,
             "certificate": self.certificate,
+            "exact_certificate": self.exact_certificate,
             "search": self.search,
             "added": self.added,
         }

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,13 +20,18 @@ from .._support import limits
 from .._support.errors import InputError, NotApplicableError
 from .._support.inputs import Array
 from .._support.progress import Ticker
+from ..checker.certificate import TOLERANCE
+from ..checker.exact.bound import LevelBound
+from ..checker.exact.certificate import slack
+from ..checker.exact.tree import grow
 from ..criteria import Criterion, D
-from ..problem.design import Orbits
+from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from .canonical_form import marginal
 from .search_report import with_exact_replicates
 
 _TIDY = 1e-11  # the log efficiency that may be given up to make replicates exact
+_ADVISED = 4  # of the tree's highest leaves, each of which proposes a split of the runs
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ class SearchSettings:
     start: Array | None = None
     binding: str | None = None
     options: Mapping[str, Any] | None = None
+    advisor: explore.Advisor | None = None
 
     def count(self, default: int) -> int | None:
         """The number of starts; None to go on until the time is up."""
@@ -70,6 +76,7 @@ def run(
     criterion: Criterion,
     objective: Objective,
     settings: SearchSettings,
+    made: Design | None,
 ) -> SearchOutcome:
     for_d = criterion.name == D.name
     if method not in ("search", "two-orbit") and not for_d:
@@ -80,6 +87,9 @@ def run(
         raise InputError("a start goes with the methods search and ipopt")
     if method == "ipopt":
         return _ipopt(problem, objective, settings)
+    if settings.budget.seconds < math.inf:  # a search of fixed length would only be slowed by it
+        bound = LevelBound(problem, criterion, objective.runs, made)
+        settings = replace(settings, advisor=partial(_advice, bound, objective, settings.budget))
     outcome = _SEARCHES[method](objective, for_d, settings)
     unused = []
     if method != "search":
@@ -88,7 +98,18 @@ def run(
     if outcome.status == "constructed" and settings.budget.seconds < math.inf:
         unused.append("seconds")
     notes = tuple(f"the method {method} has no use for {name}" for name in unused)
-    return outcome._replace(notes=notes)
+    return outcome._replace(notes=outcome.notes + notes)
+
+
+def _advice(
+    bound: LevelBound, objective: Objective, budget: Budget, points: Array, value: float
+) -> explore.Advice:
+    """What the bound on every design tells a search, whose values are relative to its guide."""
+    offset = objective.guide_value + slack(bound.problem, TOLERANCE)
+    tree = grow(bound, points[:, 0], value + offset, budget.spent)
+    higher = [leaf for leaf in tree.leaves[:_ADVISED] if leaf.relaxed.value > value + offset]
+    splits = [leaf.split_of_runs() for leaf in higher if leaf.relaxed.spread]
+    return explore.Advice(value if tree.status == "closed" else tree.upper - offset, splits)
 
 
 def _search(objective: Objective, for_d: bool, settings: SearchSettings) -> SearchOutcome:
@@ -96,13 +117,17 @@ def _search(objective: Objective, for_d: bool, settings: SearchSettings) -> Sear
     if objective.made and count == 0:
         count = 1  # no structured family knows of fixed runs
     progress = explore.search(
-        objective, for_d, settings.seed, count, settings.budget, settings.start
+        objective, for_d, settings.seed, count, settings.budget, settings.start, settings.advisor
     )
+    closed = progress.value >= progress.enough
     if progress.ends and progress.points is not None:
         tidy = with_exact_replicates(progress.points)
         if objective.value(tidy) >= progress.value - _TIDY:
             progress.points = tidy
-    return _outcome(progress, settings, settings.budget.stopped or "best_found")
+    outcome = _outcome(progress, settings, settings.budget.stopped or "best_found")
+    if closed:
+        return outcome._replace(notes=("the search ended early, as no design can be better",))
+    return outcome
 
 
 def _two_orbit(objective: Objective, for_d: bool, settings: SearchSettings) -> SearchOutcome:

@@ -16,6 +16,7 @@ from .._support.display import Printable, Table, fixed
 from .._support.errors import InputError, NotApplicableError, OptballError
 from .._support.inputs import Array, frozen, instance, whole_number
 from ..checker.certificate import TOLERANCE
+from ..checker.exact.certificate import ExactCertificate
 from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
 from ..problem.problem import Problem
 from ..routes.gate import criterion_for
@@ -85,6 +86,12 @@ class Comparison(Printable):
         """Whether no route failed or disagreed."""
         return all(row.verdict not in ("failed", "disagrees") for row in self.rows)
 
+    @property
+    def exact_certificate(self) -> ExactCertificate | None:
+        """That of the default search's design."""
+        result = self["exact search"].result
+        return None if result is None else result.exact_certificate
+
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
 
@@ -92,8 +99,14 @@ class Comparison(Printable):
         return {row.route: row for row in self.rows}[route]
 
     def to_dict(self) -> dict[str, Any]:
-        rows = [row.to_dict() for row in self.rows]
-        return {"criterion": self.criterion.name, "runs": self.runs, "ok": self.ok, "rows": rows}
+        verdict = self.exact_certificate
+        return {
+            "criterion": self.criterion.name,
+            "runs": self.runs,
+            "ok": self.ok,
+            "rows": [row.to_dict() for row in self.rows],
+            "exact_certificate": None if verdict is None else verdict.to_dict(),
+        }
 
     def to_frame(self) -> Any:
         import pandas
@@ -108,6 +121,8 @@ class Comparison(Printable):
             routes.setdefault(row.reason, []).append(row.route)
         notes = [["note", f"{', '.join(names)}: {why}"] for why, names in routes.items() if why]
         bindings = {row.result.binding for row in self.rows if row.result and row.result.binding}
+        if verdict := self.exact_certificate:
+            notes.append(["exact search", verdict.describe()])
         notes.append(["solvers", ", ".join(sorted(bindings)) or "none"])
         notes.append(["cross-check", "passed" if self.ok else "FAILED"])
         return [

@@ -60,14 +60,16 @@ def exact_design(
             "rounded" and "fixed-weights" are the paper's three strategies, for k + 1 runs.
         seed: Fixes the result, unless a time limit cuts the search short.
         starts: The number of local searches. More never give a worse design.
-        seconds: Stop after this long. Without `starts`, search for all of it.
+        seconds: Stop after this long, or once the bound of `certify_exact` shows that no design
+            is better. Without `starts`, search until then.
         progress: Report on standard error. By default a terminal is told after a second.
         start: A design to search from first.
         binding: For IPOPT, as in `optimal_design`.
         options: For IPOPT.
 
     Returns:
-        The result. Its `design` has a row for each run, and `search` tells how it was found.
+        The result. Its `design` has a row for each run, `search` tells how it was found, and
+        `exact_certificate` how much any other design could gain.
 
     Raises:
         InputError: There are too few runs, or the criterion is not smooth.
@@ -190,7 +192,7 @@ def _solve(
     fixed = None if made is None else Made(problem.to_canonical(made.points), made.counts)
     objective = Objective(canonical(problem), criterion, marginal(guide), runs, fixed)
     with solver_errors():
-        outcome = searches.run(method, problem, criterion, objective, settings)
+        outcome = searches.run(method, problem, criterion, objective, settings, made)
     with settings.ticker.during("checking the design"):
         return _result(problem, criterion, method, outcome, made)
 

@@ -58,9 +58,7 @@ def certify(
         32.799349
     """
     design, criterion = as_design(problem, design), criterion_for(problem, criterion)
-    tolerance = positive_number(tolerance, "the tolerance")
-    if tolerance >= 1:
-        raise InputError(f"the tolerance must be below 1, not {tolerance:g}")
+    tolerance = checked_tolerance(tolerance)
     if rigorous and criterion.name != "D":
         raise InputError("rigorous certificates are for the criterion D only")
     verdict = checked(problem, design, criterion, dual_matrix(problem, criterion)).certificate
@@ -100,6 +98,13 @@ def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike
         information(problem, as_design(problem, design)),
     )
     return efficiency_of(problem, info, criterion)
+
+
+def checked_tolerance(value: float) -> float:
+    tolerance = positive_number(value, "the tolerance")
+    if tolerance >= 1:
+        raise InputError(f"the tolerance must be below 1, not {tolerance:g}")
+    return tolerance
 
 
 def as_design(problem: Problem, design: DesignLike) -> Design | Orbits:

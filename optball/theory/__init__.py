@@ -6,10 +6,11 @@ from typing import Any
 
 from .._support.inputs import optional_module
 from .conjectures import conjecture
+from .floor import efficiency_floor
 from .shape import conditions
 from .validation import validate
 
-__all__ = ["conditions", "conjecture", "prove", "validate"]
+__all__ = ["conditions", "conjecture", "efficiency_floor", "prove", "validate"]
 
 
 def prove() -> list[Any]:

@@ -10,10 +10,10 @@ from .._support.display import Printable, Table
 from .._support.errors import InputError
 from .._support.inputs import whole_number
 from .._support.progress import Ticker
-from . import figures, lemmas, theorems
+from . import figures, floor, lemmas, theorems
 from .claims import Claim
 
-CLAIMS = (*theorems.CLAIMS, *lemmas.CLAIMS, *figures.CLAIMS)
+CLAIMS = (*theorems.CLAIMS, *lemmas.CLAIMS, *figures.CLAIMS, *floor.CLAIMS)
 
 
 @dataclass(frozen=True)

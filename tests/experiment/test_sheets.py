@@ -66,7 +66,7 @@ def test_the_default_design_is_short_and_warns(cli):
 def test_a_nearly_optimal_design_is_not_called_not_optimal(cli):
     words = ["design", "--model", "logit", "--beta", "0.1,1,0,0", "--runs", 7, "--verbose"]
     out = cli(*words)[1]
-    assert "not optimal" not in out and "of the best weighted design" in out.splitlines()[-1]
+    assert "not optimal" not in out and "7 runs is better" in out.splitlines()[-1]
 
 
 def test_the_example_can_be_fitted_and_shows_its_replicates(cli):

@@ -21,9 +21,10 @@ from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ..certificate import Certificate
 from ..slices import Slices
-from .balls import Ball, above, below, interval, positive_definite, precision, variable
+from .balls import Ball, below, positive_definite, precision
 from .information import Enclosure, enclose
-from .intensities import branches, ceiling, intensity, require_built_in
+from .intensities import bits_for, require_built_in
+from .taylor import product_bound
 
 _SHARP = 1e-10
 _SHARPEST = 2e-14  # floats propose μ and hold the bound, so it can be no sharper
@@ -39,8 +40,7 @@ def proved(
     limits.at_most(len(design), limits.RIGOROUS_POINTS, "points for a rigorous certificate")
     bound, sharp = math.inf, min(max(numerical.tolerance / 10, _SHARPEST), _SHARP)
     if not numerical.singular:
-        # The formulas for λ lose up to about three bits for each unit of the predictor.
-        with precision(int(min(192 + 4 * (abs(problem.beta0) + problem.beta1), 4096))):
+        with precision(bits_for(abs(problem.beta0) + problem.beta1)):
             try:
                 majorant = _Majorant(problem.model, enclose(problem, design), sharp / 4)
                 bound = _maximum(majorant, budget, sharp)
@@ -102,25 +102,7 @@ class _Majorant:
         def predictor(t: Ball) -> Ball:
             return self._beta0 + self._beta1 * t
 
-        span, center = interval(low, high), arb(middle)
-        radius = (span - center).abs_upper()
-        crude = above(ceiling(self._model, predictor(span)) * polynomial(span))
-        taylor = -math.inf
-        try:
-            for branch in branches(self._model, predictor(span)):
-                at, over = (
-                    branch(predictor(t)) * polynomial(t)
-                    for t in (variable(center, 1), variable(span, 2))
-                )
-                bend = max(above(over[2]), 0.0)  # the remainder's coefficient, f″/2
-                taylor = max(
-                    taylor, above(at[0] + abs(at[1]) * radius + arb(bend) * radius * radius)
-                )
-        except (ValueError, ZeroDivisionError):  # a denominator's ball holds 0: too wide as yet
-            taylor = math.inf
-        return min(crude, taylor), below(
-            intensity(self._model, predictor(center)) * polynomial(center)
-        )
+        return product_bound(self._model, predictor, polynomial, low, high)
 
 
 def _maximum(majorant: _Majorant, budget: int, sharp: float) -> float:

@@ -53,6 +53,11 @@ def require_built_in(model: Model) -> None:
         raise InputError("a rigorous certificate needs a built-in model, not your own function")
 
 
+def bits_for(reach: float) -> int:
+    """The precision for predictors up to this size: the formulas lose up to three bits a unit."""
+    return int(min(192 + 4 * reach, 4096))
+
+
 def branches(model: Model, z: Ball) -> list[Formula]:
     """Analytic functions such that, at each point of the ball z, λ equals one of them."""
     if type(model) is binary.Laplace:

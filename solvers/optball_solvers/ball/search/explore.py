@@ -1,12 +1,14 @@
 """The default search: structured families, then polishing and exploring with all runs free."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ...budget import Budget
-from ...protocols import Array
+from ...protocols import Array, Indices
 from . import many_orbits, starts, three_level, two_orbit
 from .local import needs_interior, with_free_runs
 from .objective import Objective
@@ -15,6 +17,17 @@ _BATCH = 32
 _BATCH_FLOATS = 100_000  # coordinates optimised at once, which bounds the memory
 _TIE = 1e-11  # a later design must win by this much, so ties go to the tidy structured ones
 _SAME = 1e-8  # starts within this of the best have reached it
+_DIRECTIONS = 4  # random starts for each split that is advised
+
+
+class Advice(NamedTuple):
+    """From a bound on every design: the value that closes its gap, and what might reach that."""
+
+    enough: float
+    splits: list[tuple[Array, Indices]]  # levels, and the runs on each
+
+
+Advisor = Callable[[Array, float], Advice]  # is shown the best design so far, and its value
 
 
 @dataclass
@@ -25,6 +38,7 @@ class Progress:
     value: float = -np.inf
     two_orbit: float | None = None
     ends: list[float] = field(default_factory=list)  # one for each start
+    enough: float = np.inf  # once the value is this, no search can gain more
 
     def offer(self, points: Array, value: float) -> bool:
         """Keep this design if it is the best yet."""
@@ -75,12 +89,14 @@ def search(
     count: int | None,
     budget: Budget,
     start: Array | None = None,
+    advisor: Advisor | None = None,
 ) -> Progress:
     """The best design from the structured families and `count` starts; None for no limit.
 
     The first starts polish `start` and the structured designs. Later ones are random or, after the
     first batch, alter the best so far. So more starts only add to one sequence, and never do worse.
     Stops early when a design is as good as the guide, for none can be better than the optimum.
+    An `advisor` is asked once, after the first batch, and may also end the search.
     """
     progress = Progress()
     size = int(np.clip(_BATCH_FLOATS // (objective.runs * objective.problem.k), 1, _BATCH))
@@ -96,19 +112,40 @@ def search(
             if last <= first or unbeatable or (progress.points is not None and budget.spent()):
                 break
             batch = [_start(objective, seeds, progress, seed, i) for i in range(first, last)]
-            for design, value in zip(
-                *with_free_runs(objective, np.stack(batch), budget), strict=True
-            ):
-                progress.ends.append(float(value))
-                progress.offer(design, value)
-                on_two_levels = np.unique(design[:, 0].round(5)).size <= 2
-                if progress.two_orbit is not None and on_two_levels:
-                    progress.two_orbit = max(progress.two_orbit, min(value, progress.value))
+            _polish(objective, batch, budget, progress)
+            if advisor and first == 0 and progress.points is not None and not budget.spent():
+                advice = advisor(progress.points, progress.value)
+                progress.enough = advice.enough
+                _follow(objective, advice, seed, budget, progress)
+            if progress.value >= progress.enough:
+                break
     except KeyboardInterrupt:
         if progress.points is None:
             raise
         budget.stopped = "interrupted"
     return progress
+
+
+def _polish(objective: Objective, batch: list[Array], budget: Budget, progress: Progress) -> None:
+    for design, value in zip(*with_free_runs(objective, np.stack(batch), budget), strict=True):
+        progress.ends.append(float(value))
+        progress.offer(design, value)
+        on_two_levels = np.unique(design[:, 0].round(5)).size <= 2
+        if progress.two_orbit is not None and on_two_levels:
+            progress.two_orbit = max(progress.two_orbit, min(value, progress.value))
+
+
+def _follow(
+    objective: Objective, advice: Advice, seed: int, budget: Budget, progress: Progress
+) -> None:
+    """Start from each advised split of the runs among levels, until the gap is closed."""
+    rng, k = starts.generator(seed, 0), objective.problem.k
+    for levels, counts in advice.splits:
+        if progress.value >= advice.enough or budget.spent():
+            break
+        t = np.repeat(levels, counts)
+        batch = [starts.at_levels(t, objective.guide, k, rng) for _ in range(_DIRECTIONS)]
+        _polish(objective, [_off_the_boundary(objective, one) for one in batch], budget, progress)
 
 
 def _start(
@@ -121,6 +158,10 @@ def _start(
         design = starts.mutated(progress.points, guide, rng)
     else:
         design = starts.random_design(guide, objective.runs, objective.problem.k, rng)
+    return _off_the_boundary(objective, design)
+
+
+def _off_the_boundary(objective: Objective, design: Array) -> Array:
     if needs_interior(objective):
         design[:, 1:] *= 0.99  # on the boundary itself, the gradient inwards vanishes
     return design

@@ -23,6 +23,11 @@ def random_design(guide: Marginal, runs: int, k: int, rng: np.random.Generator) 
     return _placed(t, rng.standard_normal((runs, k - 1)), span)
 
 
+def at_levels(t: Array, guide: Marginal, k: int, rng: np.random.Generator) -> Array:
+    """Runs at these levels, in random directions."""
+    return _placed(t, rng.standard_normal((t.size, k - 1)), float(np.ptp(guide.positions)))
+
+
 def jittered(design: Array, span: float, rng: np.random.Generator, size: float = 0.05) -> Array:
     """`design` with every run moved a little, which breaks its symmetry."""
     noise = size * rng.standard_normal(design.shape)
