@@ -94,6 +94,13 @@ def test_the_bound_follows_the_users_units_and_any_intensity(rng):
         assert 0 <= result.exact_certificate.upper_log_det - result.log_det < 1e-6
 
 
+@pytest.mark.parametrize(
+    "setting", [("logit", 3, 0.1, 1), ("logit", 2, -0.68, 2), ("cloglog", 3, -5.76, 12)]
+)
+def test_the_gap_closes_where_two_peaks_or_two_grid_points_nearly_meet(setting):
+    assert ob.exact_design(ob.Problem.canonical(*setting)).exact_certificate.optimal
+
+
 def test_the_tree_does_not_grow_with_k():
     assert ob.exact_design(logit(200, -1, 3)).exact_certificate.nodes <= 25
 

@@ -22,6 +22,7 @@ from .branches import Group
 _ROUNDS = 6
 _NEAR = np.linspace(-4, 4, 33)  # further grid points, in spreads of M₀ from its mean
 _FIRST_CUTS = np.array([-0.5, 0.0, 0.5])  # likewise
+_AT_ENDS = 0.2 / 2.0 ** np.arange(8)  # and from each end, where a branch leaves two peaks close
 _BESIDE = np.array([-1, 0, 1])
 # Three levels times this matrix are 65 levels: 32 even steps to the middle one, and 32 beyond.
 _ZOOM = np.maximum(1 - np.abs(np.linspace(-1, 1, 65) - _BESIDE[:, None]), 0)
@@ -49,14 +50,18 @@ def relax(
     bound: LevelBound, groups: list[Group], reference: Array, enough: float, error: float
 ) -> Relaxed:
     """The least bound on log φ found from this M₀, or the first one below `enough`."""
-    best = None
+    best, early = None, enough
     for _ in range(_ROUNDS):
-        cells = _Cells(bound, groups, reference, enough)
+        cells = _Cells(bound, groups, reference, early)
         reference, spread, settled = cells.minimise(error)
         value, tangent, ceilings = _evaluate(bound, groups, reference)
         found = Relaxed(value, reference, tangent, ceilings, spread, error)
         if best is None or found.value <= best.value:
             best = found
+        if not spread:  # the cells stopped early; if they were wrong, they must not do so again
+            early = -np.inf
+        elif not best.spread:
+            best = best._replace(spread=spread)
         missed = (found.value - cells.least) * bound.problem.parameters  # a peak that no cell had
         if best.value <= enough or (settled and missed < 100 * error):
             break
@@ -65,9 +70,11 @@ def relax(
 
 
 def _grid(bound: LevelBound, reference: Array, low: float, high: float) -> Array:
-    near = reference[0] + np.exp(reference[1]) * _NEAR
-    grid = np.concatenate([bound.problem.grid, near])
-    return np.unique(np.append(grid[(grid > low) & (grid < high)], np.linspace(low, high, 9)))
+    mean, spread = reference[0], np.exp(reference[1])
+    ends = [low + spread * _AT_ENDS, high - spread * _AT_ENDS]
+    grid = np.concatenate([bound.problem.grid, mean + spread * _NEAR, *ends])
+    inside = grid[(grid > low) & (grid < high)]
+    return thinned(np.unique(np.append(inside, np.linspace(low, high, 9))))
 
 
 def _evaluate(
@@ -79,7 +86,7 @@ def _evaluate(
         return bound.problem.log_intensity(t) + bound.log_shape(tangent, t)
 
     grids = [_grid(bound, reference, low, high) for _, low, high in groups]
-    ceilings = np.array([global_maximum(log_s, thinned(grid))[0] for grid in grids])
+    ceilings = np.array([global_maximum(log_s, grid)[0] for grid in grids])
     value = bound.value(tangent, np.array([group.runs for group in groups]), ceilings)
     return float(value), tangent, ceilings
 
