@@ -1,6 +1,6 @@
 """Every figure of docs/atlas.md: `python benchmarks/atlas_study.py FOLDER [WORKERS]`.
 
-It takes about an hour of one core, resumes if it is stopped, and prints Markdown.
+It takes about half an hour on one core, resumes if it is stopped, and prints Markdown.
 """
 
 import sys

@@ -22,9 +22,12 @@ from .models import (
     TypeICensoring,
     UniformCensoring,
 )
+from .problem.box import Box
 from .problem.design import Design, Orbits
 from .problem.ellipsoid import Ellipsoid
+from .problem.priors import Prior, WorstCase
 from .problem.problem import Problem
+from .problem.quantities import Contrast, EffectiveDose, Subset
 from .routes.result import Result
 from .solve.exact import augment, exact_design
 from .solve.judging import certify, efficiency
@@ -32,6 +35,7 @@ from .solve.optimal import optimal_design
 
 if TYPE_CHECKING:
     from .experiment.pilot import fit_pilot
+    from .experiment.power import power, runs_needed
     from .experiment.robustness import robustness
     from .experiment.simulation import simulate
     from .files.designs import read_design
@@ -40,8 +44,11 @@ if TYPE_CHECKING:
     from .solve.sweeps import sweep
 
 __all__ = [
+    "Box",
     "Certificate",
+    "Contrast",
     "Design",
+    "EffectiveDose",
     "Ellipsoid",
     "ExactCertificate",
     "ExponentialCensoring",
@@ -51,12 +58,15 @@ __all__ = [
     "NegativeBinomial",
     "OptballError",
     "Orbits",
+    "Prior",
     "Problem",
     "ProofError",
     "Result",
     "SolverError",
+    "Subset",
     "TypeICensoring",
     "UniformCensoring",
+    "WorstCase",
     "__version__",
     "augment",
     "certify",
@@ -67,10 +77,12 @@ __all__ = [
     "exact_design",
     "fit_pilot",
     "optimal_design",
+    "power",
     "read_design",
     "read_problem",
     "robustness",
     "run_sheet",
+    "runs_needed",
     "simulate",
     "sweep",
     "verify_proof",
@@ -85,6 +97,8 @@ _LATER = {
     "cross_efficiencies": "solve.comparison",
     "fit_pilot": "experiment.pilot",
     "read_design": "files.designs",
+    "power": "experiment.power",
+    "runs_needed": "experiment.power",
     "robustness": "experiment.robustness",
     "simulate": "experiment.simulation",
     "sweep": "solve.sweeps",

@@ -130,8 +130,12 @@ def numeric_table(
     count = len(columns[0][1])
     cut = not whole and len(columns) > _MAX_COLUMNS
     shown = [*columns[: _MAX_COLUMNS - 2], None, columns[-1]] if cut else list(columns)
+
+    def cell(value: Any, decimals: int) -> str:
+        return value if isinstance(value, str) else fixed(value, decimals)
+
     rows = [
-        [str(i + 1), *(fixed(column[1][i], column[2]) if column else "..." for column in shown)]
+        [str(i + 1), *(cell(column[1][i], column[2]) if column else "..." for column in shown)]
         for i in range(count if whole else min(count, _MAX_ROWS))
     ]
     if len(rows) < count:

@@ -28,11 +28,15 @@ class Certificate(Printable):
             scaled so that the maximum is `threshold` for an optimal design, and more for any other.
         argmax: A point, in the user's units, that reaches it. None for a singular design.
         efficiency_bound: threshold/max_sensitivity, a lower bound on the efficiency.
-        optimal: Whether that bound is at least 1 − tolerance.
+        optimal: Whether that bound is at least 1 − tolerance, and `exhaustive`.
         threshold: The number of parameters.
         tolerance: 1e-6 unless another was asked for.
         proof: "numerical" for floating point; "proved" if both bounds hold in ball arithmetic;
             "not proved" if such a proof was tried and did not close.
+        exhaustive: Whether the maximum was bounded over the whole region. If not, it is the highest
+            peak that a search from many starts found, and a higher one may exist.
+        scope: What else limits the certificate, such as the rule that stands for a prior.
+        levels: The labels of the categories' levels, which are the last entries of `argmax`.
 
     Examples:
         >>> import optball as ob
@@ -48,6 +52,9 @@ class Certificate(Printable):
     threshold: int
     tolerance: float = TOLERANCE
     proof: str = "numerical"
+    exhaustive: bool = True
+    scope: str | None = None
+    levels: tuple[str, ...] = ()
 
     @property
     def singular(self) -> bool:
@@ -64,9 +71,12 @@ class Certificate(Printable):
 
     def tables(self) -> list[Table]:
         if self.argmax is None:
-            verdict = "singular: the design cannot estimate every parameter, so its efficiency is 0"
+            verdict = (
+                "singular: the design cannot estimate all that is asked, so its efficiency is 0"
+            )
             return [Table("Certificate", None, [["verdict", verdict]])]
-        place = np.where(np.abs(self.argmax) < 1e-9 * np.abs(self.argmax).max(), 0, self.argmax)
+        place = self.argmax[: self.argmax.size - len(self.levels)]
+        place = np.where(np.abs(place) < 1e-9 * np.abs(place).max(), 0, place)
         peak = f"{self.max_sensitivity:.10g}"
         facts = [
             ["efficiency", f"at least {rounded_down(self.efficiency_bound)}"],
@@ -75,9 +85,13 @@ class Certificate(Printable):
         if self.proved:  # only bounds were proved, so where the peak lies is left out
             peak = f"at most {rounded_up(self.max_sensitivity)}"
         else:
-            facts.insert(0, ["reached at", listing(place, ".5g")])
+            facts.insert(0, ["reached at", ", ".join([listing(place, ".5g"), *self.levels])])
         facts.insert(0, ["max sensitivity", f"{peak} (optimal: {self.threshold})"])
+        if self.scope:
+            facts.insert(-1, ["scope", self.scope])
         title = "Certificate, proved in ball arithmetic" if self.proved else "Certificate"
+        if not self.exhaustive:
+            title += ", from a search and not from a bound"
         return [Table(title, None, facts)]
 
     def _verdict(self) -> str:
@@ -88,7 +102,8 @@ class Certificate(Printable):
             return f"optimal, to within {self.tolerance:g}"
         if self.efficiency_bound < 0.5:
             return "a weighted design may be far better"
-        return f"within {shortfall(self.efficiency_bound)} of the best weighted design"
+        verdict = f"within {shortfall(self.efficiency_bound)} of the best weighted design"
+        return verdict if self.exhaustive else f"{verdict}, unless the search missed something"
 
 
 class Sensitivity:

@@ -33,7 +33,7 @@ class Information(NamedTuple):
 
     def log_det(self, problem: Problem) -> float:
         """log det M in the user's units."""
-        scale = problem.parameters * self.log_scale + 2 * problem.region.log_volume
+        scale = problem.parameters * self.log_scale + 2 * problem.ellipsoid.log_volume
         return float(self.covariance.log_det + scale)
 
     def log_value(self, criterion: Criterion) -> float:
@@ -48,33 +48,24 @@ def information(problem: Problem, design: Design | Orbits) -> Information | None
     return _of_points(problem, problem.to_canonical(design.points[kept]), design.weights[kept])
 
 
-def covariance_in_units(problem: Problem, info: Information | None) -> Array:
-    """M⁻¹ in the user's units: the estimate's covariance, times the runs. Infinite if singular."""
-    if info is None:
-        return np.full((problem.parameters, problem.parameters), np.inf)
-    root = problem.beta_from_canonical(info.covariance.root.T)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return root.T @ root * np.exp(-info.log_scale)
-
-
-def total_covariance(problem: Problem, design: Design) -> Array:
-    """The asymptotic covariance of the estimate from all the design's runs."""
-    return covariance_in_units(problem, information(problem, design)) / design.counts.sum()
-
-
 def require_fit(problem: Problem, design: Design, *, inside: bool = True) -> None:
     """Refuse a design with the wrong factors or, if `inside`, a point outside the region."""
-    if design.points.shape[1] != problem.k:
+    names, numeric = problem.columns, design.points[:, : problem.k]
+    if design.points.shape[1] != len(names):
         raise InputError(
-            f"the design has {design.points.shape[1]} factors, but the problem has {problem.k}"
+            f"the design has {design.points.shape[1]} factors, but the problem has {len(names)}"
         )
-    if design.names != problem.names and set(design.names) == set(problem.names):
+    if design.names != names and set(design.names) == set(names):
         raise InputError(
             f"the design's factors ({', '.join(design.names)}) are not in the problem's order"
         )
-    if inside and (outside := problem.region.outside(design.points)).size:
+    if design.categories and list(design.categories.values()) != list(problem.categories.values()):
+        raise InputError("the design's categories do not have the problem's levels, in its order")
+    if problem.log or problem.categories:
+        problem.basis.factors.atoms(design.points)  # refuses an unknown level, or a log of 0
+    if inside and (outside := problem.region.outside(numeric)).size:
         i = int(outside[0])
-        raise InputError(f"point {i + 1} {problem.region.why_outside(design.points, i)}")
+        raise InputError(f"point {i + 1} {problem.region.why_outside(numeric, i)}")
 
 
 def _masses(problem: Problem, positions: Array, weights: Array) -> tuple[float, Array, float]:

@@ -11,13 +11,14 @@ from .._support import limits
 from .._support.display import Table, fixed
 from .._support.storage import read_bytes, require_writable
 from ..checker.exact.certificate import ExactCertificate
-from ..checker.information import information
-from ..criteria import Criterion, as_criterion
-from ..files.problems import Settings, build_problem, settings_from
+from ..criteria import Criterion
+from ..files.problems import build_problem
 from ..files.results import stored_result
+from ..files.settings import Settings, settings_from
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..routes.optimum import efficiency_of
+from ..routes.gate import criterion_for
+from ..routes.optimum import judged, optimum, relative
 from ..solve.judging import certify
 from . import common
 
@@ -48,16 +49,22 @@ def verify(arguments: argparse.Namespace) -> int:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = common.settings(arguments, _own_problem(arguments))
-    problem, criterion = build_problem(settings), as_criterion(settings["criterion"])
+    problem = build_problem(settings)
+    criterion = criterion_for(problem, settings["criterion"])
     design = common.read_design(arguments, arguments.file, problem)
     notes = list(design.notes)
     exact = _against_exact(arguments, problem, design, criterion)
-    verdict = certify(problem, design, criterion=criterion, rigorous=arguments.rigorous)
-    info = information(problem, design)
-    value = efficiency_of(problem, info, criterion)
-    log_det = -math.inf if info is None else info.log_det(problem)
-    # A dual matrix belongs to the optimum, and says nothing of where this design is weak.
-    next_run = verdict.argmax if criterion.smooth else None
+    proved = (
+        certify(problem, design, criterion=criterion, rigorous=True) if arguments.rigorous else None
+    )
+    found = judged(problem, design, criterion)
+    verdict, log_det, notes = proved or found.certificate, found.log_det, [*notes, *found.notes]
+    value = 0.0 if verdict.singular else relative(found.log_value, optimum(problem, criterion))
+    # A dual belongs to the optimum, and says nothing of where this design is weak.
+    own = found.dual is None or (
+        criterion.partial and log_det > -math.inf and not found.least_favourable
+    )
+    next_run = verdict.argmax if own else None
     view = (
         optball.robustness(problem, design, criterion=criterion) if arguments.robustness else None
     )
@@ -69,10 +76,15 @@ def run(arguments: argparse.Namespace) -> int:
             ["log det", f"{log_det:.10g}"],
             ["efficiency", fixed(value, 7)],
         ]
+        if found.worst_efficiency is not None:
+            facts.append(
+                ["worst", f"{fixed(found.worst_efficiency, 7)} of that beta's own optimum"]
+            )
         if next_run is not None:
-            parts = zip(problem.names[:12], next_run, problem.decimals(), strict=False)
-            place = ", ".join(f"{name} = {fixed(x, decimals)}" for name, x, decimals in parts)
-            facts.append(["best next run", f"{place}, ..." if problem.k > 12 else place])
+            run = problem.design([next_run]).tables(problem.decimals(), whole=True)[0]
+            parts = list(zip(problem.columns, run.rows[0][1:], strict=False))
+            place = ", ".join(f"{name} = {x}" for name, x in parts[:12])
+            facts.append(["best next run", f"{place}, ..." if parts[12:] else place])
         summary = Table("Design", None, facts + [["note", note] for note in notes])
         more = [table for part in (verdict, exact, view) if part for table in part.tables()]
         return [*problem.tables(), summary, *more]
@@ -84,6 +96,7 @@ def run(arguments: argparse.Namespace) -> int:
             "points": len(design),
             "efficiency": value,
             "log_det": log_det,
+            "worst_efficiency": found.worst_efficiency,
             "certificate": verdict.to_dict(),
             "exact_certificate": exact.to_dict() if exact else None,
             "next_run": None if next_run is None else next_run.tolist(),

@@ -1,7 +1,6 @@
 """The flags and the output that the commands share."""
 
 import argparse
-import re
 import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -10,14 +9,14 @@ from typing import Any
 from .._support.display import Table, as_text
 from .._support.errors import InputError
 from .._support.storage import to_json
-from ..files import problems
-from ..models import NAMES
 from ..problem.design import Design
 from ..problem.problem import Problem
+from .flags import PROBLEM_FLAGS, add_problem, numbers, settings, words
 
 Commands = Any  # argparse does not publish the type of its subparsers
 
-PROBLEM_FLAGS = ("problem", "model", "beta", "factors", "names", "criterion", *problems.REGION_KEYS)
+__all__ = ["PROBLEM_FLAGS", "add_problem", "numbers", "settings", "words"]
+
 TABLE_FLAGS = ("decimal", "sheet", "weights")
 
 
@@ -33,6 +32,15 @@ def written(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
     """Those of these arguments that the user gave, as they would write them."""
     given = dict(getattr(arguments, "given", {}))
     given |= {name: f"--{name}" for name, value in vars(arguments).items() if value is True}
+    spelled = {
+        "categories": "--category",
+        "cuts": "--cut",
+        "contrast": "--contrast",
+        "worst_relative": "--worst-absolute",
+    }
+    given |= {
+        name: flag for name, flag in spelled.items() if getattr(arguments, name, None) is not None
+    }
     if getattr(arguments, "problem", None):
         given["problem"] = arguments.problem
     return [given[name] for name in names if name in given]
@@ -48,61 +56,13 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def numbers(text: str) -> list[float]:
-    """A list such as 0.1,1,0."""
-    parts = re.split(r"\s*,\s*|\s+", text.strip().strip("[]()").strip().replace("−", "-"))
-    try:
-        return [float(part) for part in parts]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r:.60} is not a list such as 0.1,1,0") from None
-
-
-def words(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",")]
-
-
-def _matrix(text: str) -> list[list[float]]:
-    return [numbers(row) for row in text.split(";")]
-
-
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
-def add_problem(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("problem", nargs="?", metavar="PROBLEM.toml", help="a problem file")
-    add = parser.add_argument_group("the problem (flags override the file)").add_argument
-    add("--model", help=", ".join(NAMES))
-    add("--beta", type=numbers, metavar="B0,B1,...", help="the guess: intercept, then slopes")
-    add(
-        "-k",
-        "--k",
-        "--factors",
-        dest="factors",
-        type=int,
-        metavar="K",
-        help="pad beta with zeros to K slopes",
-    )
-    add("--names", type=words, metavar="A,B,...", help="the factors' names")
-    add("--criterion", help="D (default), A, E, I, Ds, or Kiefer's as in Phi2")
-    add = parser.add_argument_group("the region (the unit ball by default)").add_argument
-    add("--low", type=numbers, metavar="X,...", help="each factor's least value, with --high")
-    add("--high", type=numbers, metavar="X,...", help="each factor's greatest value")
-    add("--center", "--centre", type=numbers, metavar="X,...", help="with one of the next three")
-    add("--radius", type=float, help="of a ball")
-    add("--semi-axes", type=numbers, metavar="R,...", help="of an ellipsoid")
-    add("--shape", type=_matrix, metavar="ROW;ROW", help="a positive definite matrix")
-    add(
-        "--rotation",
-        type=_matrix,
-        metavar="ROW;ROW",
-        help="directions of the semi-axes, as columns",
-    )
-
-
 def add_search(parser: argparse.ArgumentParser, *, budget: bool = True) -> None:
     add = parser.add_argument_group("the exact design").add_argument
-    add("--runs", type=int, metavar="N", help="the number of runs (default k+1)")
+    add("--runs", type=int, metavar="N", help="the number of runs (default: one per parameter)")
     add("--seed", type=int, default=0, help="fixes everything random (default 0)")
     if budget:
         add("--starts", type=int, metavar="N", help="the number of local searches")
@@ -131,24 +91,6 @@ def read_design(
 
     options = {name: getattr(arguments, name) for name in TABLE_FLAGS}
     return designs.read_design(path, problem, inside=inside, **options)
-
-
-def settings(
-    arguments: argparse.Namespace, base: problems.Settings | None = None
-) -> problems.Settings:
-    """The problem file's settings, or else `base`, under those of the flags."""
-    merged = problems.read_settings(arguments.problem) if arguments.problem else dict(base or {})
-    keys = problems.KEYS + problems.REGION_KEYS
-    flags = {key: value for key in keys if (value := getattr(arguments, key, None)) is not None}
-    if flags.keys() & {"radius", "semi_axes", "shape", "low", "high"}:
-        # The flags describe the region in another way; keep only what goes with them.
-        bounds = bool(flags.keys() & {"low", "high"})
-        kept = {"low", "high"} if bounds else {"center", "rotation" if "semi_axes" in flags else ""}
-        if dropped := [key for key in problems.REGION_KEYS if key in merged.keys() - kept]:
-            merged = {key: value for key, value in merged.items() if key not in dropped}
-            if dropped := [key for key in dropped if key not in flags]:
-                warn(f"not used, as the flags give another region: the file's {', '.join(dropped)}")
-    return {"criterion": "D", **merged, **flags}
 
 
 def require_distinct(output: str | None, *inputs: str | None) -> None:

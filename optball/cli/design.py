@@ -9,7 +9,8 @@ from .._support.display import Table, notes_table
 from .._support.errors import InputError
 from .._support.inputs import choice
 from ..experiment.export import result_fields
-from ..files.problems import Settings, build_problem
+from ..files.problems import build_problem
+from ..files.settings import Settings
 from ..problem.problem import Problem
 from ..routes.result import Result
 from ..solve import exact, optimal

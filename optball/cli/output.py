@@ -8,7 +8,9 @@ from .._support.progress import Ticker
 from .._support.storage import require_writable, to_json, write_atomically
 from ..experiment.export import result_fields
 from ..experiment.sheets import RunSheet, run_sheet
-from ..files import problems, spreadsheets
+from ..files import spreadsheets
+from ..files.settings import Settings
+from ..routes.found import SINGULAR
 from ..routes.result import Result
 from ..solve.optimal import optimal_design
 from .common import numbers, require_distinct
@@ -35,9 +37,7 @@ def wants_json(arguments: argparse.Namespace) -> bool:
     return str(arguments.output).lower().endswith(".json")
 
 
-def make_sheet(
-    arguments: argparse.Namespace, settings: problems.Settings, exact: Result
-) -> RunSheet:
+def make_sheet(arguments: argparse.Namespace, settings: Settings, exact: Result) -> RunSheet:
     seed = arguments.seed if arguments.randomize else None
     with Ticker(True).during("making the run sheet"):
         return run_sheet(exact.problem, exact, resolution=settings.get("resolution"), seed=seed)
@@ -49,6 +49,7 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
     facts = [
         *_against_the_best(exact, sheet),
         ["model", f"{problem.model.name}, on {problem.region.describe()}"],
+        *exact.facts_on_beta(),
         ["method", f"{exact.method}: {exact.status.replace('_', ' ')}"],
     ]
     if exact.added is not None:
@@ -56,7 +57,8 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
         facts.append(["counted", f"these runs, with the {made:,.0f} already made"])
     if optimum is not None:
         facts.append(["optimum", f"{optimum.method}: {optimum.status.replace('_', ' ')}"])
-    facts += [["note", note] for note in (*exact.notes, *(optimum.notes if optimum else ()))]
+    notes = (*exact.notes, *(optimum.notes if optimum else ()))
+    facts += [["note", note] for note in notes if note != SINGULAR]  # the sheet warns of that
     return [sheet.runs_table(), sheet.errors_table(), sheet.outlook_table(facts)]
 
 

@@ -8,6 +8,7 @@ from .._support.display import Table
 from .._support.errors import InputError
 from ..experiment.export import result_fields
 from ..files.problems import build_region
+from ..files.settings import PRIOR_KEYS, TERM_KEYS, WORST_KEYS
 from . import common, output
 
 
@@ -32,6 +33,7 @@ def register(commands: common.Commands) -> None:
     add("--offset", metavar="COLUMN", help="the logarithm of that")
     add = parser.add_argument
     add("--count-pilot", action="store_true", help="choose the runs to go with the pilot's")
+    add("--robust", action="store_true", help="design under the fit's own uncertainty")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,9 +43,12 @@ def run(arguments: argparse.Namespace) -> int:
     output.require_output(arguments, arguments.problem, arguments.file)
     if "beta" in settings:
         common.warn("not used, as the pilot gives it: the file's beta")
+    if uncertain := [key for key in PRIOR_KEYS + WORST_KEYS if key in settings]:
+        common.warn(f"not used, as the pilot gives beta (see --robust): {', '.join(uncertain)}")
     names = settings.get("names")
     columns = ("response", "trials", "failures", "frequency", "exposure", "offset")
     table = {name: getattr(arguments, name) for name in (*columns, "decimal", "sheet")}
+    table |= {key: settings[key] for key in TERM_KEYS if key in settings}
     region = build_region(settings, settings.get("factors") or len(names or ()))
     pilot = optball.fit_pilot(
         arguments.file, settings.get("model"), region=region, names=names, **table
@@ -56,6 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
     result = pilot.next_runs(
         settings.get("runs"),
         count_pilot=arguments.count_pilot,
+        robust=arguments.robust,
         criterion=settings["criterion"],
         progress=True,
         **common.search_options(arguments),
@@ -65,6 +71,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     def tables() -> list[Table]:
         theory = output.theory_tables(result, sheet) if arguments.verbose else []
+        if arguments.robust and arguments.verbose and not arguments.count_pilot:
+            theory += optball.robustness(
+                result.problem, result, criterion=result.criterion
+            ).tables()
         return pilot.tables() + output.sheet_tables(result, sheet) + theory
 
     common.show(

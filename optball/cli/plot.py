@@ -3,17 +3,19 @@
 import argparse
 import io
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from .._support.errors import InputError
 from .._support.storage import require_writable, write_atomically
-from ..criteria import as_criterion
-from ..files.problems import Settings, build_problem
+from ..files.problems import build_problem
+from ..files.settings import Settings
 from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
 from . import common
 
+SUFFIXES = (".png", ".svg", ".pdf")
 _KINDS = ("design", "profile", "sensitivity", "orbits", "strategies", "atlas")
 _FIGURES = ("figure1", "figure2", "figure3", "figure4")
 
@@ -32,24 +34,27 @@ def register(commands: common.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    require_writable(arguments.output, (".png", ".svg", ".pdf"))
+    require_writable(arguments.output, SUFFIXES)
     settings = common.settings(arguments)
     kind = arguments.kind or ("atlas" if arguments.atlas else "design")
     _require_used(kind, arguments, settings)
+    save(arguments.output, lambda: _draw(kind, arguments, settings))
+    return 0
+
+
+def save(path: str, draw: Callable[[], Any]) -> None:
+    """Write the picture that `draw` makes."""
     import matplotlib
 
     matplotlib.use("agg")  # no screen is needed
     from matplotlib import pyplot
 
-    _draw(kind, arguments, settings)
+    draw()
     buffer = io.BytesIO()
-    pyplot.savefig(
-        buffer, format=Path(arguments.output).suffix[1:].lower(), dpi=120, bbox_inches="tight"
-    )
+    pyplot.savefig(buffer, format=Path(path).suffix[1:].lower(), dpi=120, bbox_inches="tight")
     pyplot.close()
-    write_atomically(arguments.output, buffer.getvalue())
-    print(f"wrote {arguments.output}", file=sys.stderr)
-    return 0
+    write_atomically(path, buffer.getvalue())
+    print(f"wrote {path}", file=sys.stderr)
 
 
 def _require_used(kind: str, arguments: argparse.Namespace, settings: Settings) -> None:
@@ -60,7 +65,7 @@ def _require_used(kind: str, arguments: argparse.Namespace, settings: Settings) 
         used = ("atlas", "value", "problem", "model", "factors", "runs")
     elif kind in ("orbits", "strategies"):
         used = tuple(name for name in common.PROBLEM_FLAGS if name != "names")
-        if as_criterion(settings["criterion"]).name != "D":
+        if str(settings["criterion"]).strip().upper() != "D":
             raise InputError(f"--kind {kind} shows the paper's designs, for --criterion D only")
     elif arguments.design:
         used = (*common.PROBLEM_FLAGS, *common.TABLE_FLAGS, "design")
@@ -85,6 +90,7 @@ def _draw(kind: str, arguments: argparse.Namespace, settings: Settings) -> Any:
         )
     problem, criterion = build_problem(settings), settings["criterion"]
     if kind in ("orbits", "strategies"):
+        problem.require_paper(f"--kind {kind}")
         return getattr(plot, kind)(problem.model, problem.k, beta1=problem.beta1)
     if "runs" in settings and not arguments.design:
         result = exact_design(problem, settings["runs"], criterion=criterion, seed=arguments.seed)

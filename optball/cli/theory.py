@@ -3,7 +3,8 @@
 import argparse
 
 from .._support.errors import InputError
-from ..files.problems import REGION_KEYS, build_problem
+from ..files.problems import build_problem
+from ..files.settings import QUANTITY_KEYS
 from . import common
 
 
@@ -36,8 +37,9 @@ def conditions(arguments: argparse.Namespace) -> int:
     settings = common.settings(arguments)
     if "model" not in settings:
         raise InputError("no model is given: use --model, or a problem file")
-    common.name_unused(arguments, ["criterion", "names"], "the conditions concern the intensity")
-    placing = ["beta", "factors", *REGION_KEYS]
+    aside = ["criterion", "names", *QUANTITY_KEYS]
+    common.name_unused(arguments, aside, "the conditions concern the intensity")
+    placing = [key for key in common.PROBLEM_FLAGS if key not in ("problem", "model", *aside)]
     if arguments.span is not None:
         common.name_unused(arguments, placing, "--span gives the range of the predictor")
     elif "beta" not in settings:

@@ -1,6 +1,7 @@
 """The optimality criteria, and the names that they answer to."""
 
 import re
+from typing import Any
 
 from .._support.inputs import choice
 from .average import AverageVariance, IntegratedVariance
@@ -12,7 +13,7 @@ from .slopes import Slopes
 
 __all__ = ["Block", "Covariance", "Criterion", "Kiefer", "Variances"]
 
-CriterionLike = str | Criterion
+CriterionLike = Any  # a name, a `Criterion`, or a quantity such as `Contrast`
 
 D = Determinant()
 NAMED = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._support.inputs import Array, Real
 from .base import Block, Covariance, Criterion, Variances
+from .linear import Variance
 
 
 class AverageVariance(Criterion):
@@ -44,6 +45,15 @@ class AverageVariance(Criterion):
         k = variances.k
         slopes = variances.slope + ((k - 1) * variances.transverse if k > 1 else 0)
         return -log(variances.intercept + self.slope_weight(k) * slopes)
+
+    def concave_log(self, block: Block, index: int) -> tuple[Any, list[Any]]:
+        return self._as_quantities(len(block.root)).concave_log(block, index)
+
+    def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any:
+        return self._as_quantities(len(root)).algebraic_log(matrix, root, index, block)
+
+    def _as_quantities(self, size: int) -> Variance:
+        return Variance(np.diag(np.sqrt([1, *[self.slope_weight(size - 1)] * (size - 1)])))
 
     def _weighted(self, covariance: Covariance) -> Array:
         root = covariance.root * np.sqrt(self.slope_weight(int(covariance.counts.sum()) - 1))

@@ -14,8 +14,7 @@ __all__ = ["Block", "Covariance", "Criterion", "Variances"]
 class Criterion(ABC):
     """A concave function φ of the information matrix, with φ(c·M) = c·φ(M), to be maximised.
 
-    It must be invariant under rotations of the coded factors, so that orbits suffice. The
-    efficiency of a design is its φ over the optimum's.
+    The efficiency of a design is its φ over the optimum's.
     """
 
     name: str
@@ -23,6 +22,7 @@ class Criterion(ABC):
     coded = False  # whether the optimum depends on the factors being coded to the unit ball
     invariant = True  # under rotations of the coded factors; a user's class is tested for it
     smooth = True  # if not, a certificate needs a dual matrix: see `dual_sensitivity`
+    partial = False  # whether a singular design can have a positive φ
     on_sphere = False  # whether every run of a best exact design may be taken on the boundary
 
     @abstractmethod
@@ -40,6 +40,27 @@ class Criterion(ABC):
     def algebraic_form(self, variances: Variances, block: Any) -> Any:
         """log φ, up to a constant, as a smooth Pyomo expression; `block` takes any auxiliaries."""
         raise NotApplicableError(f"the criterion {self.name} has no algebraic form for IPOPT")
+
+    def concave_log(self, block: Block, index: int) -> tuple[Any, list[Any]]:
+        """log φ itself as a concave CVXPY expression, which a prior can average, for β `index`."""
+        raise NotApplicableError(f"the criterion {self.name} has no concave logarithm for CVXPY")
+
+    def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any:
+        """log φ as a Pyomo expression in the entries of `matrix` = rootᵀ·M·root, likewise."""
+        raise NotApplicableError(f"the criterion {self.name} has no algebraic form for IPOPT")
+
+    @property
+    def source(self) -> Any:
+        """What the user asked for, if this is its form for one problem."""
+        return self
+
+    def at(self, betas: Array) -> "Criterion":
+        """The criterion for these values of β, along the last of a covariance's leading axes."""
+        return self
+
+    def quantities(self) -> Array:
+        """For a `partial` criterion, the columns K such that Kᵀβ must be estimable."""
+        raise NotImplementedError
 
     def dual_sensitivity(self, covariance: Covariance, dual: Array) -> Array:
         """An S for a valid efficiency bound, from any positive semidefinite `dual` matrix."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._support.inputs import Array, Real
+from .algebra import cholesky
 from .base import Block, Covariance, Criterion, Variances
 
 
@@ -20,6 +21,15 @@ class Determinant(Criterion):
 
     def convex_form(self, blocks: list[Block]) -> tuple[Any, list[Any]]:
         return sum(block.copies * log_det(block) for block in blocks), []
+
+    def concave_log(self, block: Block, index: int) -> tuple[Any, list[Any]]:
+        return log_det(block) / len(block.root), []
+
+    def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any:
+        from pyomo.environ import log
+
+        pivots = cholesky(matrix, block).diagonal() / np.abs(root.diagonal())
+        return 2 * sum(map(log, pivots)) / len(root)
 
     def algebraic_form(self, variances: Variances, block: Any) -> Any:
         from pyomo.environ import log

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._support.errors import InputError
+from .._support.errors import InputError, NotApplicableError
 from .._support.inputs import Array, Real, assign, finite_array
+from .algebra import cholesky, solved
 from .base import Block, Covariance, Criterion, Variances
 
 
@@ -83,6 +84,28 @@ class Kiefer(Criterion):
             constraints.append(cp.trace(matrix) <= cp.sum(bounds))
             terms.append(block.copies * cp.sum(cp.power(sign * bounds, power)))
         return -sum(terms) / self.p, constraints
+
+    def concave_log(self, block: Block, index: int) -> tuple[Any, list[Any]]:
+        """φ is a mean of order −p of M's eigenvalues, which are bounded as in `convex_form`."""
+        import cvxpy as cp
+
+        size, n = np.linalg.norm(block.root, 2), len(block.root)
+        inverse = np.linalg.inv(block.root / size)
+        matrix, least = inverse.T @ block.whitened @ inverse, cp.Variable(n)
+        constraints = [cp.diff(least) >= 0, cp.trace(matrix) >= cp.sum(least)]
+        constraints += [cp.lambda_sum_smallest(matrix, j) >= cp.sum(least[:j]) for j in range(1, n)]
+        shift = np.log(n) / self.p - 2 * np.log(size) + block.log_scale
+        return cp.log(cp.pnorm(least, -self.p)) + shift, constraints
+
+    def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any:
+        from pyomo.environ import log
+
+        if not self.p.is_integer():
+            raise NotApplicableError("for IPOPT, Kiefer's p must be a whole number here")
+        size = np.linalg.norm(root, 2)
+        half = solved(cholesky(matrix, block), root.T / size, block)
+        power = np.linalg.matrix_power(half.T @ half, int(self.p))
+        return -log(power.trace() / len(root)) / self.p - 2 * np.log(size)
 
     def algebraic_form(self, variances: Variances, block: Any) -> Any:
         from pyomo.environ import log

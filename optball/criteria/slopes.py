@@ -7,6 +7,7 @@ import numpy as np
 from .._support.inputs import Array, Real
 from .base import Block, Covariance, Criterion, Variances
 from .determinant import log_det
+from .linear import Volume
 
 
 class Slopes(Criterion):
@@ -33,6 +34,12 @@ class Slopes(Criterion):
         slopes = first._replace(whitened=information, root=first.root[1:, 1:])
         objective = sum(block.copies * log_det(block) for block in [slopes, *blocks[1:]])
         return objective, [first.whitened >> embed @ information @ embed.T]
+
+    def concave_log(self, block: Block, index: int) -> tuple[Any, list[Any]]:
+        return Volume(np.eye(len(block.root))[:, 1:]).concave_log(block, index)
+
+    def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any:
+        return Volume(np.eye(len(root))[:, 1:]).algebraic_log(matrix, root, index, block)
 
     def algebraic_form(self, variances: Variances, block: Any) -> Any:
         from pyomo.environ import log

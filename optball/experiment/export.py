@@ -9,9 +9,11 @@ from .sheets import RunSheet
 
 
 def result_fields(result: Result, sheet: RunSheet | None) -> dict[str, Any]:
+    problem = describe_problem(result.problem, result.criterion.source)
     return {
-        **FORMAT,
-        "problem": describe_problem(result.problem),
+        "format": FORMAT,
+        "version": problem.get("version", 1),
+        "problem": problem,
         **result.to_dict(),
         "run_sheet": None if sheet is None else sheet.to_dict(),
     }

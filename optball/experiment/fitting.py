@@ -40,7 +40,7 @@ def fit(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array)
     if (rank := np.linalg.matrix_rank(scaled, tol=1e-9)) < parameters:
         raise NoEstimateError(
             f"the pilot is singular: its runs span {rank - 1} of {parameters - 1} directions; add "
-            "runs that vary every factor separately, or leave out a factor that was held fixed"
+            "runs that vary every factor separately, or leave out a factor or term that they do not"
         )
     if separated(scaled, sides_of(model, totals, trials)[None])[0]:
         cause = "successes from failures" if model.response == "binary" else "the zero counts"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,20 @@ import numpy as np
 from .._support import limits
 from .._support.display import Printable, Table, listing, notes_table
 from .._support.errors import InputError
-from .._support.inputs import Array, frozen, instance
+from .._support.inputs import Array, frozen
 from .._support.storage import read_bytes
-from ..checker.information import total_covariance
+from ..checker.covariance import total_covariance
 from ..files.pilot_columns import Parts
 from ..files.pilots import Observations, observations
 from ..files.tables import DataTable, listed, read_table
 from ..models import Model, ModelLike, as_model
 from ..problem.design import Design
 from ..problem.ellipsoid import Ellipsoid
+from ..problem.factors import Factors, as_names
+from ..problem.priors import Prior
 from ..problem.problem import Problem
-from ..problem.terms import first_order
+from ..problem.region import Region
+from ..problem.terms import Terms, TermsLike
 from ..routes.result import Result
 from ..solve.exact import augment, exact_design
 from .fitting import NoEstimateError, fit, require_fittable
@@ -63,23 +67,35 @@ class Pilot(Printable):
         """The pilot's runs: a row for each if there are up to 10,000, and else weighted points."""
         return _as_design(self.problem, self.points, self.trials, self.offsets, _LISTED_RUNS)
 
+    @cached_property
+    def robust_problem(self) -> Problem:
+        """The problem with the fit's own uncertainty, a normal prior about the estimate."""
+        return self.problem.with_beta(Prior.normal(self.problem.beta, self.covariance))
+
     def next_runs(
-        self, runs: int | None = None, *, count_pilot: bool = False, **search: Any
+        self,
+        runs: int | None = None,
+        *,
+        count_pilot: bool = False,
+        robust: bool = False,
+        **search: Any,
     ) -> Result:
         """The best next runs found under the estimate.
 
         Args:
             runs: How many; by default one for each parameter.
             count_pilot: Choose them to complete the pilot's, and not to stand alone.
+            robust: Design for `robust_problem`, and not for the estimate alone.
             **search: Passed to `exact_design`, or to `augment`.
 
         Returns:
             That function's result.
         """
         runs = self.problem.parameters if runs is None else runs
+        problem = self.robust_problem if robust else self.problem
         if count_pilot:
-            return augment(self.problem, self.design, runs=runs, **search)
-        return exact_design(self.problem, runs, **search)
+            return augment(problem, self.design, runs=runs, **search)
+        return exact_design(problem, runs, **search)
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values."""
@@ -101,8 +117,11 @@ def fit_pilot(
     data: Any,
     model: ModelLike | None = None,
     *,
-    region: Ellipsoid | None = None,
+    region: Region | None = None,
     names: Sequence[str] | None = None,
+    terms: TermsLike | None = None,
+    log: Sequence[str] | None = None,
+    categories: Mapping[str, Any] | Sequence[str] | None = None,
     response: str | None = None,
     trials: str | None = None,
     failures: str | None = None,
@@ -124,7 +143,10 @@ def fit_pilot(
         model: A binary or count model.
         region: Where the next runs may go; pilot runs may lie outside it. By default the unit ball
             if the pilot is in coded units, and else the ellipsoid inside the pilot's own ranges.
-        names: The factors' columns, in the region's order. By default, all other columns.
+        names: The numeric factors' columns, in the region's order. By default, all other columns.
+        terms: As for `Problem`; "linear" by default. A statsmodels fit brings its own.
+        log: The factors that enter by their logarithm.
+        categories: Their columns' names, for levels in sorted order; or a mapping to the levels.
         response: The column of outcomes, successes, proportions or counts.
         trials: The column with the number of runs that each response sums.
         failures: The column of failures, in place of the trials.
@@ -156,24 +178,42 @@ def fit_pilot(
         if model is not None and as_model(model).name != foreign.model.name:
             raise InputError(f"the GLM is a {foreign.model.name} fit, not {as_model(model).name}")
         fitted, seen = foreign.model, foreign.seen
-        notes = _unused(**parts._asdict(), decimal=decimal, sheet=sheet)
+        notes = _unused(
+            **parts._asdict(),
+            decimal=decimal,
+            sheet=sheet,
+            terms=terms,
+            log=log,
+            categories=categories,
+        )
+        terms, log = foreign.terms, foreign.log
     elif model is None:
         raise InputError("name the model to fit, such as 'logit' or 'poisson'")
     else:
         require_fittable(fitted := as_model(model))
-        table = _table(data, names, decimal, sheet)
-        seen = observations(table, names, parts, binary=fitted.response == "binary")
+        if not isinstance(categories, Mapping):
+            categories = dict.fromkeys(as_names(categories, "categories"))
+        table = _table(data, [*(names or ()), *categories], decimal, sheet)
+        seen = observations(table, names, parts, categories, binary=fitted.response == "binary")
         notes = table.notes
 
     _require_factors(seen, region)
+    basis = Terms.of(Factors.of(seen.names, log, seen.categories or None), terms or "linear")
     try:
-        beta = fit(fitted, first_order(seen.points), seen.totals, seen.trials, seen.offsets)
+        beta = fit(fitted, basis.values(seen.points), seen.totals, seen.trials, seen.offsets)
     except NoEstimateError as error:
         left_out = "".join(f" ({note})" for note in notes if "left out" in note)
         raise NoEstimateError(f"{error}{left_out}") from None
     if region is None:
         region = _own_region(seen, notes)
-    problem = Problem(fitted, beta, region=region, names=seen.names)
+    more: dict[str, Any] = {
+        "terms": basis.names[1:],
+        "log": log,
+        "categories": seen.categories or None,
+    }
+    problem = Problem(
+        fitted, beta, region=region, names=seen.names, **({} if basis.is_first_order else more)
+    )
     made = _as_design(problem, seen.points, seen.trials, seen.offsets, 0)
     covariance = total_covariance(problem, made)
     if foreign is not None:
@@ -199,14 +239,15 @@ def _table(
     return table
 
 
-def _unused(**given: str | None) -> list[str]:
+def _unused(**given: Any) -> list[str]:
     names = [name for name, value in given.items() if value is not None]
     return [f"not used with this kind of data: {listed(names)}"] if names else []
 
 
-def _require_factors(seen: Observations, region: Ellipsoid | None) -> None:
+def _require_factors(seen: Observations, region: Region | None) -> None:
     if region is not None:
-        instance(region, Ellipsoid, "the region")
+        if not isinstance(region, Region):
+            raise InputError("the region must be an optball.Ellipsoid or Box")
         if region.k != len(seen.names):
             raise InputError(
                 f"the region has {region.k} factors, but the pilot has {listed(seen.names)}; "
@@ -216,7 +257,8 @@ def _require_factors(seen: Observations, region: Ellipsoid | None) -> None:
 
 def _own_region(seen: Observations, notes: list[str]) -> Ellipsoid | None:
     """None, for the unit ball, if the pilot looks coded; else the ellipsoid inside its ranges."""
-    low, high, k = seen.points.min(axis=0), seen.points.max(axis=0), len(seen.names)
+    k = len(seen.names)
+    low, high = seen.points[:, :k].min(axis=0), seen.points[:, :k].max(axis=0)
     reach = np.maximum(-low, high)
     axial = 1.01 * max(k**0.5, 2 ** (min(k, 8) / 4))  # the farthest that composite designs go
     if ((low < 0) & (high > 0) & (reach >= _LEAST_CODED_REACH) & (reach <= axial)).all():
@@ -238,7 +280,9 @@ def _as_design(
     if len(points) > limits.RUNS:
         points, place = np.unique(points, axis=0, return_inverse=True)
         counts = np.bincount(place.ravel(), counts)
-    return Design.from_counts(points, counts, names=problem.names, listed=most_rows)
+    return Design.from_counts(
+        points, counts, names=problem.columns, categories=problem.categories, listed=most_rows
+    )
 
 
 def _against(
@@ -264,6 +308,6 @@ def _cautions(model: Model, problem: Problem, seen: Observations) -> list[str]:
         notes.append("this likelihood can have several maxima; the fit is the highest found")
     if seen.offsets.any():
         notes.append("beta, and the next runs, refer to an exposure of 1")
-    if problem.region.radii(seen.points).min() > 2:
+    if problem.region.radii(seen.points[:, : problem.k]).min() > 2:
         notes.append("every pilot run is far outside the region; check the region and the units")
     return notes

@@ -1,4 +1,4 @@
-"""What a locally optimal design is worth when the guess of β is wrong."""
+"""What a design is worth when the guess of β is wrong."""
 
 from __future__ import annotations
 
@@ -13,30 +13,47 @@ from .._support.display import Printable, Table, fixed, listing
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen
 from ..criteria import Criterion, CriterionLike
+from ..problem.design import Design
 from ..problem.problem import Problem
 from ..routes.gate import criterion_for
+from ..routes.general.setting import prior_of
+from ..routes.optimum import measured, optimum
+from ..routes.result import Result
+from ..solve.exact import exact_design
 from ..solve.judging import DesignLike, as_points, efficiency
 from .textbook import rivals
+
+_LISTED = 12  # values of a prior that are all shown
+_AXES = 3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Robustness(Printable):
-    """`efficiencies[name][i]` is a design's efficiency if `betas[i]` is the truth."""
+    """`efficiencies[name][i]` is a design's efficiency if `betas[i]` is the truth.
+
+    For an uncertain β, `overall[name]` is its efficiency under the prior or the worst case.
+    """
 
     criterion: Criterion
     scenarios: tuple[str, ...]
     betas: Array
     efficiencies: Mapping[str, Array]
+    overall: Mapping[str, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         columns = {name: values.tolist() for name, values in self.efficiencies.items()}
-        return {"scenarios": self.scenarios, "betas": self.betas.tolist(), "efficiencies": columns}
+        fields = {"scenarios": self.scenarios, "betas": self.betas.tolist()}
+        return {**fields, "efficiencies": columns, "overall": self.overall}
 
     def tables(self) -> list[Table]:
         rows = [
             [scenario, *(fixed(values[i], 3) for values in self.efficiencies.values())]
             for i, scenario in enumerate(self.scenarios)
         ]
+        if self.overall is not None:
+            rows.append(
+                ["all, as the problem weighs them", *(fixed(x, 3) for x in self.overall.values())]
+            )
         title = f"{self.criterion.name}-efficiency against the optimum for the true beta"
         return [Table(title, ["truth", *self.efficiencies], rows)]
 
@@ -50,11 +67,15 @@ def robustness(
 ) -> Robustness:
     """The design's efficiency under other values of β, beside that of textbook designs.
 
+    If the problem has a prior or a worst case, the local and the robust design with as many runs
+    stand beside it too.
+
     Args:
         problem: Gives the guess of β.
         design: A `Design`, a `Result`, or points with equal weights.
         betas: One true β per row, in the user's units. By default the predictor is shifted, its
-            slope scaled, and the slope's direction turned towards the second canonical axis.
+            slope scaled, and the slope's direction turned towards the second canonical axis. For an
+            uncertain β, its mean and the ends of its main axes, or its values if they are few.
         criterion: What to judge by.
 
     Returns:
@@ -68,10 +89,15 @@ def robustness(
         >>> view.efficiencies["this design"].round(9)
         array([1.])
     """
-    designs = {"this design": as_points(problem, design), **rivals(problem)}
-    criterion = criterion_for(problem, criterion)
+    designs, criterion = (
+        {"this design": as_points(problem, design)},
+        criterion_for(problem, criterion),
+    )
+    if problem.uncertain:
+        designs |= _local_and_robust(problem, design, designs["this design"], criterion)
+    designs |= rivals(problem)
     if betas is None:
-        labels, truths = _scenarios(problem)
+        labels, truths = (_of_the_prior if problem.uncertain else _scenarios)(problem)
     else:
         truths = np.atleast_2d(finite_array(betas, "betas"))
         if truths.ndim != 2 or truths.shape[1] != problem.parameters:
@@ -82,16 +108,59 @@ def robustness(
         name: frozen(np.array([efficiency(true, one, criterion=criterion) for true in problems]))
         for name, one in designs.items()
     }
-    return Robustness(criterion, tuple(labels), frozen(truths), efficiencies)
+    overall = None
+    if problem.uncertain:
+        overall = {
+            name: efficiency(problem, one, criterion=criterion) for name, one in designs.items()
+        }
+    return Robustness(criterion, tuple(labels), frozen(truths), efficiencies, overall)
+
+
+def _local_and_robust(
+    problem: Problem, given: DesignLike, points: Design, criterion: Criterion
+) -> dict[str, Design]:
+    own = isinstance(given, Result) and given.problem is problem and given.added is None
+    weighted = isinstance(given, Result) and given.search is None
+    runs = None if weighted or points.total_runs is None else round(points.total_runs)
+
+    def best(under: Problem) -> Design:
+        bound = criterion_for(under, criterion)
+        if runs is None or runs < under.parameters:
+            return measured(under, bound, optimum(under, bound)).design
+        return exact_design(under, runs, criterion=bound, progress=False).design
+
+    return {"local design": best(problem.local), "robust design": points if own else best(problem)}
+
+
+def _of_the_prior(problem: Problem) -> tuple[list[str], Array]:
+    betas, weights = prior_of(problem)
+    if len(betas) <= _LISTED:
+        return [listing(beta, ".4g") for beta in betas], betas
+    # The axes are those of the coded parameters, so that the user's units play no part.
+    offsets, coding = (
+        betas - problem.beta,
+        problem.orbit_coding if problem.slope else problem.coding,
+    )
+    scaled = np.sqrt(weights)[:, None] * coding.betas(offsets)
+    left, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
+    labels, truths = ["the mean"], [problem.beta]
+    for j in np.flatnonzero(sizes > 1e-9 * sizes[0])[:_AXES]:
+        along, axis = left[:, j] / np.sqrt(weights), left[:, j] * np.sqrt(weights) @ offsets
+        ends = np.quantile(along, [0.025, 0.975], weights=weights, method="inverted_cdf")
+        labels += [f"axis {j + 1}, low end", f"axis {j + 1}, high end"]
+        truths += [problem.beta + end * axis for end in ends]
+    return labels, np.array(truths)
 
 
 def _scenarios(problem: Problem) -> tuple[list[str], Array]:
     changes = {"as guessed": (0.0, 1.0, 0.0)}  # shift, scale, turn
     changes |= {f"predictor {shift:+g}": (shift, 1, 0) for shift in (-1, -0.5, 0.5, 1)}
     changes |= {f"slopes times {scale:g}": (0, scale, 0) for scale in (0.5, 2)}
+    if not problem.plain:
+        return list(changes), np.array([_changed(problem, *one[:2]) for one in changes.values()])
     if problem.k > 1:
         changes |= {f"slopes turned {turn} degrees": (0, 1, turn) for turn in (10, 30)}
-    region, truths = problem.region, []
+    region, truths = problem.ellipsoid, []
     for shift, scale, turn in changes.values():
         direction = np.zeros(problem.k)
         direction[:2] = (np.cos(np.radians(turn)), np.sin(np.radians(turn)))[: problem.k]
@@ -99,3 +168,11 @@ def _scenarios(problem: Problem) -> tuple[list[str], Array]:
         slopes = region.decode_slopes(coded)
         truths.append([problem.beta0 + shift - slopes @ region.center, *slopes])
     return list(changes), np.array(truths)
+
+
+def _changed(problem: Problem, shift: float, scale: float) -> Array:
+    """β with the predictor scaled about its value at the centre, and shifted."""
+    center = np.append(problem.region.center, np.zeros(len(problem.categories)))
+    beta = scale * problem.beta
+    beta[0] += shift + (1 - scale) * problem.predictor(center)
+    return beta

@@ -1,13 +1,17 @@
 """Rounding runs to what the bench can set, without leaving the region."""
 
 import itertools
+from collections.abc import Callable
 from decimal import Decimal
 
 import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array
+from ..problem.design import distinct_rows
 from ..problem.problem import Problem
+
+Worth = Callable[[Array], Array]  # the sensitivity at coded points, 1 being a design's own level
 
 _NEIGHBOURS = 256  # the most lattice points around a run that are all tried
 _FLOATS = 2_000_000  # in one working array
@@ -19,26 +23,42 @@ def decimals_of(step: float) -> int:
     return max(0, -int(Decimal(repr(float(step))).normalize().as_tuple().exponent))
 
 
-def rounded_inside(problem: Problem, points: Array, steps: Array) -> Array:
+def rounded_inside(
+    problem: Problem, points: Array, steps: Array, worth: Worth | None = None
+) -> Array:
     """For each point, a near one inside the region with coordinates that are multiples of `steps`.
 
-    A step of 0 leaves its factor as it is. The cost of a move mimics the loss of efficiency: it is
-    linear in the distance from the boundary, and quadratic along it and in the predictor.
+    A step of 0 leaves its factor as it is. The cost of a move mimics the loss of efficiency. It is
+    quadratic in the move and in the predictor, and linear in the `worth` that is given up. On the
+    paper's problem, the distance from the boundary serves for that.
     """
-    size = max(1, _FLOATS // ((_NEIGHBOURS + _SHRINK.size) * problem.k))
-    parts = [_nearest(problem, points[i : i + size], steps) for i in range(0, len(points), size)]
-    best = np.vstack(parts)
+    first, place = distinct_rows(points)
+    size = max(1, _FLOATS // ((_NEIGHBOURS + _SHRINK.size) * problem.parameters))
+    batches = np.split(points[first], range(size, len(first), size))
+    best = np.vstack([_nearest(problem, batch, steps, worth) for batch in batches])[place]
     for j in np.flatnonzero(steps):  # 3 × 0.1 should be 0.3
         best[:, j] = best[:, j].round(decimals_of(steps[j]))
     return best + 0.0
 
 
-def _nearest(problem: Problem, points: Array, steps: Array) -> Array:
+def _nearest(problem: Problem, whole: Array, steps: Array, worth: Worth | None) -> Array:
+    points, levels = whole[:, : problem.k], whole[:, problem.k :]
     region, trials = problem.region, _trials(problem, points, steps)
     move, radii, before = trials - points, region.radii(trials), region.radii(points)
-    along = region.radii(region.center + move) ** 2 + (move @ problem.beta[1:]) ** 2
-    cost = along + np.abs(radii - before) * (before > 1 - 1e-6)
-    cost[radii > 1 + 4 * region.rounding] = np.inf
+    outside = radii > 1 + 4 * region.rounding
+    trials = np.where(outside[..., None], points, trials)  # where a logarithm may not exist
+    trials = np.concatenate(
+        [trials, np.broadcast_to(levels, (len(trials), *levels.shape))], axis=-1
+    )
+    shift = problem.predictor(trials) - problem.predictor(whole)
+    along = region.whole.radii(region.whole.center + move) ** 2 + shift**2
+    if worth is None:
+        cost = along + np.abs(radii - before) * (before > 1 - 1e-6)
+    else:
+        coded = problem.coding.encode(trials.reshape(-1, whole.shape[1]))
+        change = worth(coded).reshape(along.shape) / worth(problem.coding.encode(whole))
+        cost = along + np.abs(change - 1)
+    cost[outside] = np.inf
     if np.isinf(cost.min(axis=0)).any():
         raise InputError("the resolution is too coarse: no multiple of it was found in the region")
     return trials[cost.argmin(axis=0), np.arange(len(points))]

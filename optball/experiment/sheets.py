@@ -14,21 +14,24 @@ from .._support.display import Printable, Table, decimals_for, fixed, listing, n
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen, whole_number
 from .._support.storage import PathLike
-from ..checker.information import Information, covariance_in_units, information
+from ..checker.covariance import total_covariance
+from ..checker.general.information import informed
+from ..checker.information import Information, information
 from ..criteria import Criterion, CriterionLike, D
 from ..files.spreadsheets import write_table
 from ..problem.design import Design, distinct_rows, spare_name
 from ..problem.problem import Problem
-from ..routes.gate import criterion_for
+from ..problem.quantities import Quantity
+from ..routes.gate import criterion_for, reduces
 from ..routes.optimum import efficiency_of, measured, optimum
 from ..routes.result import Result
 from ..solve.judging import DesignLike, as_points, efficiency
 from . import failures
 from .failures import OFTEN, Chance
-from .rounding import decimals_of, rounded_inside
+from .rounding import Worth, decimals_of, rounded_inside
 
 _WHOLE_ROWS = 200  # a longer sheet is printed in part
-_PRINTED_TERMS = 15
+_PRINTED_TERMS = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,13 +58,29 @@ class RunSheet(Printable):
     resolution: Array | None
     seed: int | None
     _all_runs: Design
-    _information: Information | None
+    _information: Information | None  # if it is known already
 
     @cached_property
     def standard_errors(self) -> Array:
         """Of the estimate of β, if the guess is true. They are asymptotic, so few runs do worse."""
-        covariance = covariance_in_units(self.problem, self._information)
-        return frozen(np.sqrt(covariance.diagonal() / self._all_runs.counts.sum()))
+        covariance = total_covariance(self.problem, self._all_runs, self._information)
+        return frozen(np.sqrt(covariance.diagonal()))
+
+    @cached_property
+    def quantities(self) -> dict[str, tuple[float, float]]:
+        """For a contrast or a dose as the criterion, its guess and its standard error, by name."""
+        source = self.criterion.source
+        if not isinstance(source, Quantity) or source.joint:
+            return {}
+        guess, values = self.problem.beta[None], source.values(self.problem)
+        info = informed(self.problem, self._all_runs, guess, partial=True)
+        gradients = source.gradients(self.problem, guess).reshape(-1, len(values))
+        errors = np.sqrt(info.variances(gradients) / self._all_runs.counts.sum()).tolist()
+        return {name: (values[name], error) for name, error in zip(values, errors, strict=True)}
+
+    @property
+    def _regular(self) -> bool:
+        return self._information is not None or bool(np.isfinite(self.standard_errors).all())
 
     @property
     def failure_chance(self) -> float | None:
@@ -75,17 +94,20 @@ class RunSheet(Printable):
     @cached_property
     def runs_to_fit(self) -> int | None:
         """If the fit fails over 2% of the time, a number of runs to ask for that seldom fail."""
-        if self._information is None or self._chance is None or self._chance.value <= OFTEN:
+        if not self._regular or self._chance is None or self._chance.value <= OFTEN:
             return None
         if not self.criterion.smooth:
             return None
         best = measured(self.problem, self.criterion, optimum(self.problem, self.criterion))
-        return failures.runs_to_fit(self.problem, best.design, self._made)
+        shares = best.design if np.isfinite(best.log_det) else self.design.distinct()
+        return failures.runs_to_fit(self.problem, shares, self._made)
 
     @cached_property
     def warning(self) -> str | None:
         """Why these runs should not be made as they stand; None if nothing speaks against it."""
-        if self._information is None:
+        if not self._regular and self.efficiency > 0:
+            return "these runs estimate what the criterion asks for, but cannot fit the whole model"
+        if not self._regular:
             return "these runs cannot estimate every parameter, whatever the responses"
         if self._chance is None or self._chance.value <= OFTEN:
             return None
@@ -102,7 +124,7 @@ class RunSheet(Printable):
     def _chance(self) -> Chance | None:
         if self.problem.model.response is None:
             return None
-        if self._information is None:
+        if not self._regular:
             return Chance(1.0, 0)
         return failures.chance_of_failure(
             self.problem, self._all_runs.points, self._all_runs.counts
@@ -117,9 +139,9 @@ class RunSheet(Printable):
 
     def columns(self) -> dict[str, Any]:
         """The columns of the saved sheet, by name."""
-        names = self.problem.names
+        names = self.problem.columns
         columns: dict[str, Any] = {spare_name("run", names): np.arange(1, len(self.design) + 1)}
-        columns |= zip(names, self.design.points.T, strict=True)
+        columns |= self.design.columns()
         if self.expected is not None:
             columns[spare_name("expected_response", names)] = self.expected
         return columns
@@ -139,6 +161,7 @@ class RunSheet(Printable):
             "resolution": None if self.resolution is None else self.resolution.tolist(),
             "seed": self.seed,
             "standard_errors": self.standard_errors.tolist(),
+            "quantities": self.quantities,
             "failure_chance": self.failure_chance,
             "runs_to_fit": self.runs_to_fit,
             "warning": self.warning,
@@ -158,8 +181,11 @@ class RunSheet(Printable):
         steps = np.zeros(self.problem.k) if self.resolution is None else self.resolution
         pairs = zip(steps, self.problem.decimals(), strict=True)
         decimals = [decimals_of(step) if step else usual for step, usual in pairs]
-        columns = [*zip(self.problem.names, self.design.points.T, decimals, strict=True)]
-        printed = np.column_stack([values.round(places) + 0.0 for _, values, places in columns])
+        decimals += [0] * len(self.problem.categories)
+        columns = [
+            (*pair, n) for pair, n in zip(self.design.columns().items(), decimals, strict=True)
+        ]
+        printed = np.column_stack([*map(np.round, self.design.points.T, decimals)]) + 0.0
         if self.expected is not None and 1e-9 < (top := np.abs(self.expected).max()) < 1e15:
             columns.append(("expected response", self.expected, decimals_for(top, 4)))
         title, label = f"Run sheet: {len(self.design):,} runs", "run"
@@ -179,7 +205,13 @@ class RunSheet(Printable):
         rows = [[name, f"{guess:.5g}", f"{error:.3g}"] for name, guess, error in terms]
         if len(rows) > _PRINTED_TERMS:
             rows[_PRINTED_TERMS:] = [["...", "...", "..."]]
-        title = "Standard errors to expect"
+        rows += [
+            [name, f"{guess:.5g}", f"{error:.3g}"]
+            for name, (guess, error) in self.quantities.items()
+        ]
+        title = "Standard errors to expect" + (
+            ", at the mean beta" if self.problem.uncertain else ""
+        )
         if self.problem.model.name == "linear":
             title += ", for a response of standard deviation 1"
         return Table(title, ["term", "guess", "std. error"], rows)
@@ -192,7 +224,8 @@ class RunSheet(Printable):
             facts.append(["rounded to", listing(self.resolution)])
         facts += map(list, more)
         if self._chance is not None:
-            facts.append(["no estimate", self._chance.describe()])
+            if self._regular or not self.efficiency:  # else the warning says what there is to say
+                facts.append(["no estimate", self._chance.describe()])
         elif self.problem.model.response is not None:
             facts.append(["no estimate", "the chance is not computed for a sheet of this size"])
         if self.warning is not None:
@@ -213,8 +246,8 @@ def run_sheet(
     Args:
         problem: Gives the region, the names and the expected responses.
         design: A `Result`, a `Design` or points, with one row for each run.
-        resolution: The step in which each factor can be set, or one step for all. The runs are
-            moved to multiples of it that lie inside the region.
+        resolution: The step in which each numeric factor can be set, or one step for all. The runs
+            are moved to multiples of it that lie inside the region.
         seed: If given, the order of the runs is random.
         criterion: For the efficiency; by default the result's own, or D.
 
@@ -238,26 +271,35 @@ def run_sheet(
     points, steps = runs.points, None
     if resolution is not None:
         steps = checked_resolution(resolution, problem.k)
-        points = rounded_inside(problem, points, steps)
+        points = rounded_inside(problem, points, steps, _worth(problem, result, runs, criterion))
     if seed is not None:
         seed = whole_number(seed, "the seed", 0)
         points = np.random.default_rng(seed).permutation(points)
 
-    all_runs = runs if steps is None else Design(points)
-    if result and result.added:
-        made = result.design.points[: -len(runs)]
-        all_runs = Design.from_counts(np.vstack([made, points]), result.design.counts)
-    if result is not None and result.problem is problem and steps is None:
-        info = result._information or information(problem, all_runs)
-    else:
+    sheet = problem.design(points)
+    all_runs = runs if steps is None else sheet
+    if result and result.made:
+        all_runs = result.made.followed_by(sheet)
+    unchanged = result is not None and result.problem is problem and steps is None
+    info = result._information if result and unchanged else None
+    if info is None and reduces(problem, criterion):
         info = information(problem, all_runs)
-    if info is None and steps is not None and efficiency(problem, runs) > 0:
+    value = efficiency_of(problem, all_runs, criterion, info)
+    if not value and steps is not None and efficiency(problem, runs, criterion=criterion) > 0:
         raise InputError("the resolution is too coarse: the rounded runs cannot estimate the model")
-    value = efficiency_of(problem, info, criterion)
     mean = problem.model.mean(problem.predictor(points))
     expected = None if mean is None else frozen(mean)
-    sheet = Design(points, names=problem.names)
     return RunSheet(problem, criterion, sheet, expected, value, steps, seed, all_runs, info)
+
+
+def _worth(
+    problem: Problem, result: Result | None, runs: Design, criterion: Criterion
+) -> Worth | None:
+    if reduces(problem, criterion):
+        return None
+    from ..routes.general import engine
+
+    return engine.surface(problem, result.design if result else runs, criterion)
 
 
 def checked_resolution(resolution: ArrayLike, k: int) -> Array:

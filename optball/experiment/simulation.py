@@ -14,8 +14,8 @@ from .._support.display import Printable, Table, fixed
 from .._support.errors import InputError
 from .._support.inputs import Array, frozen, whole_number
 from .._support.progress import Ticker
-from ..checker.information import information, total_covariance
-from ..problem.design import Design
+from ..checker.covariance import is_regular, total_covariance
+from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points, efficiency
 from .fitting import fit_each, require_fittable
@@ -56,6 +56,7 @@ class Simulation(Printable):
     repeats: int
     seed: int
     trials: Mapping[str, Trial]
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The outcome as plain values."""
@@ -83,8 +84,7 @@ class Simulation(Printable):
             )
         title = f"{self.repeats:,} simulated experiments of {self.runs:,} runs (seed {self.seed})"
         notes = [["sd", "observed among the fits that succeeded (asymptotic in brackets)"]]
-        if len(self.trials) < 3:
-            notes.append(["note", "a textbook design with more points than runs is left out"])
+        notes += [["note", note] for note in self.notes]
         return [Table(title, ["", *self.trials], rows), Table("", None, notes)]
 
 
@@ -106,10 +106,10 @@ def simulate(
         design: A `Result`, a `Design` or points, with one row for each run.
         replicates: How often each run is made in one experiment.
         repeats: The number of experiments.
-        true_beta: What the responses are drawn from; the problem's guess by default.
+        true_beta: What the responses are drawn from; the problem's `beta` by default.
         seed: Fixes the responses.
         textbook: Also give the same number of runs, shared out as evenly as possible, to a central
-            composite design and to a factorial.
+            composite design, a factorial and a Box-Behnken design.
         progress: Report on standard error. By default a terminal is told after a second.
 
     Returns:
@@ -128,19 +128,27 @@ def simulate(
     require_fittable(problem.model)
     if not own.equally_weighted:
         raise InputError("a simulation needs whole runs: take them from exact_design")
-    if information(problem, own) is None:
+    if not is_regular(problem, own):
         raise InputError("the design is singular, so no simulated fit could succeed")
-    truth = problem if true_beta is None else problem.with_beta(true_beta)
+    truth = problem.local if true_beta is None else problem.with_beta(true_beta)
     runs = len(own) * whole_number(replicates, "replicates", 1)
     repeats, seed = whole_number(repeats, "repeats", 2), whole_number(seed, "the seed", 0)
     limits.at_most(runs, limits.SIMULATED_RUNS, "runs in an experiment")
     limits.at_most(repeats, limits.SIMULATED_REPEATS, "repeats")
     others = rivals(problem) if textbook else {}
-    designs = {"this design": own} | {name: one for name, one in others.items() if len(one) <= runs}
+    designs, notes = {"this design": own}, []
+    for name, one in others.items():
+        if len(one) <= runs and is_regular(problem, one):
+            designs[name] = one
+        else:
+            why = "has more points than runs" if len(one) > runs else "cannot fit these terms"
+            notes.append(f"the {name} design {why}, and is left out")
+    if problem.uncertain and true_beta is None:
+        notes.append("the responses are drawn under the mean beta")
     ticker, trials = Ticker(progress), {}
     for i, (name, one) in enumerate(designs.items()):
         trials[name] = _trial(truth, one, runs, repeats, np.random.default_rng([seed, i]), ticker)
-    return Simulation(truth, runs, repeats, seed, trials)
+    return Simulation(truth, runs, repeats, seed, trials, tuple(notes))
 
 
 def _trial(
@@ -153,14 +161,17 @@ def _trial(
 ) -> Trial:
     points, model = design.points, truth.model
     counts = runs // len(points) + (rng.permutation(len(points)) < runs % len(points))
-    rows, predictor = truth.regressors(points), truth.predictor(points)
+    first, place = distinct_rows(points)  # the fit needs only the sums over replicates
+    rows, predictor = truth.regressors(points[first]), truth.predictor(points)
     size, batches = max(1, _BATCH_RESPONSES // len(points)), []
     for done in range(0, repeats, size):
         ticker.tick(f"{done:,} of {repeats:,} experiments")
         totals = model.draw(np.tile(predictor, (min(size, repeats - done), 1)), counts, rng)
-        batches.append(fit_each(model, rows, totals, counts))
+        sums = np.array([np.bincount(place, one) for one in totals])
+        batches.append(fit_each(model, rows, sums, np.bincount(place, counts)))
     estimates = np.vstack(batches)
-    failed, made = np.isnan(estimates).any(axis=1), Design.from_counts(points, counts)
+    failed = np.isnan(estimates).any(axis=1)
+    made = Design.from_counts(points, counts, **design.labels)
     asymptotic = frozen(total_covariance(truth, made))
     return Trial(
         frozen(estimates[~failed]), float(failed.mean()), asymptotic, efficiency(truth, made)

@@ -12,6 +12,8 @@ from .._support.inputs import Array
 from ..files.names import matches
 from ..files.pilots import Observations
 from ..models import Model, NegativeBinomial, as_model
+from ..problem.factors import Factors
+from .statsmodels_terms import recovered
 
 _DISCRETE = ("Logit", "Probit", "Poisson")
 _LINKS = {"cauchy": "cauchit"} | {name: name for name in ("logit", "probit", "cloglog", "loglog")}
@@ -27,6 +29,8 @@ class ForeignFit(NamedTuple):
     beta: Array
     covariance: Array
     by_likelihood: bool  # false for a GEE, which solves other equations
+    terms: Any
+    log: Sequence[str] | None
 
 
 def is_fit(data: Any) -> bool:
@@ -38,8 +42,19 @@ def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
     source, kind = result.model, type(result.model).__name__
     _require_plain(result, kind)
     model = as_model(kind) if kind in _DISCRETE else _model_of(source.family)
-    order, labels = _terms(source, names)
-    rows = np.asarray(source.exog, dtype=float)
+    rows, written = np.asarray(source.exog, dtype=float), [str(name) for name in source.exog_names]
+    constant = np.flatnonzero((rows == 1).all(axis=0)).tolist()
+    if len(constant) != 1:
+        raise InputError("the fit needs exactly one intercept; see statsmodels.api.add_constant")
+    terms: Sequence[str]
+    others = [j for j in range(len(written)) if j not in constant]
+    if all(_is_plain(written[j], by_formula=hasattr(source, "formula")) for j in others):
+        others, labels = _factors(rows, written, others, names)
+        factors, terms, points = Factors.of(labels), "linear", rows[:, others]
+    else:
+        basis, points = recovered(source, [written[j] for j in others], rows[:, others], names)
+        factors, terms = basis.factors, basis.names[1:]
+    order = constant + others
     trials = np.ones(len(rows))
     for weights in ("weights",) if kind == "GEE" else ("n_trials", "freq_weights", "var_weights"):
         if (values := getattr(source, weights, None)) is not None:
@@ -48,10 +63,13 @@ def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
     if (trials != trials.round()).any():
         raise InputError("the fit's weights must be whole numbers of runs")
     kept = trials > 0
-    points = rows[kept][:, order[1:]]
-    seen = Observations(labels, points, totals[kept], trials[kept], np.zeros(len(points)))
-    covariance = np.asarray(result.cov_params())[np.ix_(order, order)]
-    return ForeignFit(model, seen, np.asarray(result.params)[order], covariance, kind != "GEE")
+    sums = totals[kept], trials[kept], np.zeros(kept.sum())
+    seen = Observations(factors.names, points[kept], *sums, factors.categories)
+    beta, covariance = (
+        np.asarray(result.params)[order],
+        np.asarray(result.cov_params())[np.ix_(order, order)],
+    )
+    return ForeignFit(model, seen, beta, covariance, kind != "GEE", terms, factors.log)
 
 
 def _require_plain(result: Any, kind: str) -> None:
@@ -86,29 +104,25 @@ def _model_of(family: Any) -> Model:
     raise InputError(f"no model matches the {kind} family with link {type(family.link).__name__}")
 
 
-def _terms(source: Any, names: Sequence[str] | None) -> tuple[list[int], tuple[str, ...]]:
-    """The columns of the intercept and the factors, and the factors' names."""
-    rows, written = np.asarray(source.exog), [str(name) for name in source.exog_names]
-    constant = np.flatnonzero((rows == 1).all(axis=0)).tolist()
-    if len(constant) != 1:
-        raise InputError("the fit needs exactly one intercept; see statsmodels.api.add_constant")
-    factors = [j for j in range(len(written)) if j not in constant]
-    terms = [_plain_name(term, by_formula=hasattr(source, "formula")) for term in written]
+def _factors(
+    rows: Array, written: list[str], factors: list[int], names: Sequence[str] | None
+) -> tuple[list[int], tuple[str, ...]]:
+    """For a first-order fit, the factors' columns in the order of `names`, and their names."""
+    terms = [quoted[2] if (quoted := _QUOTED.fullmatch(term)) else term for term in written]
     _require_independent(rows, factors, terms)
     if names and any(matches(name, terms) for name in names):
         found = [matches(name, terms)[:1] for name in names]
         if sorted(j for one in found for j in one) != factors or not all(found):
             raise InputError(f"the names do not match the fit's terms: {', '.join(terms)}")
         factors = [j for (j,) in found]
-    return constant + factors, tuple(names or (terms[j] for j in factors))
+    return factors, tuple(names or (terms[j] for j in factors))
 
 
-def _plain_name(term: str, *, by_formula: bool) -> str:
-    if quoted := _QUOTED.fullmatch(term):
-        return quoted[2]
-    if _FROM_FORMULA.search(term) or re.search(r"[:(\[]" if by_formula else r"\w:\w", term):
-        raise InputError(f"the fit's term {term} is not a plain factor")
-    return term
+def _is_plain(term: str, *, by_formula: bool) -> bool:
+    signs = r"[:(\[]" if by_formula else r"\w:\w|\w(\^|\*\*)\d$"
+    return bool(_QUOTED.fullmatch(term)) or not (
+        _FROM_FORMULA.search(term) or re.search(signs, term)
+    )
 
 
 def _require_independent(rows: Array, factors: list[int], terms: list[str]) -> None:
@@ -122,4 +136,6 @@ def _require_independent(rows: Array, factors: list[int], terms: list[str]) -> N
         if i == j or np.ptp(np.abs(product)) > 0:
             for other in columns.keys() - {i, j}:
                 if np.allclose(columns[other], product, rtol=1e-9, atol=0):
-                    raise InputError(f"the fit's term {terms[other]} is not a plain factor")
+                    raise InputError(
+                        f"the fit's term {terms[other]} is not a plain factor; call it x^2 or x:y"
+                    )

@@ -1,30 +1,66 @@
-"""Textbook designs inscribed in the region, to compare with."""
+"""Textbook designs inscribed in the region, to compare with.
+
+They are laid out in coded factors, and repeated for every combination of levels. A point that a cut
+excludes is drawn in to the boundary.
+"""
+
+import itertools
 
 import numpy as np
 
 from optball_solvers.ball.polytopes import cross_polytope, cube
 
 from .._support import limits
-from .._support.inputs import whole_number
+from .._support.errors import InputError
+from .._support.inputs import Array, whole_number
 from ..problem.design import Design
 from ..problem.problem import Problem
+
+_MOST_POINTS = 100_000
+# The factors that vary together, from Box and Behnken, Technometrics 2 (1960), table 4.
+_BLOCKS = {k: list(itertools.combinations(range(k), 2)) for k in (3, 4, 5)} | {
+    6: [(0, 1, 3), (1, 2, 4), (2, 3, 5), (0, 3, 4), (1, 4, 5), (0, 2, 5)],
+    7: [(3, 4, 5), (0, 5, 6), (1, 4, 6), (0, 1, 3), (2, 3, 6), (0, 2, 4), (1, 2, 5)],
+}
 
 
 def factorial(problem: Problem) -> Design:
     """The 2ᵏ factorial along the region's axes, with its corners on the boundary."""
     limits.at_most(problem.k, limits.FACTORS_FOR_CUBES, "factors for a full factorial")
-    return Design(problem.region.decode(cube(problem.k)), names=problem.names)
+    return _placed(problem, cube(problem.k))
 
 
 def central_composite(problem: Problem, center_runs: int = 1) -> Design:
     """That factorial, the 2k axial points on the boundary, and runs at the centre."""
+    limits.at_most(problem.k, limits.FACTORS_FOR_CUBES, "factors for a full factorial")
+    return _placed(problem, np.vstack([cube(problem.k), cross_polytope(problem.k)]), center_runs)
+
+
+def box_behnken(problem: Problem, center_runs: int = 3) -> Design:
+    """A small factorial in each block of factors, with the others at the centre."""
+    if problem.k not in _BLOCKS:
+        raise InputError("Box-Behnken designs are offered for 3 to 7 factors")
+    parts = [cube(len(block)) @ np.eye(problem.k)[list(block)] for block in _BLOCKS[problem.k]]
+    return _placed(problem, np.vstack(parts), center_runs)
+
+
+def _placed(problem: Problem, directions: Array, center_runs: int = 0) -> Design:
+    """Unit vectors, taken out to the boundary, and runs at the centre."""
     center = np.zeros((whole_number(center_runs, "center_runs", 0), problem.k))
-    star = problem.region.decode(np.vstack([cross_polytope(problem.k), center]))
-    return Design(np.vstack([factorial(problem).points, star]), names=problem.names)
+    if problem.plain:
+        return problem.design(problem.ellipsoid.decode(np.vstack([directions, center])))
+    coding = problem.coding
+    if not coding.round:
+        directions = directions / np.abs(directions).max(axis=1, keepdims=True)
+    u = np.vstack([directions, center])
+    groups = np.repeat(np.arange(coding.groups), len(u))
+    return problem.design(coding.decode(np.column_stack([np.tile(u, (coding.groups, 1)), groups])))
 
 
 def rivals(problem: Problem) -> dict[str, Design]:
-    """Both of them by name; neither where they would be too large."""
-    if problem.k > limits.FACTORS_FOR_CUBES:
+    """Those that exist, by name; none where they would be too large."""
+    groups = 1 if problem.plain else problem.coding.groups
+    if problem.k > limits.FACTORS_FOR_CUBES or groups * 2**problem.k > _MOST_POINTS:
         return {}
-    return {"central composite": central_composite(problem), "factorial": factorial(problem)}
+    designs = {"central composite": central_composite(problem), "factorial": factorial(problem)}
+    return designs | ({"Box-Behnken": box_behnken(problem)} if problem.k in _BLOCKS else {})

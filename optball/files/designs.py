@@ -8,10 +8,13 @@ import numpy as np
 
 from .._support import limits
 from .._support.errors import InputError
-from .._support.inputs import Array, instance
+from .._support.inputs import Array, Mask, instance
 from .._support.storage import PathLike, read_bytes
 from ..problem.design import Design
-from ..problem.problem import Problem, default_names
+from ..problem.ellipsoid import Ellipsoid
+from ..problem.factors import default_names
+from ..problem.problem import Problem
+from ..problem.region import Region
 from .names import matches
 from .numbers import last_digit
 from .results import stored_result
@@ -62,7 +65,9 @@ def read_design(
     instance(problem, Problem, "the problem")
     data, room = read_bytes(path, limits.TABLE_BYTES), _room(problem)
     if (stored := stored_result(data, path)) is None:
-        table = read_table(data, path, problem.names, sheet=sheet, decimal=decimal, most_rows=room)
+        table = read_table(
+            data, path, problem.columns, sheet=sheet, decimal=decimal, most_rows=room
+        )
         return _design(problem, table, weights, inside)
     table = _stored_table(stored, path)
     given = {"weights": weights, "decimal": decimal, "sheet": sheet}
@@ -90,10 +95,10 @@ def _stored_table(stored: dict[str, Any], path: PathLike) -> DataTable:
     part = stored.get("design", stored)
     if not isinstance(part, dict) or "points" not in part:
         raise InputError(f"{path} holds no design with points")
-    design = Design(part["points"], part.get("weights"), names=part.get("names"))
-    columns = dict(zip(design.names, design.points.T, strict=True))
+    labels = {key: part.get(key) for key in ("names", "categories")}
+    design = Design(part["points"], part.get("weights"), **labels)
     label = next(name for name in (*WEIGHTS, *COUNTS) if not matches(name, design.names))
-    table = DataTable.from_frame({**columns, label: design.weights})
+    table = DataTable.from_frame({**design.columns(), label: design.weights})
     table.source = str(path)
     return table
 
@@ -102,20 +107,26 @@ def _design(problem: Problem, table: DataTable, weights: str | None, inside: boo
     both_named = table.named and problem.names != default_names(problem.k)
     unnamed = not both_named and not any(map(table.has, problem.names))
     columns = [] if unnamed else [table.require(name) for name in problem.names]
+    groups = [table.require(name) for name in problem.categories]
     weight = find_weights(table, weights)
     if unnamed:
         columns = _in_order(problem, table)
     table.drop_remarks(columns)
     points = np.column_stack([table.values(j) for j in columns])
     points = _unrounded(problem, table, columns, points, strict=inside)
+    levels = (
+        table.levels(j, *one) for j, one in zip(groups, problem.categories.items(), strict=True)
+    )
+    points = np.column_stack([points, *levels])
     if weight is None:
-        design = Design(points, names=problem.names)
+        design = problem.design(points)
     else:
         values, counts = read_weights(problem, table, weight, points, named=weights is not None)
         if counts:
-            design = Design.from_counts(points, values, names=problem.names, listed=_room(problem))
+            labels = {"names": problem.columns, "categories": problem.categories}
+            design = Design.from_counts(points, values, listed=_room(problem), **labels)
         else:
-            design = Design(points, values, names=problem.names)
+            design = problem.design(points, values)
     table.note_unused()
     return design.with_notes(table.notes)
 
@@ -148,11 +159,7 @@ def _unrounded(
     slack = np.column_stack([last_digit(table.texts(j))[outside] for j in columns]) / 2
     radii = region.radii(points[outside])
     with np.errstate(all="ignore"):
-        # How far the radius can fall within the digits not printed, by its gradient.
-        coded = region.encode(points[outside]) / radii[:, None] / region.semi_axes
-        gradient = coded if region.rotation is None else coded @ region.rotation.T
-        give = (np.abs(gradient) * slack).sum(axis=1)
-    rounded = radii - 1 <= np.minimum(give + 1e-9, _MOST_ROUNDING)
+        rounded = _by_rounding(region, points[outside], slack) & (radii <= 1 + _MOST_ROUNDING)
     if strict and not rounded.all():
         i = int(outside[rounded.argmin()])
         raise table.error(table.rows[i][0], f"point {i + 1} {region.why_outside(points, i)}")
@@ -163,3 +170,15 @@ def _unrounded(
             f"{moved.size} points, outside by rounding only, are put on the boundary"
         )
     return points
+
+
+def _by_rounding(region: Region, points: Array, slack: Array) -> Mask:
+    """Whether each point could be inside, within the digits that were not printed."""
+    if not isinstance(region, Ellipsoid):
+        # A cut draws a point in towards the centre, which is not the shortest way.
+        detour = 3 if len(region.cuts[1]) else 1
+        return (np.abs(region.drawn_in(points) - points) <= detour * slack * (1 + 1e-9)).all(axis=1)
+    radii = region.radii(points)
+    coded = region.encode(points) / radii[:, None] / region.semi_axes
+    gradient = coded if region.rotation is None else coded @ region.rotation.T
+    return radii - 1 <= (np.abs(gradient) * slack).sum(axis=1) + 1e-9

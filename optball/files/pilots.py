@@ -1,12 +1,14 @@
 """Pilot data from a table: binary outcomes, successes out of trials, proportions, or counts."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array
+from ..problem.factors import Categories, checked_categories
 from .names import is_called
 from .numbers import is_number, last_digit
 from .pilot_columns import Columns, Parts, find_columns
@@ -27,20 +29,40 @@ class Observations(NamedTuple):
     totals: Array
     trials: Array
     offsets: Array
+    categories: Categories = MappingProxyType({})
 
 
 def observations(
-    table: DataTable, names: Sequence[str] | None, parts: Parts, *, binary: bool
+    table: DataTable,
+    names: Sequence[str] | None,
+    parts: Parts,
+    categories: Mapping[str, Any],
+    *,
+    binary: bool,
 ) -> Observations:
     """The pilot in a table, whose notes then say how it was read.
 
-    Without `names`, every column that plays no other part is a factor.
+    Without `names`, every column that plays no other part is a factor. A category whose levels are
+    None gets those in its column.
     """
+    groups = {name: table.require(name) for name in categories}
     columns = find_columns(table, names, parts, binary=binary)
     table.drop_remarks([*columns.factors, columns.response])
     lost = [is_missing(cell) for cell in table.cells(columns.response)]
     table.drop(np.array(lost), "no response")
-    points = np.column_stack([table.values(j) for j in columns.factors])
+    for j in () if names else columns.factors:
+        if not any(map(is_number, table.cells(j))):
+            raise InputError(
+                f"{table.source}: the column {table.header[j]!r} holds text. If it is a factor, "
+                f"say --category {table.header[j]!r}; if not, name the factors (--names)"
+            )
+    levels = checked_categories(
+        {name: categories[name] or table.labels(j) for name, j in groups.items()}
+    )
+    indices = (
+        table.levels(j, *one) for j, one in zip(groups.values(), levels.items(), strict=True)
+    )
+    points = np.column_stack([*(table.values(j) for j in columns.factors), *indices])
     if binary:
         totals, trials = _successes(table, columns)
     else:
@@ -57,7 +79,7 @@ def observations(
     kept = trials * repeats > 0
     labels = tuple(names or (table.header[j] for j in columns.factors))
     sums = (totals * repeats)[kept], (trials * repeats)[kept]
-    return Observations(labels, points[kept], *sums, offsets[kept])
+    return Observations(labels, points[kept], *sums, offsets[kept], levels)
 
 
 def _counts(table: DataTable, column: int | None, words: dict[str, str] | None = None) -> Array:

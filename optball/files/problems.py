@@ -1,28 +1,27 @@
-"""Problem files, and the settings that they share with the command line's flags."""
+"""From settings to a problem and its criterion, and back."""
 
 from __future__ import annotations
 
-import difflib
-import tomllib
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._support import limits
 from .._support.errors import InputError
-from .._support.inputs import finite_array, whole_number
-from .._support.storage import PathLike, decode, encodings, read_bytes, require_version
+from .._support.inputs import Array, finite_array, whole_number
+from .._support.storage import PathLike
+from ..problem.box import Box
 from ..problem.ellipsoid import Ellipsoid
-from ..problem.problem import Problem
-
-VERSION = 1
-KEYS = ("model", "beta", "names", "factors", "criterion", "runs", "resolution")
-REGION_KEYS = ("center", "radius", "semi_axes", "rotation", "shape", "low", "high")
-_TEXT_KEYS = ("model", "names", "criterion")
-
-Settings = dict[str, Any]  # the keys above, with those of the region among them
+from ..problem.factors import Factors, checked_categories, checked_names, default_names
+from ..problem.priors import Prior, WorstCase
+from ..problem.problem import Problem, count_factors
+from ..problem.quantities import Contrast, EffectiveDose, Quantity, Subset, named_dose
+from ..problem.region import Region, Shape
+from ..problem.terms import Terms
+from .cuts import read_cuts
+from .settings import PRIOR_KEYS, SHAPE_KEYS, TERM_KEYS, WORST_KEYS, Settings, read_settings
 
 
 def read_problem(path: PathLike) -> Problem:
@@ -47,80 +46,98 @@ def read_problem(path: PathLike) -> Problem:
     return build_problem(read_settings(path))
 
 
-def read_settings(path: PathLike) -> Settings:
-    data = read_bytes(path, limits.PROBLEM_FILE_BYTES)
-    encoding, *alternatives = encodings(data)
-    text = decode(data, encoding)
-    try:
-        document = tomllib.loads(text.replace("\xa0", " "))
-    except (ValueError, RecursionError) as error:
-        message = f"{path} is not valid TOML: {error}"
-        if "“" in text or "”" in text:
-            message += '; replace its curly quotes by plain ones (")'
-        raise InputError(message) from None
-    if alternatives and not repr(document).isascii():
-        warnings.warn(
-            f"{path} is not valid UTF-8; check the names, read as {encoding}", stacklevel=2
-        )
-    return settings_from(document, path)
-
-
-def settings_from(document: Any, path: PathLike) -> Settings:
-    """The flat settings of a problem file's contents, refusing what is unknown or mistyped."""
-    if not isinstance(document, dict):
-        raise InputError(f"{path} does not describe a problem")
-    versions = [value for key, value in document.items() if key.lower() == "version"]
-    require_version(versions[0] if versions else 1, VERSION, path)
-    settings = _known(document, (*KEYS, "version", "region"), path, "")
-    region = settings.pop("region", {})
-    if not isinstance(region, dict):
-        raise InputError(f"{path}: region must be a table, begun by the line [region]")
-    settings.pop("version", None)
-    settings |= _known(region, REGION_KEYS, path, " under [region]")
-    for key, value in settings.items():
-        if key not in _TEXT_KEYS and not _numeric(value):
-            raise InputError(f"{path}: {key} must hold plain numbers, without quotes")
-    return settings
-
-
-def _numeric(value: Any) -> bool:
-    if isinstance(value, list):
-        return all(map(_numeric, value))
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _known(table: Mapping[str, Any], keys: tuple[str, ...], path: PathLike, place: str) -> Settings:
-    settings = {}
-    for written, value in table.items():
-        key = written.strip().lower().replace("-", "_").replace("centre", "center")
-        if key in settings:
-            raise InputError(f"{path} gives {key} twice")
-        if key not in keys:
-            close = difflib.get_close_matches(key, keys, 1)
-            hint = f"did you mean {close[0]}?" if close else f"known are {', '.join(keys)}"
-            if key in KEYS + REGION_KEYS:
-                hint = f"it belongs {'above' if key in KEYS else 'under'} the line [region]"
-            raise InputError(f"{path} has the unknown key {written!r}{place}; {hint}")
-        settings[key] = value
-    return settings
-
-
 def build_problem(settings: Settings) -> Problem:
-    for key in ("model", "beta"):
-        if key not in settings:
-            raise InputError(f"no {key} is given: use --{key}, or a problem file with that key")
-    beta = finite_array(settings["beta"], "beta", 1)
+    if "model" not in settings:
+        raise InputError("no model is given: use --model, or a problem file with that key")
+    k, size = None, 0
     if "factors" in settings:
-        k = whole_number(settings["factors"], "factors", max(beta.size - 1, 1))
+        k = whole_number(settings["factors"], "factors", 1)
         limits.at_most(k, limits.FACTORS, "factors")
-        beta = np.pad(beta, (0, k + 1 - beta.size))
-    region = build_region(settings, max(beta.size - 1, 1))
-    return Problem(settings["model"], beta, region=region, names=settings.get("names"))
+        size = len(_terms(settings, k)) if settings.keys() & TERM_KEYS else k + 1
+    beta = _build_beta(settings, size)
+    guess: Any = beta.mean if isinstance(beta, Prior | WorstCase) else beta
+    if (
+        k is None
+        and isinstance(names := settings.get("names"), list)
+        and settings.keys() & TERM_KEYS
+    ):
+        k = len(names)
+    elif k is None and (settings.keys() & TERM_KEYS or isinstance(guess, Mapping)):
+        categories = checked_categories(settings.get("categories"))
+        k = count_factors(guess, settings.get("terms", "linear"), categories)
+    region = build_region(settings, k or max(len(guess) - 1, 1))
+    if region is None and "factors" in settings and settings.keys() & TERM_KEYS:
+        region = Ellipsoid.ball(np.zeros(k or 1))
+    more = {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
+    return Problem(settings["model"], beta, region=region, **more)
 
 
-def build_region(settings: Settings, k: int | None) -> Ellipsoid | None:
-    """None stands for the unit ball. `k` is needed only by a radius without a centre."""
-    given = {key: settings[key] for key in REGION_KEYS if key in settings}
+def _names(settings: Settings, k: int) -> tuple[str, ...]:
+    return checked_names(settings.get("names"), k) or default_names(k)
+
+
+def _terms(settings: Settings, k: int) -> Terms:
+    factors = Factors.of(_names(settings, k), settings.get("log"), settings.get("categories"))
+    return Terms.of(factors, settings.get("terms", "linear"))
+
+
+def _build_beta(settings: Settings, size: int) -> Array | Mapping[str, float] | Prior | WorstCase:
+    """Lists are padded with zeros to `size`."""
+
+    def padded(key: str) -> Array:
+        if key not in settings:
+            raise InputError(
+                f"no {key} is given: use --{key.replace('_', '-')}, or a problem file with that key"
+            )
+        values = finite_array(settings[key], key, 2 if key.endswith("betas") else 1)
+        if size and values.shape[-1] > size:
+            raise InputError(
+                f"{key} has {values.shape[-1]} entries, but the factors have {size} terms"
+            )
+        return np.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, max(size - values.shape[-1], 0))])
+
+    given = {key for key in PRIOR_KEYS + WORST_KEYS if key in settings}
+    nodes = {"nodes": settings["prior_nodes"]} if "prior_nodes" in given else {}
+    if not given:
+        return settings["beta"] if isinstance(settings.get("beta"), Mapping) else padded("beta")
+    if given - {"prior_nodes"} == {"prior_covariance"}:
+        return Prior.normal(padded("beta"), settings["prior_covariance"], **nodes)
+    if given - {"prior_nodes"} == {"prior_sd"}:
+        if (sd := padded("prior_sd")).min() < 0:
+            raise InputError("the prior's sd must not be negative")
+        limits.at_most(sd.size, limits.FACTORS_WITH_POINTS + 1, "entries of a normal prior")
+        return Prior.normal(padded("beta"), np.diag(sd**2), **nodes)
+    if "beta" in settings:
+        warnings.warn("not used, as its own values or limits are given: beta", stacklevel=3)
+    relative = settings.get("worst_relative", True)
+    if given <= {"prior_betas", "prior_weights"}:
+        return Prior(padded("prior_betas"), settings.get("prior_weights"))
+    if given <= {"prior_low", "prior_high", "prior_nodes"}:
+        return Prior.uniform(padded("prior_low"), padded("prior_high"), **nodes)
+    if given <= {"worst_betas", "worst_relative"}:
+        return WorstCase(padded("worst_betas"), relative)
+    if given <= {"worst_low", "worst_high", "worst_relative"}:
+        return WorstCase.box(padded("worst_low"), padded("worst_high"), relative)
+    raise InputError(f"an uncertain beta cannot be given by {' and '.join(sorted(given))} together")
+
+
+def build_region(settings: Settings, k: int | None, names: Sequence[str] = ()) -> Region | None:
+    """None stands for the unit ball. `k` is needed only if no setting has an entry per factor."""
+    whole = _build_shape(settings, k)
+    if "cuts" not in settings:
+        return whole
+    if whole is None and not k:
+        raise InputError("cuts need a region to cut: give its low and high values")
+    whole = whole or Ellipsoid.ball(np.zeros(k or 0))
+    return whole.cut(*read_cuts(settings["cuts"], names or _names(settings, whole.k)))
+
+
+def _build_shape(settings: Settings, k: int | None) -> Shape | None:
+    given = {key: settings[key] for key in SHAPE_KEYS if key in settings}
+    if settings.get("box"):
+        if given.keys() != {"low", "high"} and (given or not k):
+            raise InputError("a box is given by its low and high values alone")
+        return Box(**given) if given else Box(-np.ones(k or 0), np.ones(k or 0))
     if not given:
         return None
     if given.keys() == {"low", "high"}:
@@ -135,12 +152,58 @@ def build_region(settings: Settings, k: int | None) -> Ellipsoid | None:
     return Ellipsoid(**given)
 
 
-def describe_problem(problem: Problem) -> dict[str, Any]:
-    """The problem with the keys of a problem file."""
-    region = {key: getattr(problem.region, key) for key in ("center", "semi_axes", "rotation")}
-    return {
+def build_criterion(settings: Settings) -> Any:
+    """A criterion's name, or the quantity that the settings ask for."""
+    name = settings.get("criterion")
+    asked: list[Quantity] = []
+    if "contrast" in settings:
+        asked.append(Contrast(settings["contrast"]))
+    if "subset" in settings:
+        asked.append(Subset(settings["subset"]))
+    if (level := settings.get("effective_dose", named_dose(name))) is not None:
+        asked.append(EffectiveDose(level, settings.get("along"), at=settings.get("at")))
+    elif settings.keys() & {"along", "at"}:
+        raise InputError("along and at go with an effective dose")
+    if len(asked) > 1 or (
+        asked and name is not None and str(name).upper() != asked[0].name.upper()
+    ):
+        raise InputError("give one criterion: a name, a contrast, a subset or an effective dose")
+    return asked[0] if asked else "D" if name is None else name
+
+
+def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
+    """The problem with the keys of a problem file, and a version if it needs one past the first."""
+    whole, (rows, bounds) = problem.region.whole, problem.region.cuts
+    keys = ("center", "semi_axes", "rotation") if whole.round else ("low", "high")
+    region = _plain({key: getattr(whole, key) for key in keys})
+    later_region = _plain(
+        {"box": not whole.round, "cuts": len(rows) and _plain({"A": rows, "b": bounds})}
+    )
+    later = {
+        "terms": None if problem.plain or problem.basis.is_first_order else list(problem.terms[1:]),
+        "log": list(problem.log),
+        "categories": {name: list(levels) for name, levels in problem.categories.items()},
+        **(criterion.settings() if isinstance(criterion, Quantity) else {}),
+    }
+    fields = {
         "model": problem.model.name,
         "beta": problem.beta.tolist(),
         "names": list(problem.names),
-        "region": {key: value.tolist() for key, value in region.items() if value is not None},
     }
+    if (prior := problem.prior) is not None:
+        table = _plain({key: value for key, value in prior.source.items() if key != "mean"})
+        later |= (
+            {"prior": table}
+            if isinstance(prior, Prior)
+            else {"worst_case": table | {"relative": prior.relative}}
+        )
+        if "mean" not in prior.source:
+            del fields["beta"]
+    version = {"version": 2} if _plain(later) or later_region else {}
+    return {**version, **fields, **_plain(later), "region": region | later_region}
+
+
+def _plain(values: dict[str, Any]) -> dict[str, Any]:
+    """With lists for arrays, and without what is empty."""
+    lists = {key: x.tolist() if isinstance(x, np.ndarray) else x for key, x in values.items()}
+    return {key: value for key, value in lists.items() if value}

@@ -5,7 +5,8 @@ from typing import Any
 from .._support.errors import InputError
 from .._support.storage import PathLike, decode, encodings, from_json, require_version
 
-FORMAT = {"format": "optball-result", "version": 1}
+FORMAT = "optball-result"
+VERSION = 2  # a result that needs no key of version 2 is written as version 1
 
 
 def stored_result(data: bytes, path: PathLike) -> dict[str, Any] | None:
@@ -17,5 +18,5 @@ def stored_result(data: bytes, path: PathLike) -> dict[str, Any] | None:
     stored = from_json(data, path)
     if not isinstance(stored, dict):
         raise InputError(f"{path} is JSON, but not a result: that is one object, in braces")
-    require_version(stored.get("version", 1), 1, path)
+    require_version(stored.get("version", 1), VERSION, path)
     return stored

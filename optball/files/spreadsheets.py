@@ -1,4 +1,4 @@
-"""Writing a table of numbers so that its column names stay text."""
+"""Writing a table so that its column names and its labels stay text."""
 
 import csv
 import io
@@ -24,14 +24,20 @@ def write_table(path: PathLike, header: Sequence[str], rows: Sequence[Sequence[A
 
 def _text(header: Sequence[str], rows: Sequence[Sequence[Any]], delimiter: str) -> bytes:
     buffer = io.StringIO()
-    # A spreadsheet evaluates a cell that begins like a formula, unless an apostrophe comes first.
-    names = [f"'{name}" if name[0] in "=+-@" else name for name in header]
-    # One that expects semicolons would start a new cell inside an unquoted name.
-    quoting: Any = csv.QUOTE_ALL if any(";" in name for name in names) else csv.QUOTE_MINIMAL
-    csv.writer(buffer, delimiter=delimiter, lineterminator="\n", quoting=quoting).writerow(names)
-    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(rows)
+    labelled = bool(rows) and any(isinstance(cell, str) for cell in rows[0])
+    for part, texts in (([header], True), (rows, labelled)):
+        # One that expects semicolons would start a new cell inside unquoted text.
+        split = texts and any(";" in str(cell) for row in part for cell in row)
+        quoting: Any = csv.QUOTE_NONNUMERIC if split else csv.QUOTE_MINIMAL
+        writer = csv.writer(buffer, delimiter=delimiter, lineterminator="\n", quoting=quoting)
+        writer.writerows([map(_inert, row) for row in part] if texts else part)
     text = buffer.getvalue()
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet evaluates a cell that begins like a formula, but not after an apostrophe."""
+    return f"'{cell}" if isinstance(cell, str) and cell[0] in "=+-@" else cell
 
 
 def _workbook(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> bytes:
@@ -44,13 +50,19 @@ def _workbook(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> bytes:
     book.properties.creator, book.properties.identifier = "optball", SHEET_FORMAT
     page = book.create_sheet("runs")
     page.freeze_panes = "A2"
-    cells = [WriteOnlyCell(page, name) for name in header]
+
+    def text(value: str) -> Any:
+        cell = WriteOnlyCell(page, value)
+        cell.data_type, cell.quotePrefix = "s", True
+        return cell
+
+    cells = [text(name) for name in header]
     for j, cell in enumerate(cells, 1):
-        cell.data_type, cell.quotePrefix, cell.font = "s", True, Font(bold=True)
+        cell.font = Font(bold=True)
         page.column_dimensions[get_column_letter(j)].width = min(max(len(cell.value) + 3, 12), 40)
     page.append(cells)
     for row in rows:
-        page.append(row)
+        page.append([text(cell) if isinstance(cell, str) else cell for cell in row])
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()

@@ -1,5 +1,6 @@
 """A table of runs, whose columns are found by name and read as numbers."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +12,7 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask
 from .._support.storage import PathLike
-from ..problem.problem import name_key
+from ..problem.factors import level_of, name_key
 from . import numbers
 from .cells import Cells, Row, cell_text
 from .delimited import read_text
@@ -22,7 +23,7 @@ from .workbooks import read_workbook
 BOOKKEEPING = (
     "run", "point", "id", "index", "no", "nr", "row", "order", "run order", "std order", "std",
     "block", "blocks", "pattern", "expected response", "unnamed: 0", "note", "notes", "comment",
-    "comments", "date",
+    "comments", "date", "remark", "remarks",
 )  # fmt: skip
 _OUR_OWN = ("run", "expected response")  # a run sheet adds these, and they are nobody's input
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "grand total"}
@@ -210,6 +211,23 @@ class DataTable:
         self.require_all(np.isfinite(values), f"the {self.header[column]} value is too large")
         return values
 
+    def labels(self, column: int) -> list[str]:
+        """A column's distinct labels, sorted as R and patsy sort a category's levels."""
+        found = {name_key(cell): _label(cell) for cell in reversed(self.cells(column)) if cell}
+        numeric = all(map(numbers.is_number, found.values()))
+        return sorted(found.values(), key=lambda one: (len(one) * numeric, name_key(one)))
+
+    def levels(self, column: int, name: str, labels: Sequence[str]) -> Array:
+        """A category's column, as the indices of its levels."""
+        indices: dict[str, int] = {}
+        for number, cells in self.rows:
+            if (cell := cells[column]) not in indices:
+                try:
+                    indices[cell] = level_of(cell, name, labels)
+                except InputError as error:
+                    raise self.error(number, str(error)) from None
+        return np.array([indices[cell] for cell in self.cells(column)], dtype=float)
+
     def without_percent_signs(self, column: int) -> bool:
         """Strip the column's percent signs, if every cell has one, and say whether it did."""
         signed = all(cell.endswith("%") for cell in self.cells(column))
@@ -244,6 +262,11 @@ def _aligned(frame: Any) -> list[Iterable[Any]]:
                 column = [column[label] for label in labels]  # type: ignore[index]
         columns.append(column)
     return columns
+
+
+def _label(cell: str) -> str:
+    """A label as it was typed, which for a stored number is without the marks of `cell_text`."""
+    return re.sub(r"^(-?\d+)\.0e0$|^(-?\d+\.\d+)e0$", r"\1\2", cell)
 
 
 def _is_unit(cell: str) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +10,16 @@ from .._support.errors import InputError
 from .._support.inputs import Array
 from ..checker.certificate import Sensitivity
 from ..checker.information import information
-from ..criteria import CriterionLike, D
+from ..criteria import Criterion, CriterionLike, D
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from ..routes.found import in_full
-from ..routes.gate import criterion_for
+from ..routes.gate import criterion_for, reduces
 from ..routes.optimum import dual_matrix, optimum
 from ..routes.result import Result
 from ..solve.judging import DesignLike, as_design, as_points
-from .style import BLUE, GREY, ORANGE, POSITION, RED, Axes, axes, label, legend
-
-_CIRCLE = np.linspace(0, 2 * np.pi, 181)
+from . import fields, orbit_pictures
+from .style import BLUE, GREY, ORANGE, POSITION, RED, Axes, axes, label, legend, response, title_of
 
 
 def _unpack(subject: Result | Problem, given: DesignLike | None) -> tuple[Problem, DesignLike]:
@@ -31,9 +30,10 @@ def _unpack(subject: Result | Problem, given: DesignLike | None) -> tuple[Proble
     return subject, given
 
 
-def _title(problem: Problem) -> str:
-    predictor = f"{problem.beta0:.3g} ± {problem.beta1:.3g}"
-    return f"{problem.model.name}, k = {problem.k}, predictor {predictor}"
+def _criterion(subject: Result | Problem, given: CriterionLike | None = None) -> Criterion:
+    if isinstance(subject, Result):
+        return criterion_for(subject.problem, given or subject.criterion)
+    return criterion_for(subject, given or D)
 
 
 def _levels(problem: Problem, shown: Design | Orbits) -> tuple[Array, Array]:
@@ -47,10 +47,11 @@ def _levels(problem: Problem, shown: Design | Orbits) -> tuple[Array, Array]:
 
 def design(
     subject: Result | Problem, design: DesignLike | None = None, *, ax: Axes | None = None
-) -> Axes:
-    """The points in the region, with the optimal orbits: on the disc for k = 2, the ball for k = 3.
+) -> Any:
+    """The points in the region, for up to three factors. For more this is `profile`.
 
-    For any other k this is `profile`.
+    The paper's problem shows its optimal orbits. Any other shows its expected response, which for
+    two factors takes a panel for each combination of levels.
 
     Args:
         subject: A result, or a problem.
@@ -58,7 +59,7 @@ def design(
         ax: The axes to draw on, three-dimensional for k = 3; by default those of a new figure.
 
     Returns:
-        The axes.
+        The axes, or a list of the panels.
 
     Raises:
         InputError: There is no design, or the axes are of the wrong kind.
@@ -68,94 +69,31 @@ def design(
         'x1'
     """
     problem, given = _unpack(subject, design)
-    if problem.k not in (2, 3):
+    criterion = _criterion(subject)
+    papers = reduces(problem, criterion)
+    if problem.k <= 2 and not papers and fields.can_draw(problem):
+        return fields.over(ax, problem, as_points(problem, given), *fields.response_field(problem))
+    if problem.k not in (2, 3) or problem.categories:
         return profile(problem, given, ax=ax)
     if ax is not None and (ax.name == "3d") != (problem.k == 3):
         raise InputError("ax needs projection='3d' for three factors, and none for two")
     ax, points = axes(ax, "3d" if problem.k == 3 else None), as_points(problem, given)
-    best = optimum(problem, subject.criterion if isinstance(subject, Result) else D).design
+    if not papers:
+        return fields.in_space(ax, problem, points)
+    best = optimum(problem, criterion).design
     assert isinstance(best, Orbits)
-    (_disc if problem.k == 2 else _ball)(ax, problem)
-    for i, x in enumerate(best.positions):
-        around = (
-            np.column_stack([np.cos(_CIRCLE), np.sin(_CIRCLE)])
-            if problem.k == 3
-            else np.array([[1], [-1]])
-        )
-        ring = np.column_stack([np.full(len(around), x), np.sqrt(1 - x * x) * around])
-        style = (
-            {"marker": "x", "markersize": 14, "linestyle": ""}
-            if abs(x) == 1
-            else {"linestyle": "--"}
-        )
-        ax.plot(
-            *problem.from_canonical(ring).T,
-            color=BLUE,
-            label=None if i else "optimal orbits",
-            **style,
-        )
-    # Replicates are drawn as one larger marker.
-    coded = problem.to_canonical(points.points).round(3) + 0.0
-    _, first, place = np.unique(coded, axis=0, return_index=True, return_inverse=True)
-    area = np.bincount(place.ravel(), points.weights) * min(400, 70 * len(first))
-    look = {"color": ORANGE, "edgecolors": "black", "zorder": 5, "label": "points (area: weight)"}
-    ax.scatter(
-        *points.points[first].T, s=area, **look, **({"depthshade": False} if problem.k == 3 else {})
-    )
-    label(ax, _title(problem), *problem.names)
-    legend(ax)
+    (orbit_pictures.disc if problem.k == 2 else orbit_pictures.ball)(ax, problem, points, best)
+    label(ax, title_of(problem), *problem.names)
+    legend(ax, 2)
     return ax
-
-
-def _disc(ax: Axes, problem: Problem) -> None:
-    t = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 121))
-    t = np.union1d(t, problem.grid[:: 1 + problem.grid.size // 200])
-    radius = np.sqrt(1 - t * t)
-    mesh = problem.from_canonical(np.stack([np.column_stack([t, s * radius]) for s in (-1, 1)]))
-    logs = problem.log_intensity(t)
-    shades = np.tile(np.exp(logs - logs.max()), (2, 1))
-    filled = ax.contourf(
-        *mesh.transpose(2, 0, 1), shades, np.linspace(0, 1, 11), cmap="Greys", vmax=2.2
-    )
-    ax.figure.colorbar(filled, ax=ax, label="intensity, relative to its peak", shrink=0.8)
-    ax.plot(
-        *problem.from_canonical(np.column_stack([np.cos(_CIRCLE), np.sin(_CIRCLE)])).T, color=GREY
-    )
-    ax.use_sticky_edges = False
-    ax.margins(0.06)
-    ax.set_box_aspect(1)
-
-
-def _ball(ax: Axes, problem: Problem) -> None:
-    longitude, latitude = np.meshgrid(_CIRCLE[::3], np.linspace(-np.pi / 2, np.pi / 2, 31))
-    across = np.cos(latitude)
-    sphere = np.stack(
-        [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)], -1
-    )
-    surface = problem.region.decode(sphere).transpose(2, 0, 1)
-    ax.plot_wireframe(*surface, rstride=5, cstride=5, color=GREY, linewidth=0.4, alpha=0.5)
-    ax.set_box_aspect((1, 1, 1), zoom=0.92)
-    ax.locator_params(nbins=4)
-    # Look from the side of the slope, so that the orbits are seen apart.
-    slope = problem.region.encode(problem.from_canonical(np.eye(3)[0]))
-    turns = itertools.product((15, 30), range(-70, 290, 10))
-    elevation, azimuth = min(turns, key=lambda turn: _awkwardness(slope, *np.radians(turn)))
-    ax.view_init(elevation, azimuth)
-
-
-def _awkwardness(slope: Array, elevation: float, azimuth: float) -> float:
-    eye = [
-        np.cos(elevation) * np.cos(azimuth),
-        np.cos(elevation) * np.sin(azimuth),
-        np.sin(elevation),
-    ]
-    return round(abs(abs(slope @ eye) - 0.33) + (abs(np.sin(2 * azimuth)) < 0.6), 1)
 
 
 def profile(
     subject: Result | Problem, design: DesignLike | None = None, *, ax: Axes | None = None
 ) -> Axes:
     """The weight at each position along the slope, under the intensity. It works for any k.
+
+    A problem with no one slope has the predictor in the position's place.
 
     Args:
         subject: A result, or a problem.
@@ -173,14 +111,27 @@ def profile(
         'weight, or relative intensity'
     """
     problem, given = _unpack(subject, design)
-    ax, (t, weights) = axes(ax), _levels(problem, as_design(problem, given))
-    grid = np.union1d(problem.grid, np.linspace(-1, 1, 401))
-    logs = problem.log_intensity(grid)
+    ax, shown = axes(ax), as_design(problem, given)
+    if reduces(problem, D) or isinstance(shown, Orbits):
+        across, (t, weights) = POSITION, _levels(problem, shown)
+        grid = np.union1d(problem.local.grid, np.linspace(-1, 1, 401))
+        ends = problem.predictor(problem.from_canonical(np.outer([-1, 1], np.eye(1, problem.k))))
+        z, at = (np.interp(one, [-1, 1], ends) for one in (grid, t))
+    else:
+        at, level = np.unique(problem.predictor(shown.points).round(4), return_inverse=True)
+        across, t, weights = "predictor", at, np.bincount(level, shown.weights)
+        grid = z = np.linspace(
+            min(problem.predictor_range[0], at[0]), max(problem.predictor_range[1], at[-1]), 401
+        )
+    logs, (means, name) = problem.model.log(z), response(problem, at)
+    for x, weight, mean in zip(t, weights, means, strict=True) if len(t) <= 6 else ():
+        ax.annotate(f"{mean:.3g}", (x, weight), (0, 8), textcoords="offset points", ha="center")
     ax.plot(grid, np.exp(logs - logs.max()), color=GREY, label="intensity, relative to its peak")
     ax.vlines(t, 0, weights, color=BLUE)
-    ax.plot(t, weights, "o", color=ORANGE, markeredgecolor="black", label="weight of the design")
+    meaning = f"weight, with the {name}" if len(t) <= 6 else "weight of the design"
+    ax.plot(t, weights, "o", color=ORANGE, markeredgecolor="black", label=meaning)
     ax.set_ylim(0, 1.05)
-    label(ax, _title(problem), POSITION, "weight, or relative intensity")
+    label(ax, title_of(problem), across, "weight, or relative intensity")
     legend(ax)
     return ax
 
@@ -191,8 +142,11 @@ def sensitivity(
     *,
     criterion: CriterionLike | None = None,
     ax: Axes | None = None,
-) -> Axes:
-    """The greatest sensitivity on each slice, against the bound that an optimum keeps.
+) -> Any:
+    """The sensitivity, against the bound that an optimum keeps.
+
+    The paper's problem shows its maximum on each slice across the slope. Any other shows it over
+    the region for up to two factors, and for more a sample of it against the predictor.
 
     Args:
         subject: A result, or a problem.
@@ -201,7 +155,7 @@ def sensitivity(
         ax: The axes to draw on; by default those of a new figure.
 
     Returns:
-        The axes.
+        The axes, or a list of panels as for `design`.
 
     Raises:
         InputError: There is no design, or it is singular.
@@ -211,10 +165,9 @@ def sensitivity(
         'D-sensitivity'
     """
     problem, given = _unpack(subject, design)
-    criterion = criterion_for(
-        problem, criterion or (subject.criterion if isinstance(subject, Result) else D)
-    )
-    shown = as_design(problem, given)
+    criterion, shown = _criterion(subject, criterion), as_design(problem, given)
+    if not reduces(problem, criterion):
+        return _general_sensitivity(ax, problem, as_points(problem, given), criterion)
     if (info := information(problem, shown)) is None:
         raise InputError("the design is singular, so it has no sensitivity")
     curve = Sensitivity(problem, info, criterion, in_full(dual_matrix(problem, criterion), shown))
@@ -227,6 +180,23 @@ def sensitivity(
     look = {"color": ORANGE, "markeredgecolor": "black", "label": "the design's levels"}
     ax.plot(levels, values[np.searchsorted(t, levels)], "o", **look)
     ax.ticklabel_format(useOffset=False)
-    label(ax, _title(problem), POSITION, f"{criterion.name}-sensitivity")
+    label(ax, title_of(problem), POSITION, f"{criterion.name}-sensitivity")
     legend(ax)
     return ax
+
+
+def _general_sensitivity(
+    ax: Axes | None, problem: Problem, design: Design, criterion: Criterion
+) -> Any:
+    from ..routes.general import engine
+
+    surface, name = engine.surface(problem, design, criterion), f"{criterion.name}-sensitivity"
+    if surface is None:
+        raise InputError("the design is singular, so it has no sensitivity")
+
+    def field(coded: Array) -> Array:
+        return problem.parameters * surface(coded)
+
+    if fields.can_draw(problem):
+        return fields.over(ax, problem, design, field, name, problem.parameters)
+    return fields.by_predictor(axes(ax), problem, design, field, name, problem.parameters)

@@ -3,6 +3,9 @@
 import textwrap
 from typing import Any
 
+from .._support.inputs import Array
+from ..problem.problem import Problem
+
 Axes = Any  # plain or three-dimensional
 
 # From Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -14,6 +17,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
     "#CC79A7",
     "#777777",
 )
+POINTS = {"color": ORANGE, "edgecolors": "black", "zorder": 5}
+AREAS = "points (area: weight)"
 POSITION = "position along the slope, in the unit ball"
 
 
@@ -40,12 +45,31 @@ def label(ax: Axes, title: str, *names: str) -> None:
         getattr(ax, f"set_{axis}label")("\n".join(lines), parse_math=False, **look)
 
 
+def title_of(problem: Problem) -> str:
+    low, high = (f"{end:.3g}".replace("-", "−") for end in problem.predictor_range)
+    under = " (mean β)" if problem.uncertain else ""
+    return f"{problem.model.name}, k = {problem.k}; the predictor runs from {low} to {high}{under}"
+
+
+def response(problem: Problem, z: Array) -> tuple[Array, str]:
+    """The expected response at these predictors, and its name; else the predictors themselves."""
+    mean = problem.model.mean(z)
+    return (z, "predictor") if mean is None else (mean, "expected response")
+
+
+def areas(weights: Array) -> Array:
+    """Of markers, so that a few are large and many do not hide each other."""
+    return weights * min(500, 75 * len(weights)) + 4
+
+
 def legend(ax: Axes, columns: int = 3) -> None:
     """Below the axes and their label, where it hides nothing."""
-    ax.legend(
+    drawn = ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, -0.14 - 0.045 * ax.get_xlabel().count("\n")),
         ncols=columns,
         frameon=False,
         fontsize="small",
     )
+    for text in drawn.get_texts():
+        text.set_parse_math(False)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from .._support import limits
 from .._support.display import Printable, Table, decimals_for, notes_table, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices, assign, finite_array, frozen
-from .problem import checked_names, default_names
+from .factors import Categories, checked_categories, checked_levels, checked_names, default_names
 
 if TYPE_CHECKING:
     import pandas
@@ -27,7 +27,8 @@ class Design(Printable):
     Args:
         points: One per row, in the user's units. A flat list is one factor's values.
         weights: Equal by default. Counts are accepted, and scaled.
-        names: The factors' names; x1, x2, ... by default.
+        names: Of all the columns; x1, x2, ... by default.
+        categories: The labels of the levels, for the last columns, which hold their indices.
 
     Raises:
         InputError: A number is not finite, a weight is negative, or the sizes do not match.
@@ -40,6 +41,7 @@ class Design(Printable):
     points: Array
     weights: Array
     names: tuple[str, ...]
+    categories: Categories
     total_runs: float | None  # None if the weights are only shares
     notes: tuple[str, ...]  # what was assumed or left out in reading it from a table
 
@@ -49,29 +51,51 @@ class Design(Printable):
         weights: ArrayLike | None = None,
         *,
         names: Iterable[str] | None = None,
+        categories: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
         table = finite_array(points, "points")
         table = table[:, None] if table.ndim == 1 else table
         if table.ndim != 2 or table.size == 0:
             raise InputError(f"points must be a table with a row for each, not shape {table.shape}")
         require_room(*table.shape)
-        labels = checked_names(names, table.shape[1]) or default_names(table.shape[1])
-        assign(self, points=table, weights=_shares(weights, len(table), "points"), names=labels)
+        levels = checked_categories(categories)
+        k = table.shape[1] - len(levels)
+        labels = checked_names(names, table.shape[1]) or (*default_names(k), *levels)
+        if k < 0 or labels[k:] != tuple(levels):
+            raise InputError(f"the last columns must be the categories {', '.join(levels)}")
+        checked_levels(table[:, k:], levels)
+        assign(self, points=table, weights=shares(weights, len(table), "points"))
+        assign(self, names=labels, categories=levels)
         assign(self, total_runs=len(table) if self.equally_weighted else None, notes=())
 
     @classmethod
-    def from_counts(
-        cls, points: Array, counts: Array, *, names: Iterable[str] | None = None, listed: int = 0
-    ) -> Design:
+    def from_counts(cls, points: Array, counts: Array, *, listed: int = 0, **labels: Any) -> Design:
         """The design that makes each point so many times.
 
         Whole counts that total `listed` or less get a row for each run. Any others are weights.
+        `labels` are the `names` and the `categories`.
         """
         if 0 < counts.sum() <= listed and (counts == counts.round()).all():
-            return cls(np.repeat(points, counts.astype(int), axis=0), names=names)
-        design = cls(points, counts, names=names)
+            return cls(np.repeat(points, counts.astype(int), axis=0), **labels)
+        design = cls(points, counts, **labels)
         assign(design, total_runs=float(counts.sum()))
         return design
+
+    def labelled(self, names: tuple[str, ...], categories: Categories) -> Design:
+        """A copy with these names and categories, which must fit its points."""
+        design = copy.copy(self)
+        assign(design, names=names, categories=categories)
+        return design
+
+    def distinct(self) -> Design:
+        """With each point once, and the weights of its replicates summed."""
+        first, place = distinct_rows(self.points)
+        return Design(self.points[first], np.bincount(place, self.weights), **self.labels)
+
+    def followed_by(self, new: Design) -> Design:
+        """These runs and then those, with a row for each row of either."""
+        counts = np.append(self.counts.round(9), new.counts.round(9))
+        return Design.from_counts(np.vstack([self.points, new.points]), counts, **new.labels)
 
     def with_notes(self, notes: Iterable[str]) -> Design:
         """A copy that carries these notes."""
@@ -81,6 +105,18 @@ class Design(Printable):
 
     def __len__(self) -> int:
         return len(self.points)
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        """The `names` and the `categories`, as arguments for another design."""
+        return {"names": self.names, "categories": self.categories}
+
+    def columns(self) -> dict[str, Array]:
+        """Each factor's values by its name, a category's as labels."""
+        columns = dict(zip(self.names, self.points.T, strict=True))
+        for name, levels in self.categories.items():
+            columns[name] = np.array(levels, dtype=object)[columns[name].astype(int)]
+        return columns
 
     @property
     def equally_weighted(self) -> bool:
@@ -97,19 +133,21 @@ class Design(Printable):
         """The points as a pandas table, with a last column of weights."""
         import pandas
 
-        columns = [*self.names, spare_name("weight", self.names)]
-        return pandas.DataFrame(np.column_stack([self.points, self.weights]), columns=columns)
+        return pandas.DataFrame({**self.columns(), spare_name("weight", self.names): self.weights})
 
     def to_dict(self) -> dict[str, Any]:
-        """The names, points and weights as plain values."""
-        points, weights = self.points.tolist(), self.weights.tolist()
-        return {"names": list(self.names), "points": points, "weights": weights}
+        """The names, points and weights as plain values, and the categories if there are any."""
+        fields: dict[str, Any] = {"names": list(self.names), "points": self.points.tolist()}
+        if self.categories:
+            fields["categories"] = {name: list(of) for name, of in self.categories.items()}
+        return {**fields, "weights": self.weights.tolist()}
 
-    def tables(self, decimals: list[int] | None = None) -> list[Table]:
+    def tables(self, decimals: list[int] | None = None, *, whole: bool = False) -> list[Table]:
         decimals = decimals or [decimals_for(span / 2) for span in np.ptp(self.points, axis=0)]
-        columns = [*zip(self.names, self.points.T, decimals, strict=True)]
+        places = [*decimals, *[0] * len(self.categories)]
+        columns = [(*pair, n) for pair, n in zip(self.columns().items(), places, strict=False)]
         title = f"Design on {len(self):,} points"
-        table = numeric_table(title, "point", [*columns, ("weight", self.weights, 6)])
+        table = numeric_table(title, "point", [*columns, ("weight", self.weights, 6)], whole=whole)
         return [table, *notes_table(self.notes)]
 
 
@@ -136,8 +174,8 @@ class Orbits(Printable):
         places = finite_array(positions, "positions", 1)
         if places.size == 0 or np.abs(places).max() > 1:
             raise InputError("orbits need one or more positions, each from -1 to 1")
-        order, shares = np.argsort(-places, kind="stable"), _shares(weights, places.size, "orbits")
-        assign(self, positions=frozen(places[order]), weights=frozen(shares[order]))
+        order, weights = np.argsort(-places, kind="stable"), shares(weights, places.size, "orbits")
+        assign(self, positions=frozen(places[order]), weights=frozen(weights[order]))
 
     def __len__(self) -> int:
         return self.positions.size
@@ -173,7 +211,8 @@ def spare_name(name: str, taken: Iterable[str]) -> str:
     return name
 
 
-def _shares(weights: ArrayLike | None, count: int, what: str) -> Array:
+def shares(weights: ArrayLike | None, count: int, what: str) -> Array:
+    """So many weights, checked and scaled to sum to 1."""
     values = np.ones(count) if weights is None else finite_array(weights, "weights", 1)
     if values.size != count:
         raise InputError(f"there are {values.size} weights for {count} {what}")

@@ -12,11 +12,11 @@ from .._support import limits
 from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number
-from .region import Region
+from .region import Shape, checked_bounds
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Ellipsoid(Region):
+class Ellipsoid(Shape):
     """The points center + rotation·(semi_axes·u), for coded points u of the unit ball.
 
     Args:
@@ -37,6 +37,7 @@ class Ellipsoid(Region):
     center: Array
     semi_axes: Array
     rotation: Array | None
+    round = True
 
     def __init__(
         self,
@@ -69,12 +70,7 @@ class Ellipsoid(Region):
     @classmethod
     def from_bounds(cls, low: ArrayLike, high: ArrayLike) -> Ellipsoid:
         """The ellipsoid inscribed in the box with these limits for each factor."""
-        lows, highs = finite_array(low, "low", 1), finite_array(high, "high", 1)
-        if lows.size != highs.size:
-            raise InputError(f"low has {lows.size} entries but high has {highs.size}")
-        if (lows >= highs).any():
-            j = int(np.argmax(lows >= highs))
-            raise InputError(f"factor {j + 1}: low ({lows[j]:g}) must be below high ({highs[j]:g})")
+        lows, highs = checked_bounds(low, high)
         return cls(lows / 2 + highs / 2, highs / 2 - lows / 2)
 
     @cached_property
@@ -83,6 +79,10 @@ class Ellipsoid(Region):
         if self.rotation is None:
             return self.semi_axes
         return frozen(np.linalg.norm(self.rotation * self.semi_axes, axis=1))
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.center - self.half_widths, self.center + self.half_widths
 
     @cached_property
     def log_volume(self) -> float:
@@ -120,6 +120,13 @@ class Ellipsoid(Region):
         with np.errstate(over="ignore"):
             return np.linalg.norm(self.encode(points), axis=-1)
 
+    def radii_from(self, origin: Array, points: Array) -> Array:
+        # The root r of |start + steps/r| = 1.
+        start = self.encode(origin)
+        steps, room = self.encode(points) - start, 1 - start @ start
+        along = steps @ start
+        return (along + np.sqrt(along**2 + room * np.vecdot(steps, steps))) / room
+
     def why_outside(self, points: Array, index: int) -> str:
         """The end of a sentence on one of these points, with advice if a box was meant."""
         reason = super().why_outside(points, index)
@@ -129,9 +136,8 @@ class Ellipsoid(Region):
         flags = (",".join(f"{x:.6g}" for x in values) for values in (self.center, needed))
         return (
             f"{reason}: the factors' limits mean the ellipsoid inscribed in their box, without its "
-            "corners. For one that holds every point, give --center {} --semi-axes {}".format(
-                *flags
-            )
+            "corners. For the box give --box; for an ellipsoid that holds every point, give "
+            "--center {} --semi-axes {}".format(*flags)
         )
 
     def describe(self) -> str:

@@ -1,40 +1,63 @@
-"""A design problem in the user's units, and the map between it and its canonical form."""
+"""A design problem in the user's units."""
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Iterable
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import norm
 
 from .._support import limits
 from .._support.display import Printable, Table, decimals_for, listing
 from .._support.errors import InputError
-from .._support.inputs import Array, Real, assign, finite_array, frozen, instance, whole_number
+from .._support.inputs import Array, Real, assign, finite_array, frozen, whole_number
 from ..models import Model, ModelLike, as_model
+from .coding import Coding
+from .design import Design
 from .ellipsoid import Ellipsoid
-from .terms import first_order
+from .factors import Categories, Factors, checked_categories, checked_names, default_names
+from .priors import Prior, WorstCase
+from .region import Region
+from .slope import OrbitCoding, Slope, at_center, resolving_grid
+from .terms import Terms, TermsLike, family_of, family_size, first_order
 
-_CANCELLING = 1e4  # terms this much larger than their sum cost it more than 1e-12
+BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
+
+
+class _Line(NamedTuple):
+    """The canonical predictor β0 + β1·x1."""
+
+    beta0: float
+    beta1: float
+    grid: Array
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Problem(Printable):
     """A model, a guess of its parameters and a region.
 
-    In canonical form the region is the unit ball, turned so that the predictor is
-    `beta0 + beta1*x1` with `beta1 >= 0`.
+    The paper's problem has first-order terms, one β and a whole ellipsoid. It has a canonical form:
+    the unit ball, turned so that the predictor is `beta0 + beta1*x1` with `beta1 >= 0`. For other
+    problems those names raise an error.
 
     Args:
         model: A name such as "logit", a model object, or an intensity as a plain function.
-        beta: The intercept, then one slope for each factor, in the user's own units.
-        region: The unit ball by default.
-        names: The factors' names; x1, x2, ... by default.
+        beta: In the user's own units: a value for each term, as a list or by the terms' names; or
+            a `Prior`, or a `WorstCase`. The attribute `beta` is then their mean.
+        region: Of the numeric factors: an `Ellipsoid` or a `Box`, perhaps cut. By default the unit
+            ball.
+        names: Of the numeric factors; x1, x2, ... by default.
+        terms: "linear", "interactions" or "quadratic", for the order: intercept, numeric factors,
+            each category's levels after its first, squares, products. Or a list of the terms after
+            the intercept, or a formula, spelled as in R or patsy.
+        log: The factors that enter by their natural logarithm. All else stays in their own units.
+        categories: The levels of each categorical factor. In a point they follow the numeric
+            factors, each as the index of its level.
 
     Raises:
         InputError: The parts do not fit together, or floating point cannot resolve the intensity.
@@ -43,46 +66,86 @@ class Problem(Printable):
         >>> problem = Problem("logit", [-1, 3, 4], region=Ellipsoid.ball([1, 0], radius=2))
         >>> problem.k, problem.beta0, problem.beta1
         (2, 2.0, 10.0)
+        >>> Problem("poisson", [0, 1, 1, -1, -1, 0], terms="quadratic").terms
+        ('intercept', 'x1', 'x2', 'x1^2', 'x2^2', 'x1:x2')
     """
 
     model: Model
     beta: Array
-    region: Ellipsoid
-    beta0: float
-    beta1: float
-    grid: Array  # positions along the slope that resolve the intensity
+    region: Region
+    prior: Prior | WorstCase | None
+    categories: Categories
+    slope: Slope | None  # the direction that the slopes of every β share, for `plain` problems
+    _line: _Line | None
     _names: tuple[str, ...] | None
-    _mirror: Array | None  # the unit normal of the reflection that swaps x1 with ± the slope
-    _sign: float
+    _terms: Terms | None  # None for first-order terms, which must cost nothing for a large k
 
     def __init__(
         self,
         model: ModelLike,
-        beta: ArrayLike,
+        beta: BetaLike,
         *,
-        region: Ellipsoid | None = None,
+        region: Region | None = None,
         names: Iterable[str] | None = None,
+        terms: TermsLike = "linear",
+        log: Iterable[str] | None = None,
+        categories: Mapping[str, Sequence[Any]] | None = None,
     ) -> None:
-        model, guess = as_model(model), finite_array(beta, "beta", 1)
-        k = guess.size - 1
-        if k < 1:
-            raise InputError("beta needs the intercept and at least one slope")
+        assign(self, model=as_model(model), categories=checked_categories(categories))
+        if region is not None and not isinstance(region, Region):
+            kind = type(region).__name__
+            raise InputError(f"the region must be an optball.Ellipsoid or Box, not {kind}")
+        guess: Any = beta.mean if isinstance(beta, Prior | WorstCase) else beta
+        guess = guess if isinstance(guess, Mapping) else finite_array(guess, "beta", 1)
+        names, terms = _listed(names), _listed(terms)
+        simple = family_of(terms) == "linear" and not log and not self.categories
+        if simple and not isinstance(guess, Mapping):
+            k = _count_slopes(guess, region)
+        elif region is None and not isinstance(names, list):
+            k = count_factors(guess, terms, self.categories)
+        else:
+            k = region.k if region else len(names)
         limits.at_most(k, limits.FACTORS, "factors")
-        region = _unit_ball(k) if region is None else region
-        instance(region, Ellipsoid, "the region")
-        if region.k != k:
-            raise InputError(
-                f"beta has {k + 1} entries, but a region of {region.k} factors needs "
-                f"{region.k + 1}: the intercept, then the slopes"
-            )
+        assign(self, region=region or _unit_ball(max(k, 1)), _terms=None)
+        assign(self, _names=checked_names(names, self.k))
+        if not simple:
+            parsed = Terms.of(Factors.of(self.names, log, self.categories), terms)
+            assign(self, _terms=None if parsed.is_first_order else parsed)
+            if idle := parsed.idle_factors():
+                warnings.warn(f"not used, as it is in no term: {', '.join(idle)}", stacklevel=2)
+        self._set_beta(beta)
+        if not self.plain:
+            self.coding.require_distinct_terms()
+
+    def _set_beta(self, beta: BetaLike) -> None:
+        prior = beta if isinstance(beta, Prior | WorstCase) else None
+        guess = beta if prior is None else prior.mean
+        if self._terms is None and not isinstance(guess, Mapping):
+            guess = finite_array(guess, "beta", 1)
+            _count_slopes(guess, self.region)
+        else:
+            guess = self.basis.vector(guess, "beta")
+        assign(self, beta=guess, prior=prior, slope=None, _line=None)
         with np.errstate(over="ignore", invalid="ignore"):
-            slopes = region.encode_slopes(guess[1:])
-            beta0 = _at_center(guess, region.center)
-        beta1 = float(norm(slopes, check_finite=False))
-        assign(self, grid=frozen(resolving_grid(model, beta0, beta1)))
-        assign(self, model=model, beta=guess, region=region, beta0=beta0, beta1=beta1)
-        assign(self, _names=checked_names(names, k), _sign=-1.0 if slopes[0] < 0 else 1.0)
-        assign(self, _mirror=_mirror(slopes / beta1, self._sign) if slopes[1:].any() else None)
+            if self.plain and not self.uncertain:
+                region = self.ellipsoid
+                slope = Slope(region, region.encode_slopes(self.beta[1:]))
+                beta0 = at_center(self.beta, region.center)
+                grid = frozen(resolving_grid(self.model, beta0, slope.length))
+                assign(self, slope=slope, _line=_Line(beta0, slope.length, grid))
+                return
+            if self.plain and self.k > 1:
+                assign(self, slope=Slope.common(self.ellipsoid, self.betas, self.beta))
+            self._require_resolved(self.orbit_coding if self.slope else self.coding)
+
+    def _require_resolved(self, coding: Coding) -> None:
+        size = len(self.betas) * len(coding.counts) ** 2
+        limits.at_most(size, limits.BETA_TERMS, "terms (values of beta times parameters squared)")
+        betas = coding.betas(self.betas)
+        # The values with the greatest and the least predictor, and the steepest, stand for all.
+        extreme = {betas[:, 0].argmin(), betas[:, 0].argmax(), np.abs(betas).sum(axis=1).argmax()}
+        for z in betas[sorted(extreme)] @ coding.rows(coding.survey).T:
+            resolving_grid(self.model, z.max() / 2 + z.min() / 2, z.max() / 2 - z.min() / 2)
 
     @classmethod
     def canonical(cls, model: ModelLike, k: int, beta0: float, beta1: float) -> Problem:
@@ -91,10 +154,28 @@ class Problem(Printable):
         limits.at_most(k, limits.FACTORS, "factors")
         return cls(model, np.pad(finite_array([beta0, beta1], "beta", 1), (0, k - 1)))
 
+    def with_beta(self, beta: BetaLike) -> Problem:
+        """The same problem under another guess, prior or worst case."""
+        other = object.__new__(Problem)
+        kept = ("model", "region", "categories", "_names", "_terms", "coding", "basis")
+        assign(other, **{name: value for name, value in vars(self).items() if name in kept})
+        other._set_beta(beta)
+        return other
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """What has been computed for this problem, such as its optima. It lives as long."""
+        return {}
+
+    @cached_property
+    def local(self) -> Problem:
+        """The problem at the one guess `beta`."""
+        return self if self.prior is None else self.with_beta(self.beta)
+
     @property
     def k(self) -> int:
-        """The number of factors."""
-        return self.beta.size - 1
+        """The number of numeric factors."""
+        return self.region.k
 
     @property
     def parameters(self) -> int:
@@ -104,64 +185,171 @@ class Problem(Printable):
     @property
     def terms(self) -> tuple[str, ...]:
         """The parameters' names, in the order of β."""
-        return ("intercept", *self.names)
+        return ("intercept", *self.names) if self._terms is None else self._terms.names
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """The names of the factors."""
+        """The names of the numeric factors."""
         return self._names or default_names(self.k)
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of a point's entries: the numeric factors, then the categories."""
+        return (*self.names, *self.categories)
+
+    @property
+    def log(self) -> tuple[str, ...]:
+        """The factors that enter by their logarithm."""
+        return () if self._terms is None else self._terms.factors.log
+
+    @property
+    def betas(self) -> Array:
+        """Every value of β that counts, one per row."""
+        return self.beta[None] if self.prior is None else self.prior.betas
+
+    @cached_property
+    def uncertain(self) -> bool:
+        """Whether β has more than one value."""
+        return self.prior is not None and bool((self.betas != self.betas[0]).any())
+
+    @property
+    def plain(self) -> bool:
+        """Whether the terms are of first order and the region is a whole ellipsoid."""
+        return self._terms is None and isinstance(self.region, Ellipsoid)
+
+    @cached_property
+    def basis(self) -> Terms:
+        """The terms as an object."""
+        return self._terms or Terms.of(Factors.of(self.names), "linear")
+
+    @cached_property
+    def coding(self) -> Coding:
+        """The coordinates of the general engine."""
+        limits.at_most(self.k + 1, limits.PARAMETERS, "parameters for the general engine")
+        return Coding(self.basis, self.region)
+
+    @cached_property
+    def orbit_coding(self) -> OrbitCoding:
+        """Those for orbits about the slope."""
+        return OrbitCoding(self._canonical_slope)
+
     def predictor(self, points: ArrayLike) -> Array:
-        """The linear predictor at points in the user's units."""
-        return self.beta0 + (np.asarray(points, dtype=float) - self.region.center) @ self.beta[1:]
+        """The linear predictor under `beta`, at points in the user's units."""
+        x = np.asarray(points, dtype=float)
+        if self._terms is None:
+            center = self.region.center
+            return at_center(self.beta, center) + (x - center) @ self.beta[1:]
+        return self.coding.rows(self.coding.encode(x)) @ self.coding.betas(self.beta)
 
     def regressors(self, points: ArrayLike) -> Array:
         """f(x) at points in the user's units, one row each."""
-        return first_order(np.asarray(points, dtype=float))
+        x = np.asarray(points, dtype=float)
+        return first_order(x) if self._terms is None else self._terms.values(x)
 
-    def log_intensity(self, positions: Real) -> Real:
-        """log λ at positions along the slope, from −1 to 1."""
-        return self.model.log(self.beta0 + self.beta1 * positions)
-
-    def to_canonical(self, points: ArrayLike) -> Array:
-        """From the user's units to the unit ball with the slope along x1."""
-        return self._turn(self.region.encode(np.asarray(points, dtype=float)))
-
-    def from_canonical(self, points: ArrayLike) -> Array:
-        """The inverse of `to_canonical`."""
-        return self.region.decode(self._turn(np.asarray(points, dtype=float)))
-
-    def beta_from_canonical(self, coefficients: Array) -> Array:
-        """Coefficients of the canonical factors, along the last axis, in the user's units."""
-        slopes = self.region.decode_slopes(self._turn(coefficients[..., 1:]))
-        intercepts = coefficients[..., 0] - slopes @ self.region.center
-        return np.concatenate([intercepts[..., None], slopes], axis=-1)
-
-    def _turn(self, coded: Array) -> Array:
-        """Swap x1 with the slope's direction. The map is its own inverse, and costs O(k)."""
-        if self._mirror is None:
-            return self._sign * coded
-        return self._sign * (2 * (coded @ self._mirror)[..., None] * self._mirror - coded)
-
-    def with_beta(self, beta: ArrayLike) -> Problem:
-        """The same problem under another guess."""
-        return Problem(self.model, beta, region=self.region, names=self._names)
+    def design(self, points: ArrayLike, weights: ArrayLike | None = None) -> Design:
+        """A `Design` with this problem's names and labels."""
+        return Design(points, weights, names=self.columns, categories=self.categories)
 
     def decimals(self, digits: int = 6) -> list[int]:
-        """For each factor, the decimals that show so many digits of the scale that matters."""
-        scales = self.region.half_widths / max(1.0, self.beta1 / 10)
+        """For each numeric factor, the decimals that show so many digits of its scale."""
+        whole = self.region.whole
+        scales = np.where(np.isin(self.names, self.log), 10 * whole.bounds[0], np.inf)
+        scales = np.minimum(whole.half_widths / max(1.0, self._steepness / 10), scales)
         return [decimals_for(scale, digits) for scale in scales]
+
+    @cached_property
+    def predictor_range(self) -> tuple[float, float]:
+        """The least and the greatest predictor under `beta`; from a sample, unless `plain`."""
+        if self.plain:
+            return self.local.beta0 - self.local.beta1, self.local.beta0 + self.local.beta1
+        z = self.coding.rows(self.coding.survey) @ self.coding.betas(self.beta)
+        return float(z.min()), float(z.max())
+
+    @property
+    def _steepness(self) -> float:
+        return (self.predictor_range[1] - self.predictor_range[0]) / 2
 
     def tables(self) -> list[Table]:
         named = f": {', '.join(self.names)}" if self._names and self.k <= 12 else ""
+        span = "{:.6g} to {:.6g}" if self.plain else "about {:.3g} to {:.3g}"
         facts = [
             ["model", self.model.name],
             ["factors", f"{self.k:,}{named}"],
-            ["beta", listing(self.beta)],
+            *(["category", f"{name}: {', '.join(of)}"] for name, of in self.categories.items()),
+            *([["terms", self._terms.listing()]] if self._terms else []),
+            ["beta" if self.prior is None else "mean beta", listing(self.beta)],
+            *([["aim", self.prior.describe()]] if self.prior else []),
             ["region", self.region.describe()],
-            ["predictor", f"{self.beta0 - self.beta1:.6g} to {self.beta0 + self.beta1:.6g}"],
+            ["predictor", span.format(*self.predictor_range)],
         ]
         return [Table("Problem", None, facts)]
+
+    # The canonical form.
+
+    def require_paper(self, what: str) -> None:
+        """Refuse `what`, unless this is the paper's problem."""
+        if self._line is None:
+            raise InputError(
+                f"{what} is only for the paper's problem: first-order terms, one beta and a whole "
+                "ellipsoid"
+            )
+
+    @property
+    def _canonical_line(self) -> _Line:
+        self.require_paper("the canonical form, with beta0 and beta1,")
+        assert self._line is not None
+        return self._line
+
+    @property
+    def _canonical_slope(self) -> Slope:
+        if self.slope is None:
+            self.require_paper("the canonical form, with its orbits,")
+        assert self.slope is not None
+        return self.slope
+
+    @property
+    def ellipsoid(self) -> Ellipsoid:
+        """The region, which must be a whole ellipsoid."""
+        if not isinstance(self.region, Ellipsoid):
+            raise InputError("this needs a region that is a whole ellipsoid")
+        return self.region
+
+    @property
+    def beta0(self) -> float:
+        """The predictor at the centre."""
+        return self._canonical_line.beta0
+
+    @property
+    def beta1(self) -> float:
+        """The length of the slope in coded factors."""
+        return self._canonical_line.beta1
+
+    @property
+    def grid(self) -> Array:
+        """Positions along the slope that resolve the intensity."""
+        return self._canonical_line.grid
+
+    def log_intensity(self, positions: Real) -> Real:
+        """log λ at positions along the slope, from −1 to 1."""
+        beta0, beta1, _ = self._line or self._canonical_line
+        return self.model.log(beta0 + beta1 * positions)
+
+    def to_canonical(self, points: ArrayLike) -> Array:
+        """From the user's units to the unit ball with the slope along x1."""
+        slope = self._canonical_slope
+        return slope.turn(slope.region.encode(np.asarray(points, dtype=float)))
+
+    def from_canonical(self, points: ArrayLike) -> Array:
+        """The inverse of `to_canonical`."""
+        slope = self._canonical_slope
+        return slope.region.decode(slope.turn(np.asarray(points, dtype=float)))
+
+    def beta_from_canonical(self, coefficients: Array) -> Array:
+        """Coefficients of the canonical factors, along the last axis, in the user's units."""
+        slope = self._canonical_slope
+        slopes = slope.region.decode_slopes(slope.turn(coefficients[..., 1:]))
+        intercepts = coefficients[..., 0] - slopes @ slope.region.center
+        return np.concatenate([intercepts[..., None], slopes], axis=-1)
 
 
 @lru_cache(maxsize=4)
@@ -169,67 +357,27 @@ def _unit_ball(k: int) -> Ellipsoid:
     return Ellipsoid(semi_axes=np.ones(k))
 
 
-def _at_center(beta: Array, center: Array) -> float:
-    """The predictor at the centre; in exact arithmetic if its terms cancel, far from the origin."""
-    value = float(beta[0] + beta[1:] @ center)
-    if (
-        not _CANCELLING * max(abs(value), 1)
-        < abs(beta[0]) + np.abs(beta[1:] * center).sum()
-        < 1e300
-    ):
-        return value
-    pairs = zip(beta.tolist(), [1.0, *center.tolist()], strict=True)
-    return float(sum(Fraction(b) * Fraction(x) for b, x in pairs))
+def _listed(value: Any) -> Any:
+    """An iterable as a list, which can be read twice."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
 
 
-def _mirror(direction: Array, sign: float) -> Array:
-    normal = sign * direction
-    normal[0] += 1
-    return normal / np.linalg.norm(normal)
+def _count_slopes(beta: Array, region: Region | None) -> int:
+    if beta.size < 2:
+        raise InputError("beta needs the intercept and at least one slope")
+    if region is not None and region.k != beta.size - 1:
+        raise InputError(
+            f"beta has {beta.size} entries, but a region of {region.k} factors needs "
+            f"{region.k + 1}: the intercept, then the slopes"
+        )
+    return beta.size - 1
 
 
-def rounding_noise(model: Model, beta0: Real, beta1: Real, position: Real) -> Real:
-    """The rounding error of log λ at a position, from its own size and from that of z."""
-    z = beta0 + beta1 * position
-    size = np.abs(model.log(z)) + np.maximum(np.abs(model.slope(z)), 1) * (np.abs(beta0) + beta1)
-    return size * np.finfo(float).eps
-
-
-def resolving_grid(model: Model, beta0: float, beta1: float) -> Array:
-    """The model's grid, unless floating point cannot tell good designs from bad ones there."""
-    if (abs(beta0) + beta1) * np.finfo(float).eps <= limits.LOG_INTENSITY_NOISE:
-        grid = model.grid(beta0, beta1)
-        peak = grid[model.log(beta0 + beta1 * grid).argmax()]
-        if rounding_noise(model, beta0, beta1, peak) <= limits.LOG_INTENSITY_NOISE:
-            return grid
-    raise InputError(
-        f"the predictor runs from {beta0 - beta1:.6g} to {beta0 + beta1:.6g} on the region, "
-        f"where floating point cannot resolve the {model.name} intensity; check beta's units"
-    )
-
-
-def default_names(k: int) -> tuple[str, ...]:
-    return tuple(f"x{j + 1}" for j in range(k))
-
-
-def name_key(name: str) -> str:
-    """What is left of a name when letter case, spacing and Unicode form are set aside."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
-def checked_names(names: Iterable[str] | None, k: int) -> tuple[str, ...] | None:
-    if names is None:
-        return None
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        raise InputError("names must be a list with one name for each factor")
-    listed = tuple(names)
-    if len(listed) != k:
-        raise InputError(f"there are {len(listed)} names for {k} factors")
-    seen = set()
-    for name in listed:
-        if not isinstance(name, str) or not name.strip() or not name_key(name).isprintable():
-            raise InputError(f"a factor's name must be printable text, not {name!r}")
-        if name.strip() in seen:
-            raise InputError(f"two factors are named {name!r}")
-        seen.add(name.strip())
-    return tuple(" ".join(name.split()) for name in listed)
+def count_factors(beta: Any, terms: TermsLike, categories: Categories) -> int:
+    """If nothing else tells k: the highest x1, x2, ... that is named, or what fits β's length."""
+    family = family_of(terms)
+    if family is None or isinstance(beta, Mapping):
+        numbers = re.findall(r"\bx([0-9]{1,7})(?![0-9])", str([terms, *beta]))
+        return max(map(int, numbers), default=1)
+    size = len(beta) - sum(len(levels) - 1 for levels in categories.values())
+    return min(range(1, max(min(size, 200), 2)), key=lambda k: abs(family_size(family, k) - size))

@@ -1,17 +1,21 @@
-"""What every design region provides."""
+"""What every design region provides, and regions that are cut by linear constraints."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
 
 from .._support import limits
 from .._support.display import Printable, Table
 from .._support.errors import InputError
-from .._support.inputs import Array, Indices
+from .._support.inputs import Array, Indices, assign, finite_array, frozen
 
 _SLACK = 1e-9  # of the radius, by which a point may lie outside and still count as inside
+_THINNEST = 1e-6  # a cut region must hold a ball of this coded radius
 
 
 class Region(Printable, ABC):
@@ -30,13 +34,13 @@ class Region(Printable, ABC):
 
     @property
     @abstractmethod
-    def half_widths(self) -> Array:
-        """How far each factor reaches from the centre."""
+    def whole(self) -> Shape:
+        """The ellipsoid or box, before any cuts."""
 
     @property
-    @abstractmethod
-    def rounding(self) -> float:
-        """How far storing a point in floating point can change its radius."""
+    def cuts(self) -> tuple[Array, Array]:
+        """A and b, for the constraints A·x ≤ b."""
+        return np.empty((0, self.k)), np.empty(0)
 
     @abstractmethod
     def radii(self, points: Array) -> Array:
@@ -45,6 +49,21 @@ class Region(Printable, ABC):
     @abstractmethod
     def describe(self) -> str:
         """The region in a few words."""
+
+    @property
+    def rounding(self) -> float:
+        """How far storing a point in floating point can change its radius."""
+        return self.whole.rounding
+
+    def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
+        """The part of the region with A·x ≤ b, in the user's units. A flat A is one constraint."""
+        rows, bounds = np.atleast_2d(finite_array(A, "A")), np.atleast_1d(finite_array(b, "b"))
+        if rows.ndim != 2 or rows.shape[1] != self.k or bounds.shape != rows.shape[:1]:
+            raise InputError(
+                f"cuts need a row of {self.k} numbers in A for each entry of b, but A has shape "
+                f"{rows.shape} and b has {bounds.shape}"
+            )
+        return CutRegion(self.whole, np.vstack([self.cuts[0], rows]), np.r_[self.cuts[1], bounds])
 
     def outside(self, points: Array) -> Indices:
         """The indices of the points that lie outside by more than rounding."""
@@ -64,9 +83,131 @@ class Region(Printable, ABC):
         facts = [["factors", str(self.k)], ["extent", self.describe()]]
         return [Table(type(self).__name__, None, facts)]
 
+
+class Shape(Region):
+    """A region without cuts: an affine image of the unit ball if `round`, and else of the cube."""
+
+    round: bool
+
+    @property
+    def whole(self) -> Shape:
+        return self
+
+    @property
+    @abstractmethod
+    def half_widths(self) -> Array:
+        """How far each factor reaches from the centre."""
+
+    @property
+    @abstractmethod
+    def bounds(self) -> tuple[Array, Array]:
+        """Each factor's least and greatest value."""
+
+    @abstractmethod
+    def encode(self, points: Array) -> Array:
+        """From the user's units to the unit ball or the cube."""
+
+    @abstractmethod
+    def decode(self, coded: Array) -> Array:
+        """The inverse of `encode`."""
+
+    @abstractmethod
+    def encode_slopes(self, slopes: Array) -> Array:
+        """The slopes of the same linear function in coded factors."""
+
+    @abstractmethod
+    def radii_from(self, origin: Array, points: Array) -> Array:
+        """`radii`, measured from another point inside."""
+
     def _require_resolved(self) -> None:
         if self.rounding > limits.REGION_OFFSET * np.finfo(float).eps:
             raise InputError(
                 f"the region is over {limits.REGION_OFFSET:g} times thinner than its coordinates "
                 "are large, beyond floating point; shift or rescale the factors"
             )
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class CutRegion(Region):
+    """The points of an ellipsoid or box with A·x ≤ b. `Region.cut` makes one."""
+
+    center: Array
+    _whole: Shape
+    _cuts: tuple[Array, Array]
+    _depth: float  # the coded radius of the largest ball inside
+
+    def __init__(self, whole: Shape, rows: Array, bounds: Array) -> None:
+        limits.at_most(len(rows), limits.CUTS, "cuts")
+        limits.at_most(whole.k, limits.PARAMETERS, "factors for a cut region")
+        normals = whole.encode_slopes(rows)
+        lengths = np.linalg.norm(normals, axis=1)
+        if not lengths.all():
+            raise InputError(
+                f"cut {lengths.argmin() + 1} has no factor in it: its row of A is zero"
+            )
+        room = (bounds - rows @ whole.center) / lengths
+        deepest, depth = _deepest(normals / lengths[:, None], room, round=whole.round)
+        if depth < _THINNEST:
+            state = "empty" if depth < -_THINNEST else "flat"
+            raise InputError(f"the region is {state}: its cuts leave no room for a design")
+        assign(self, center=frozen(whole.decode(deepest)), _whole=whole, _depth=depth)
+        assign(self, _cuts=(frozen(rows), frozen(bounds)))
+
+    @property
+    def whole(self) -> Shape:
+        return self._whole
+
+    @property
+    def cuts(self) -> tuple[Array, Array]:
+        return self._cuts
+
+    @property
+    def rounding(self) -> float:
+        return self.whole.rounding * self.k / self._depth
+
+    def radii(self, points: Array) -> Array:
+        rows, bounds = self.cuts
+        shares = (points - self.center) @ rows.T / (bounds - rows @ self.center)
+        return np.maximum(self.whole.radii_from(self.center, points), shares.max(axis=-1))
+
+    def why_outside(self, points: Array, index: int) -> str:
+        if self.whole.outside(points[[index]]).size:
+            return self.whole.why_outside(points, index)
+        excess = self.cuts[0] @ points[index] - self.cuts[1]
+        return f"lies outside the region: it breaks cut {excess.argmax() + 1} by {excess.max():.6g}"
+
+    def describe(self) -> str:
+        count = len(self.cuts[1])
+        return f"{self.whole.describe()}, with {count} {'cut' if count == 1 else 'cuts'}"
+
+
+def checked_bounds(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
+    """Each factor's limits, the low below the high."""
+    lows, highs = finite_array(low, "low", 1), finite_array(high, "high", 1)
+    if lows.size != highs.size:
+        raise InputError(f"low has {lows.size} entries but high has {highs.size}")
+    if (lows >= highs).any():
+        j = int(np.argmax(lows >= highs))
+        raise InputError(f"factor {j + 1}: low ({lows[j]:g}) must be below high ({highs[j]:g})")
+    return lows, highs
+
+
+def _deepest(normals: Array, room: Array, *, round: bool) -> tuple[Array, float]:
+    """The centre and radius of the largest ball inside, which is Chebyshev's centre."""
+    k = normals.shape[1]
+    room = np.clip(room, -2 * k, 2 * k)  # a plane farther off than this misses the cube anyway
+
+    def clearances(u: Array) -> Array:
+        shell = [1 - np.sqrt(u @ u + 1e-18)] if round else np.r_[1 - u, 1 + u]
+        return np.r_[room - normals @ u, shell]
+
+    start = np.append(np.full(k, 1e-3), min(room.min(), 0) - 1)
+    end = minimize(
+        lambda x: (-x[-1], -np.eye(k + 1)[-1]),
+        start,
+        jac=True,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": lambda x: clearances(x[:-1]) - x[-1]},
+        options={"ftol": 1e-10, "maxiter": 200},
+    )
+    return end.x[:-1], float(clearances(end.x[:-1]).min())

@@ -1,10 +1,149 @@
-"""The terms of the predictor."""
+"""The terms of the predictor, each a product of the atoms of `Factors`."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._support.inputs import Array
+from .._support import limits
+from .._support.errors import InputError
+from .._support.inputs import Array, Indices, finite_array
+from .factors import Factors, name_key
+from .formulas import Term, read_term, read_terms
+
+FAMILIES = ("linear", "interactions", "quadratic")
+TermsLike = str | Iterable[str]
 
 
 def first_order(points: Array) -> Array:
     """f(x) = (1, x), for points along the last axis."""
     return np.concatenate([np.ones((*points.shape[:-1], 1)), points], axis=-1)
+
+
+def family_of(terms: TermsLike) -> str | None:
+    """The name of the family of terms that is asked for; None for a list or a formula."""
+    return name_key(terms) if isinstance(terms, str) and name_key(terms) in FAMILIES else None
+
+
+def family_size(family: str, k: int) -> int:
+    """The number of parameters, without categories."""
+    return 1 + k + {"linear": 0, "interactions": k * (k - 1), "quadratic": k * (k + 1)}[family] // 2
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """`products` holds each term's atoms, ascending. The first term, the intercept, has none."""
+
+    factors: Factors
+    products: tuple[Term, ...]
+
+    @classmethod
+    def of(cls, factors: Factors, terms: TermsLike) -> Terms:
+        """From a family's name, a list of terms, or a formula."""
+        if (family := family_of(terms)) is None:
+            return cls(factors, ((), *read_terms(factors, terms)))
+        if family != "linear":
+            limits.at_most(family_size(family, factors.k), limits.PARAMETERS, "parameters")
+        numeric = range(1, factors.k + 1)
+        products: list[Term] = [(), *((j,) for j in numeric)]
+        products += [(atom,) for atoms in factors.level_atoms for atom in atoms[1:]]
+        if family == "quadratic":
+            products += [(j, j) for j in numeric]
+        if family != "linear":
+            products += itertools.combinations(numeric, 2)
+        return cls(factors, tuple(products))
+
+    def __len__(self) -> int:
+        return len(self.products)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        def name(term: Term) -> str:
+            powers = Counter(term or (0,)).items()
+            atoms = self.factors.atom_names
+            return ":".join(atoms[atom] + (f"^{n}" if n > 1 else "") for atom, n in powers)
+
+        return tuple(map(name, self.products))
+
+    @cached_property
+    def is_first_order(self) -> bool:
+        """Whether the terms are just the numeric factors, in their order and as they are."""
+        plain = not self.factors.log and not self.factors.categories
+        return plain and self.products == ((), *((j + 1,) for j in range(self.factors.k)))
+
+    def idle_factors(self) -> list[str]:
+        """Those that are in no term."""
+        used, factors = set().union(*self.products), self.factors
+        atoms = [*([1 + j] for j in range(factors.k)), *factors.level_atoms]
+        return [
+            name for name, own in zip(factors.columns, atoms, strict=True) if used.isdisjoint(own)
+        ]
+
+    def values(self, points: Array) -> Array:
+        """f(x), for points in the user's units."""
+        return self.factors.atoms(points)[..., padded(self.products)].prod(axis=-1)
+
+    def index(self, spelling: Any) -> int:
+        """The place of a term, however it is spelled."""
+        if spelling in self._places:
+            return self._places[spelling]
+        if (term := read_term(self.factors, spelling)) not in self.products:
+            raise InputError(f"{spelling!r} is not among the terms {self.listing()}")
+        return self.products.index(term)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: j for j, name in enumerate(self.names)}
+
+    def vector(self, values: Any, what: str, *, missing: float | None = None) -> Array:
+        """A number for each term, from a list in their order or a mapping from their names."""
+        if isinstance(values, Mapping):
+            places = [self.index(key) for key in values]
+            if repeated := [j for j, count in Counter(places).items() if count > 1]:
+                raise InputError(f"{what} gives the term {self.names[repeated[0]]} twice")
+            if missing is None and (absent := sorted(set(range(len(self))) - set(places))):
+                raise InputError(
+                    f"{what} has no value for {', '.join(self.names[j] for j in absent)}"
+                )
+            given = dict(zip(places, values.values(), strict=True))
+            values = [given.get(j, missing) for j in range(len(self))]
+        vector = finite_array(values, what, 1)
+        self.require_length(vector.size, what)
+        return vector
+
+    def require_length(self, size: int, what: str) -> None:
+        if size != len(self):
+            raise InputError(
+                f"{what} has {size} entries for the {len(self)} terms {self.listing()}"
+            )
+
+    def listing(self) -> str:
+        more = ", ..." if len(self) > limits.PARAMETERS else ""
+        return ", ".join(self.names[: limits.PARAMETERS]) + more
+
+
+def padded(products: Iterable[Term]) -> Indices:
+    """A row of atoms for each product, filled up with the constant."""
+    listed = list(products)
+    degree = max(1, *map(len, listed))
+    return np.array([term + (0,) * (degree - len(term)) for term in listed])
+
+
+class ByTerm(dict[str, float]):
+    """A value for each term. It also answers to the terms' other spellings."""
+
+    def __init__(self, terms: Terms, values: Array) -> None:
+        super().__init__(zip(terms.names, values.tolist(), strict=True))
+        self._terms = terms
+
+    def __missing__(self, spelling: str) -> float:
+        try:
+            return self[self._terms.names[self._terms.index(spelling)]]
+        except InputError:
+            raise KeyError(spelling) from None

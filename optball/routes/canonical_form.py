@@ -40,6 +40,8 @@ def discretized(problem: Problem, orbits: Orbits, shape: str) -> Design:
     """Weighted points with the information matrix of these orbits."""
     shape, k = choice(shape, ["fewest", *_SHAPES], "shape"), problem.k
     require_room(k + 2, k)
+    if shape == "fewest" and problem.uncertain:
+        shape = "simplex"  # fewer points would match the orbits under one β only
     if shape == "fewest":
         return user_design(problem, *support.fewest_points(canonical(problem), marginal(orbits)))
     vertices, count = _SHAPES[shape]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,13 @@ from ..checker.certificate import Certificate, certificate
 from ..checker.information import Information, information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
+from ..problem.priors import Prior
 from ..problem.problem import Problem
 from .result import Duals
+
+SINGULAR = (
+    "the design is singular: it estimates what the criterion asks for, but not the whole model"
+)
 
 
 @dataclass(frozen=True)
@@ -22,7 +28,7 @@ class Found:
     log_det: float
     log_value: float
     certificate: Certificate
-    dual: Array | None = None  # for a criterion that is not smooth
+    dual: Any = None  # what a certificate needs beside the design: E's matrix, or a `Witness`
     method: str = ""
     status: str = "not_certified"
     case: str | None = None
@@ -30,6 +36,8 @@ class Found:
     notes: tuple[str, ...] = ()
     duals: Duals | None = None
     information: Information | None = None
+    least_favourable: Prior | None = None
+    worst_efficiency: float | None = None
 
     @property
     def gap(self) -> float:
@@ -40,7 +48,7 @@ class Found:
 def checked(
     problem: Problem, design: Design | Orbits, criterion: Criterion, dual: Array | None = None
 ) -> Found:
-    """Put a design to the checker. `dual` is an invariant dual matrix, in its 3×3 form."""
+    """Put a design for the paper's problem to the checker. `dual` is E's, in its 3×3 form."""
     info = information(problem, design)
     verdict = certificate(problem, info, criterion, dual=in_full(dual, design))
     if info is None:

@@ -1,22 +1,68 @@
 """The one place that decides whether a problem reduces to the paper's."""
 
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
 from .._support.errors import InputError
-from ..criteria import Criterion, CriterionLike, as_criterion
+from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
+from ..criteria.linear import Variance, Volume
 from ..criteria.screening import is_invariant
+from ..problem.moments import region_moments
 from ..problem.problem import Problem
+from ..problem.quantities import EffectiveDose, Quantity, named_dose
+
+
+def has_orbits(problem: Problem, criterion: Criterion) -> bool:
+    """Whether rotations about one slope change nothing, so that orbits suffice."""
+    return problem.slope is not None and criterion.invariant
 
 
 def reduces(problem: Problem, criterion: Criterion) -> bool:
-    """Whether rotations about the slope change nothing, so that orbits suffice."""
-    return is_invariant(criterion, problem.parameters)
+    """Whether it is the paper's problem: one with orbits, and with one β."""
+    return has_orbits(problem, criterion) and not problem.uncertain
+
+
+def require_reduces(problem: Problem, criterion: Criterion, what: str) -> None:
+    """Refuse what exists for the paper's problem only."""
+    problem.require_paper(what)
+    if not reduces(problem, criterion):
+        raise InputError(f"{what} is only for the paper's criteria, and not for {criterion.name}")
 
 
 def criterion_for(problem: Problem, criterion: CriterionLike) -> Criterion:
-    """The criterion as an object, once it is known that this problem can be solved under it."""
-    criterion = as_criterion(criterion)
-    if not reduces(problem, criterion):
+    """The criterion in its form for this problem, once it is known that there is one."""
+    source = _as_source(criterion)
+    if (key := ("criterion", source)) not in problem.memo:
+        problem.memo[key] = _bound(problem, source)
+    return problem.memo[key]
+
+
+def _as_source(criterion: CriterionLike) -> Any:
+    if isinstance(criterion, Criterion | Quantity):
+        return getattr(criterion, "source", criterion)
+    level = named_dose(criterion)
+    return as_criterion(criterion) if level is None else _dose(level)
+
+
+_dose = lru_cache(maxsize=100)(EffectiveDose)  # one object for each name, so its optimum is kept
+
+
+def _bound(problem: Problem, source: Any) -> Criterion:
+    if isinstance(source, Quantity):
+        kind = Volume if source.joint else Variance
+        criterion = kind(partial(source.gradients, problem), source, source.meaning(problem))
+        criterion.at(problem.betas)  # refuses at once what no design can estimate
+        return criterion
+    if not is_invariant(source, problem.parameters):
         raise InputError(
-            f"the criterion {criterion.name} is not invariant under rotations of the coded "
-            "factors, so designs on orbits cannot be judged by it"
+            f"the criterion {source.name} is not invariant under rotations of the coded factors; "
+            "for some of the parameters, use Contrast or Subset"
         )
-    return criterion
+    if not source.smooth:
+        problem.require_paper(f"{source.name}, which Phi20 comes near,")
+    if source is NAMED["I"] and not problem.plain:
+        values, axes = np.linalg.eigh(region_moments(problem.coding))
+        return Variance(axes * np.sqrt(np.maximum(values, 0)), source, source.meaning)
+    return source

@@ -3,25 +3,25 @@
 import math
 from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .._support import limits
 from .._support.errors import NotApplicableError, SolverError
 from .._support.inputs import Array
-from ..checker.information import Information
+from ..checker.certificate import TOLERANCE
+from ..checker.information import Information, information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from . import analytic
 from .canonical_form import discretized, solver_errors
 from .found import Found, checked
+from .gate import reduces
 from .result import Result
 
 _FAR = 4  # semi-axes from the origin, from where storing a point costs more than coding it
 _HARMLESS = 1e-9  # a rounding error in a point's predictor that no certificate would notice
-_OPTIMA: WeakKeyDictionary[Problem, dict[Criterion, Found]] = WeakKeyDictionary()
 
 
 def solve_automatically(problem: Problem, criterion: Criterion) -> Found:
@@ -56,14 +56,39 @@ def _by_ipopt(problem: Problem, criterion: Criterion) -> Found:
 
 
 def optimum(problem: Problem, criterion: Criterion, known: Found | None = None) -> Found:
-    """The certified optimum, kept for as long as the problem lives.
+    """The optimum, kept for as long as the problem lives.
 
     `known` is the answer of `solve_automatically`, if the caller has it already.
     """
-    optima = _OPTIMA.setdefault(problem, {})
-    if criterion not in optima:
-        optima[criterion] = known or solve_automatically(problem, criterion)
-    return optima[criterion]
+    if not reduces(problem, criterion):
+        return general().reference(problem, criterion)
+    if (key := ("optimum", criterion)) not in problem.memo:
+        problem.memo[key] = known or solve_automatically(problem, criterion)
+    return problem.memo[key]
+
+
+def general() -> Any:
+    """The general engine, which the paper's problem never waits to load."""
+    from .general import engine
+
+    return engine
+
+
+def judged(
+    problem: Problem,
+    design: Design | Orbits,
+    criterion: Criterion,
+    tolerance: float = TOLERANCE,
+    **effort: float,
+) -> Found:
+    """Any design, as the checker for its kind of problem sees it."""
+    if not reduces(problem, criterion):
+        return general().checked(problem, design, criterion, tolerance=tolerance, **effort)
+    found = checked(problem, design, criterion, dual_matrix(problem, criterion))
+    optimal = found.certificate.efficiency_bound >= 1 - tolerance
+    return replace(
+        found, certificate=replace(found.certificate, tolerance=tolerance, optimal=optimal)
+    )
 
 
 def dual_matrix(problem: Problem, criterion: Criterion) -> Array | None:
@@ -77,9 +102,16 @@ def relative(log_value: float, best: Found) -> float:
     return 1.0 if 0 < excess <= best.gap + 1e-9 else math.exp(min(excess, 700))
 
 
-def efficiency_of(problem: Problem, info: Information | None, criterion: Criterion) -> float:
-    """The efficiency of a design with this information; 0 if it is singular."""
-    return 0.0 if info is None else relative(info.log_value(criterion), optimum(problem, criterion))
+def efficiency_of(
+    problem: Problem, design: Design | Orbits, criterion: Criterion, info: Information | None = None
+) -> float:
+    """0 for a singular design. For the paper's problem, `info` may be known already."""
+    if not reduces(problem, criterion):
+        log_value = general().values(problem, design, criterion)[1]
+    else:
+        info = info or information(problem, design)
+        log_value = -math.inf if info is None else info.log_value(criterion)
+    return 0.0 if log_value == -math.inf else relative(log_value, optimum(problem, criterion))
 
 
 def _as_stored(problem: Problem, criterion: Criterion, found: Found, orbits: Orbits) -> Found:
@@ -103,7 +135,7 @@ def _as_stored(problem: Problem, criterion: Criterion, found: Found, orbits: Orb
 def measured(problem: Problem, criterion: Criterion, found: Found, **fields: Any) -> Result:
     """The result for a checked design."""
     orbits = found.design if isinstance(found.design, Orbits) else None
-    if orbits is not None and found.certificate.optimal:
+    if orbits is not None and found.certificate.optimal and reduces(problem, criterion):
         found = _as_stored(problem, criterion, found, orbits)
     design = found.design
     defaults: dict[str, Any] = {
@@ -114,6 +146,7 @@ def measured(problem: Problem, criterion: Criterion, found: Found, **fields: Any
         "efficiency": relative(found.log_value, optimum(problem, criterion)),
         "status": "optimal" if found.certificate.optimal else found.status,
     }
-    for name in ("certificate", "method", "case", "binding", "notes", "duals"):
+    how = ("method", "case", "binding", "notes", "duals", "least_favourable", "worst_efficiency")
+    for name in ("certificate", *how):
         defaults[name] = getattr(found, name)
     return Result(problem, criterion, **(defaults | fields))

@@ -15,8 +15,11 @@ from ..checker.exact.certificate import ExactCertificate, exact_certificate
 from ..checker.information import Information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
+from ..problem.priors import Prior
 from ..problem.problem import Problem
 from .canonical_form import discretized
+from .gate import reduces
+from .integration import Integration, integrated
 from .search_report import SearchReport
 
 _PRINTED_FACTORS = 30  # printing a larger optimum shows its orbits and builds no points
@@ -48,11 +51,13 @@ class Result(Printable):
         problem: The problem that was solved.
         criterion: The one that it was solved under.
         orbits: The design's orbits; None unless it is made of orbits.
-        log_det: Of the information per run, in the user's units.
+        log_det: Of the information per run, in the user's units. Under a prior it is the mean,
+            and under a worst case the least.
         efficiency: Under `criterion`, relative to the optimal weighted design.
         certificate: The equivalence theorem's verdict.
         method: The route that ran.
         status: "optimal" only if the certificate says so. Otherwise "best_found" after a search,
+            which may be the checker's,
             "constructed" for one of the paper's strategies, "restricted" on a given grid,
             "not_certified", or why the route stopped: "iteration_limit", "time_limit",
             "interrupted", "infeasible" or "failed".
@@ -62,6 +67,8 @@ class Result(Printable):
         duals: After CVXPY, its last grid with the dual values.
         search: For an exact design, its structure and how it was found.
         added: After `augment`, the new runs alone; they are also the last rows of `design`.
+        least_favourable: For a worst case, the prior under which the optimum is optimal too.
+        worst_efficiency: For a relative worst case, the least efficiency against a β's own optimum.
 
     Examples:
         >>> import optball as ob
@@ -84,6 +91,8 @@ class Result(Printable):
     duals: Duals | None = None
     search: SearchReport | None = None
     added: Design | None = None
+    least_favourable: Prior | None = None
+    worst_efficiency: float | None = None
     _design: Design | None = field(default=None, kw_only=True)
     _information: Information | None = field(default=None, kw_only=True)  # of `_design`
 
@@ -98,18 +107,28 @@ class Result(Printable):
         if self.added is None:
             return None
         design, count = self.design, len(self.design) - len(self.added)
-        return Design.from_counts(design.points[:count], design.counts[:count], names=design.names)
+        return Design.from_counts(design.points[:count], design.counts[:count], **design.labels)
 
     @cached_property
     def exact_certificate(self) -> ExactCertificate | None:
-        """What `certify_exact` says, computed when first read; None for a weighted design."""
-        if self.search is None:
+        """What `certify_exact` says, computed when first read; None where it does not apply."""
+        if self.search is None or not reduces(self.problem, self.criterion):
             return None
         free = self.design if self.added is None else self.added
         verdict, _ = exact_certificate(
             self.problem, self.criterion, free, self._information, self.made
         )
         return verdict
+
+    @cached_property
+    def integration(self) -> Integration | None:
+        """Under a continuous prior, the values again on a larger sample; computed when read."""
+        prior = self.problem.prior
+        if not (isinstance(prior, Prior) and prior.continuous):
+            return None
+        design = self._design or self.orbits
+        assert design is not None
+        return integrated(self.problem, prior, design, self.criterion)
 
     def discretize(self, shape: str = "simplex") -> Design:
         """The orbits as weighted points with the same information matrix.
@@ -131,8 +150,10 @@ class Result(Printable):
             "search": self.search,
             "added": self.added,
         }
-        plain = ("log_det", "efficiency", "method", "status", "case", "binding")
+        plain = ("log_det", "efficiency", "method", "status", "case", "binding", "worst_efficiency")
         return {
+            "least_favourable": self.least_favourable and self.least_favourable.to_dict(),
+            "integration": self.integration and self.integration._asdict(),
             **{name: getattr(self, name) for name in plain},
             "criterion": self.criterion.name,
             "coded_factors": self.criterion.coded,
@@ -149,6 +170,7 @@ class Result(Printable):
             ["status", self.status.replace("_", " ")],
             ["log det", f"{self.log_det:.10g}"],
             ["efficiency", fixed(self.efficiency, 7)],
+            *self.facts_on_beta(),
             *(self.search.facts() if self.search else []),
             *(["note", note] for note in self.notes),
         ]
@@ -159,10 +181,19 @@ class Result(Printable):
             kind += f", of which {len(self.added):,} are new"
         return Table(kind, None, facts)
 
+    def facts_on_beta(self) -> list[list[str]]:
+        """What there is to say of a prior or a worst case, as rows of a table."""
+        facts = [["aim", self.problem.prior.describe()]] if self.problem.prior else []
+        if self.worst_efficiency is not None:
+            facts.append(["worst", f"{fixed(self.worst_efficiency, 7)} of that beta's own optimum"])
+        return facts + ([["again", self.integration.describe()]] if self.integration else [])
+
     def tables(self) -> list[Table]:
         tables = [self.summary()]
         if self.orbits is not None and self.search is None:
             tables += self.orbits.tables()
         if self._design is not None or self.problem.k <= _PRINTED_FACTORS:
             tables += self.design.tables(self.problem.decimals())
+        if self.least_favourable is not None and self.search is None:
+            tables.append(self.least_favourable.table("Least favourable prior", self.problem.terms))
         return tables + self.certificate.tables()

@@ -17,7 +17,8 @@ class SearchReport:
     """What an exact design is made of, and how it was found.
 
     Attributes:
-        family: "two-orbit", "three-level", "three-simplex" (docs/atlas.md), or "jittered".
+        family: "two-orbit", "three-level", "three-simplex" (docs/atlas.md), or "jittered";
+            "general" for the general engine, which has no levels.
         levels: The distinct positions along the slope, in the unit ball, descending.
         runs_per_level: The number of runs on each.
         replicates: How often each distinct point occurs, descending.
@@ -44,6 +45,7 @@ class SearchReport:
         ]
         more = f", ... ({len(levels)} levels)" if len(levels) > 6 else ""
         facts = [["family", self.family], ["runs by level", ", ".join(levels[:6]) + more]]
+        facts = facts if levels else []
         if self.replicates[0] > 1:
             facts.append(["replicates", listing(self.replicates, ".0f", 12)])
         if self.gain is not None:
@@ -70,6 +72,12 @@ def describe(points: Array, **how: Any) -> SearchReport:
         tuple(sorted(replicates, reverse=True)),
         **how,
     )
+
+
+def describe_general(points: Array, **how: Any) -> SearchReport:
+    """The same for runs that have no canonical form."""
+    replicates = np.bincount(distinct_rows(points)[1]).tolist()
+    return SearchReport("general", (), (), tuple(sorted(replicates, reverse=True)), **how)
 
 
 def with_exact_replicates(points: Array) -> Array:

@@ -17,15 +17,16 @@ from .._support.errors import InputError, NotApplicableError, OptballError
 from .._support.inputs import Array, frozen, instance, whole_number
 from ..checker.certificate import TOLERANCE
 from ..checker.exact.certificate import ExactCertificate
-from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
+from ..criteria import NAMED, Criterion, CriterionLike, D
 from ..problem.problem import Problem
-from ..routes.gate import criterion_for
+from ..routes.gate import criterion_for, reduces
 from ..routes.result import Result
 from .exact import exact_design
 from .judging import efficiency
 from .optimal import optimal_design
 
 _EXACT = ("pole", "rounded", "fixed-weights", "two-orbit", "search", "ipopt")
+_USUAL = (*NAMED, "Phi2")
 _IPOPT_TERMS = 10_000  # beyond this its exact design takes too long for a table
 _STOPS = ("not_certified", "iteration_limit", "time_limit", "infeasible", "failed")
 
@@ -55,7 +56,9 @@ class Row:
     def cells(self) -> list[str]:
         if (result := self.result) is None:
             return [self.route, "", "", "", "", "", self.verdict]
-        if result.search is not None:
+        if result.orbits is None and not (result.search and result.search.levels):
+            orbits = [f"{len(result.design.distinct())} points"]
+        elif result.search is not None:
             levels = zip(result.search.levels, result.search.runs_per_level, strict=True)
             orbits = [f"{fixed(x, 4)} ({n})" for x, n in levels]
         else:
@@ -114,7 +117,8 @@ class Comparison(Printable):
         return pandas.DataFrame(self.to_dict()["rows"]).set_index("route")
 
     def tables(self) -> list[Table]:
-        header = ["route", "orbits (weight or runs)", "log det", "efficiency", "max sens.", "ms"]
+        shape = "orbits (weight or runs)" if self.rows[0].route == "analytic" else "design"
+        header = ["route", shape, "log det", "efficiency", "max sens.", "ms"]
         title = f"Routes for {self.criterion.describe()}; exact designs have {self.runs} runs"
         routes: dict[str, list[str]] = {}
         for row in self.rows:
@@ -136,9 +140,10 @@ def compare(
 ) -> Comparison:
     """Run every route, each from its own start, and let the checker judge them all.
 
-    A route that fails is recorded, and the others still run. A weighted route disagrees if the
-    checker does not pass it or another does better by 1e-6. The default search disagrees if any
-    other exact method beats it.
+    The weighted routes are "analytic", or "general" beyond the paper's problem; "cvxpy"; and
+    "ipopt". A route that fails is recorded, and the others still run. A weighted route disagrees
+    if the checker does not pass it or another does better by 1e-6. The default search disagrees if
+    any other exact method beats it.
 
     Args:
         problem: What to design for.
@@ -159,22 +164,32 @@ def compare(
     instance(problem, Problem, "the problem")
     criterion, seed = criterion_for(problem, criterion), whole_number(seed, "the seed", 0)
     runs = whole_number(problem.parameters if runs is None else runs, "runs", problem.parameters)
+    papers = reduces(problem, criterion)
     for route in ("convex", "nonlinear"):  # loading a solver is no part of its time
-        importlib.import_module(f"optball.routes.{route}")
+        importlib.import_module(f"optball.routes.{'' if papers else 'general.'}{route}")
 
-    solve = partial(optimal_design, problem, criterion)
-    optima = [_run(name, partial(solve, method=name)) for name in ("analytic", "cvxpy", "ipopt")]
+    methods = ("analytic" if papers else "general", "cvxpy", "ipopt")
+    optima = [_run(name, partial(_weighted, problem, criterion, name)) for name in methods]
     exact = [
         _run(f"exact {name}", partial(_exact, problem, runs, criterion, name, seed))
-        for name in _EXACT
+        for name in (_EXACT if papers else _EXACT[-2:])
     ]
     optima = [_against(row, optima, TOLERANCE) for row in optima]
     exact = [_against(row, exact, 1e-7) if row.route == "exact search" else row for row in exact]
     return Comparison(criterion, runs, (*optima, *exact))
 
 
+def _weighted(problem: Problem, criterion: Criterion, method: str) -> Result:
+    try:
+        return optimal_design(problem, criterion, method=method)
+    except InputError as error:
+        if reduces(problem, criterion):
+            raise
+        raise NotApplicableError(str(error)) from error  # past a limit of size
+
+
 def _exact(problem: Problem, runs: int, criterion: Criterion, method: str, seed: int) -> Result:
-    if method == "ipopt" and runs * problem.parameters**2 > _IPOPT_TERMS:
+    if method == "ipopt" and runs * len(problem.betas) * problem.parameters**2 > _IPOPT_TERMS:
         raise NotApplicableError("too slow for this table at this size; ask for it by name")
     try:
         return exact_design(problem, runs, criterion=criterion, method=method, seed=seed)
@@ -235,13 +250,13 @@ class CrossEfficiencies(Printable):
 
 
 def cross_efficiencies(
-    problem: Problem, criteria: Iterable[CriterionLike] = (*NAMED, "Phi2")
+    problem: Problem, criteria: Iterable[CriterionLike] = _USUAL
 ) -> CrossEfficiencies:
     """How each criterion's optimum fares under the others.
 
     Args:
         problem: What to design for.
-        criteria: D, A, E, I, Ds and Phi2 by default.
+        criteria: D, A, E, I, Ds and Phi2 by default; without E beyond the paper's problem.
 
     Returns:
         A table whose `efficiencies[i, j]` judges the optimum for criterion i by criterion j.
@@ -254,7 +269,12 @@ def cross_efficiencies(
         >>> cross_efficiencies(Problem("logit", [0, 3]), ["D", "A"]).efficiencies.diagonal()
         array([1., 1.])
     """
-    chosen = tuple(map(as_criterion, [criteria] if isinstance(criteria, str) else criteria))
+    if criteria is _USUAL and not reduces(problem, D):
+        criteria = [name for name in _USUAL if name != "E"]
+    chosen = tuple(
+        criterion_for(problem, one)
+        for one in ([criteria] if isinstance(criteria, str) else criteria)
+    )
     optima = [optimal_design(problem, criterion) for criterion in chosen]
     table = [[efficiency(problem, best, criterion=judge) for judge in chosen] for best in optima]
     return CrossEfficiencies(chosen, frozen(np.array(table)))

@@ -20,15 +20,15 @@ from ..problem.problem import Problem
 from ..problem.terms import first_order
 from ..routes import searches
 from ..routes.canonical_form import canonical, marginal, solver_errors, user_design
-from ..routes.found import checked
-from ..routes.gate import criterion_for
-from ..routes.optimum import measured, optimum
+from ..routes.gate import criterion_for, reduces
+from ..routes.optimum import judged, measured, optimum
 from ..routes.result import Result
-from ..routes.search_report import describe
+from ..routes.search_report import SearchReport, describe, describe_general
 from .judging import DesignLike, as_points
 from .optimal import require_solver_for
 
-METHODS = ("auto", *searches.METHODS)
+METHODS = ("auto", *searches.METHODS, "general")
+_CHECKING = 6e7  # the effort for an exact design's certificate; `certify` makes a greater one
 
 
 def exact_design(
@@ -57,7 +57,8 @@ def exact_design(
         criterion: Any but "E", which is not smooth.
         method: "auto" is "search": the structured families, then all runs free. "ipopt" checks it
             independently. "two-orbit" and "three-level" give the best of one family. "pole",
-            "rounded" and "fixed-weights" are the paper's three strategies, for k + 1 runs.
+            "rounded" and "fixed-weights" are the paper's three strategies, for k + 1 runs. Beyond
+            the paper's problem "auto" is "general": exchanges and free runs, from many starts.
         seed: Fixes the result, unless a time limit cuts the search short.
         starts: The number of local searches. More never give a worse design.
         seconds: Stop after this long, or once the bound of `certify_exact` shows that no design
@@ -85,13 +86,14 @@ def exact_design(
         (0.980388, 'three-level', 0.064864)
     """
     instance(problem, Problem, "the problem")
-    k = problem.k
-    runs = k + 1 if runs is None else whole_number(runs, "runs", 1)
-    if runs <= k:
-        raise InputError(f"{k} factors need at least {k + 1} runs, not {runs}")
+    size, criterion = problem.parameters, criterion_for(problem, criterion)
+    runs = size if runs is None else whole_number(runs, "runs", 1)
+    if runs < size and not criterion.partial:
+        what = f"{problem.k} factors" if problem.plain else f"{size} parameters"
+        raise InputError(f"{what} need at least {size} runs, not {runs}")
     method = choice(method, METHODS, "method")
     require_solver_for(method, binding, options)
-    first = None if start is None else problem.to_canonical(as_points(problem, start).points)
+    first = None if start is None else as_points(problem, start).points
     if first is not None and len(first) != runs:
         raise InputError(f"the start has {len(first)} runs, but {runs} are asked for")
     settings = _settings(seed, starts, seconds, progress, binding, options, first)
@@ -120,7 +122,7 @@ def augment(
             outside the region.
         runs: How many to add.
         criterion: Any but "E". It judges all the runs together.
-        method: "auto", which is "search", or "ipopt".
+        method: "auto", which is "search" or "general"; or "ipopt".
         seed: Fixes the result, unless a time limit cuts the search short.
         starts: The number of local searches.
         seconds: Stop after this long.
@@ -143,11 +145,15 @@ def augment(
     made, runs = as_points(problem, design, inside=False), whole_number(runs, "runs", 1)
     if made.total_runs is None:
         raise InputError("the runs already made need one row each, or counts, and not weights")
-    rows = first_order(problem.to_canonical(made.points[made.weights > 0]))
+    criterion, points = criterion_for(problem, criterion), made.points[made.weights > 0]
+    if problem.plain:
+        rows = first_order(problem.ellipsoid.encode(points))
+    else:
+        rows = problem.coding.rows(problem.coding.encode(points))
     missing = problem.parameters - np.linalg.matrix_rank(rows, tol=1e-9)
-    if runs < missing:
+    if runs < missing and not criterion.partial:
         raise InputError(f"at least {missing} further runs are needed to estimate every parameter")
-    method = choice(method, ["auto", "search", "ipopt"], "method")
+    method = choice(method, ["auto", "search", "general", "ipopt"], "method")
     require_solver_for(method, binding, options)
     settings = _settings(seed, starts, seconds, progress, binding, options)
     return _solve(problem, runs, criterion, method, settings, made)
@@ -178,23 +184,47 @@ def _settings(
 def _solve(
     problem: Problem,
     runs: int,
-    criterion: CriterionLike,
+    criterion: Criterion,
     method: str,
     settings: searches.SearchSettings,
     made: Design | None,
 ) -> Result:
-    criterion, method = criterion_for(problem, criterion), "search" if method == "auto" else method
     if not criterion.smooth:
         raise InputError(f"exact designs need a smooth criterion; for {criterion.name}, try Phi20")
     require_room(runs + len(made or ()), problem.k)
+    if method == "general" or not reduces(problem, criterion):
+        from ..routes.general import exact
+
+        method = "general" if method in ("auto", "search") else method
+        with solver_errors():
+            outcome = exact.run(method, problem, criterion, runs, settings, made)
+        new = problem.design(outcome.points)
+        report = describe_general(new.points, **outcome.report)
+    else:
+        method = "search" if method == "auto" else method
+        outcome = _on_the_ball(problem, runs, criterion, method, settings, made)
+        points = outcome.points[np.argsort(-outcome.points[:, 0], kind="stable")]
+        new, report = user_design(problem, points), describe(points, **outcome.report)
+    with settings.ticker.during("checking the design"):
+        return _result(problem, criterion, method, outcome, report, new, made)
+
+
+def _on_the_ball(
+    problem: Problem,
+    runs: int,
+    criterion: Criterion,
+    method: str,
+    settings: searches.SearchSettings,
+    made: Design | None,
+) -> searches.SearchOutcome:
+    if settings.start is not None:
+        settings = replace(settings, start=problem.to_canonical(settings.start))
     guide = optimum(problem, criterion).design
     assert isinstance(guide, Orbits)
     fixed = None if made is None else Made(problem.to_canonical(made.points), made.counts)
     objective = Objective(canonical(problem), criterion, marginal(guide), runs, fixed)
     with solver_errors():
-        outcome = searches.run(method, problem, criterion, objective, settings, made)
-    with settings.ticker.during("checking the design"):
-        return _result(problem, criterion, method, outcome, made)
+        return searches.run(method, problem, criterion, objective, settings, made)
 
 
 def _result(
@@ -202,24 +232,23 @@ def _result(
     criterion: Criterion,
     method: str,
     outcome: searches.SearchOutcome,
+    report: SearchReport,
+    new: Design,
     made: Design | None,
 ) -> Result:
-    points: Array = outcome.points[np.argsort(-outcome.points[:, 0], kind="stable")]
-    design = new = user_design(problem, points)
-    if made is not None:
-        counts = np.append(made.counts.round(9), new.counts.round())
-        design = Design.from_counts(np.vstack([made.points, new.points]), counts, names=new.names)
-    found = checked(problem, design, criterion)
+    design = new if made is None else made.followed_by(new)
+    found = judged(problem, design, criterion, effort=_CHECKING)
+    if criterion.partial and found.certificate.singular:
+        raise InputError(f"no {len(new)} runs were found that estimate all that is asked; add runs")
     found = replace(found, method=method, status=outcome.status, binding=outcome.binding)
-    found = replace(found, notes=outcome.notes + (made.notes if made else ()))
-    if outside := problem.region.outside(design.points).size:
+    found = replace(found, notes=outcome.notes + found.notes + (made.notes if made else ()))
+    if outside := problem.region.outside(design.points[:, : problem.k]).size:
         note = (
             f"{outside} of the runs already made lie outside the region, so efficiency can pass 1"
         )
         verdict = replace(found.certificate, optimal=False)
         found = replace(found, notes=(*found.notes, note), certificate=verdict)
 
-    report = describe(points, **outcome.report)
     on_orbits = made is None and report.family == "two-orbit"
     orbits = Orbits(np.clip(report.levels, -1, 1), report.runs_per_level) if on_orbits else None
     added = None if made is None else new

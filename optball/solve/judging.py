@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
 from .._support.inputs import instance, optional_module, positive_number, whole_number
 from ..checker.certificate import TOLERANCE, Certificate
-from ..checker.information import information, require_fit
-from ..criteria import CriterionLike
+from ..checker.information import require_fit
+from ..criteria import Criterion, CriterionLike
 from ..problem.design import Design, Orbits
+from ..problem.factors import level_of
 from ..problem.problem import Problem
-from ..routes.found import checked
-from ..routes.gate import criterion_for
-from ..routes.optimum import dual_matrix, efficiency_of
+from ..routes.canonical_form import discretized
+from ..routes.gate import criterion_for, has_orbits, require_reduces
+from ..routes.optimum import efficiency_of, judged
 from ..routes.result import Result
 
 DesignLike = Design | Orbits | Result | ArrayLike
@@ -31,6 +33,9 @@ def certify(
     budget: int = 20_000,
 ) -> Certificate:
     """The equivalence theorem's verdict on a design, over the whole continuous region.
+
+    Beyond the paper's problem the sensitivity is bounded by subdivision, for about ten seconds'
+    work at most. If that is not enough it is searched, and the certificate is not `exhaustive`.
 
     Args:
         problem: What the design is for.
@@ -61,10 +66,11 @@ def certify(
     tolerance = checked_tolerance(tolerance)
     if rigorous and criterion.name != "D":
         raise InputError("rigorous certificates are for the criterion D only")
-    verdict = checked(problem, design, criterion, dual_matrix(problem, criterion)).certificate
-    verdict = replace(
-        verdict, tolerance=tolerance, optimal=verdict.efficiency_bound >= 1 - tolerance
-    )
+    if rigorous:
+        require_reduces(problem, criterion, "a rigorous certificate")
+    verdict = judged(
+        problem, _judgeable(problem, design, criterion), criterion, tolerance
+    ).certificate
     if not rigorous:
         return verdict
     optional_module("flint", "rigorous")
@@ -93,11 +99,16 @@ def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike
         >>> round(efficiency(Problem("linear", beta=[0, 1]), [[-0.5], [0.5]]), 9)
         0.5
     """
-    criterion, info = (
-        criterion_for(problem, criterion),
-        information(problem, as_design(problem, design)),
-    )
-    return efficiency_of(problem, info, criterion)
+    design, criterion = as_design(problem, design), criterion_for(problem, criterion)
+    return efficiency_of(problem, _judgeable(problem, design, criterion), criterion)
+
+
+def _judgeable(problem: Problem, design: Design | Orbits, criterion: Criterion) -> Design | Orbits:
+    """Orbits become points, if the criterion tells their directions apart."""
+    if isinstance(design, Orbits) and not has_orbits(problem, criterion):
+        problem.to_canonical(problem.region.center)  # refuses a problem that has no orbits
+        return discretized(problem, design, "simplex")
+    return design
 
 
 def checked_tolerance(value: float) -> float:
@@ -123,11 +134,25 @@ def as_points(problem: Problem, design: DesignLike, *, inside: bool = True) -> D
         raise InputError("this needs a design of points, such as result.design, and not orbits")
     if isinstance(design, Result):
         design = design.design
-    elif hasattr(design, "columns") and set(problem.names) <= set(design.columns):
+    elif isinstance(design, Design):
+        pass
+    elif hasattr(design, "columns") and set(problem.columns) <= set(design.columns):
         from ..files.designs import design_from_frame
 
         design = design_from_frame(problem, design, inside=inside)
-    elif not isinstance(design, Design):
-        design = Design(design)
+    else:
+        design = Design(_with_indices(problem, design))
     require_fit(problem, design, inside=inside)
+    if problem.categories and not design.categories:
+        design = design.labelled(names=problem.columns, categories=problem.categories)
     return design
+
+
+def _with_indices(problem: Problem, rows: Any) -> Any:
+    """Rows of points, with each label of a level replaced by its index."""
+    table = np.array(rows, dtype=object) if problem.categories else np.empty(0)
+    if table.ndim != 2 or table.shape[1] != len(problem.columns):
+        return rows
+    for j, (name, labels) in enumerate(problem.categories.items(), problem.k):
+        table[:, j] = [level_of(x, name, labels) if isinstance(x, str) else x for x in table[:, j]]
+    return table

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._support.errors import InputError
-from .._support.inputs import choice, instance
+from .._support.errors import InputError, NotApplicableError
+from .._support.inputs import Array, choice, instance
 from ..criteria import Criterion, CriterionLike
 from ..problem.problem import Problem
 from ..routes import analytic
 from ..routes.canonical_form import solver_errors
 from ..routes.found import Found
-from ..routes.gate import criterion_for
+from ..routes.gate import criterion_for, reduces, require_reduces
 from ..routes.optimum import dual_matrix, measured, optimum, solve_automatically
 from ..routes.result import Result
+from .judging import as_points
 
-METHODS = ("auto", "analytic", "cvxpy", "ipopt")
+METHODS = ("auto", "analytic", "general", "cvxpy", "ipopt")
 
 
 def optimal_design(
@@ -33,15 +36,19 @@ def optimal_design(
 ) -> Result:
     """The optimal design with free weights, and its certificate.
 
-    The status is "optimal" only if the checker guarantees an efficiency of 1 − 1e-6.
+    The status is "optimal" only if the checker guarantees an efficiency of 1 − 1e-6. It is
+    "best_found" if the checker could only search the region, and found no gap above 1e-5.
 
     Args:
         problem: What to design for.
-        criterion: "D", "A", "E", "I", "Ds", or Kiefer's Φp as "Phi2" or `Kiefer(2)`.
+        criterion: "D", "A", "E", "I", "Ds", Kiefer's Φp as "Phi2" or `Kiefer(2)`, a `Contrast`, a
+            `Subset`, or an `EffectiveDose`, which may be written "ED95".
         method: "analytic" solves the paper's equations to rounding. "cvxpy" refines a grid until
             the guaranteed efficiency is 1 − 1e-10, or stalls above 1 − 1e-7. "ipopt" moves two
             or more orbits and their weights. "auto" is analytic, then CVXPY, then IPOPT, until
-            a design is certified; the result says which ran, and why.
+            a design is certified; the result says which ran, and why. Beyond the paper's problem
+            "auto" is "general", which moves free points and their weights; "cvxpy" then refines
+            candidate points, and "ipopt" moves free points too.
         grid: Make CVXPY use these orbit positions, or this many evenly spaced ones, and no others.
         candidates: Make CVXPY weight these points, in the user's units, assuming no invariance.
         binding: "cyipopt" or "casadi". By default cyipopt if it is installed.
@@ -71,7 +78,9 @@ def optimal_design(
         method = "cvxpy"
     require_solver_for(method, binding, options)
 
-    if method in ("auto", "analytic"):
+    if method == "general" or not reduces(problem, criterion):
+        found = _in_general(problem, criterion, method, grid, candidates, binding, options)
+    elif method in ("auto", "analytic"):
         found = (solve_automatically if method == "auto" else analytic.solve)(problem, criterion)
         optimum(problem, criterion, known=found)
     elif method == "cvxpy":
@@ -94,6 +103,49 @@ def require_solver_for(method: str, binding: str | None, options: Mapping[str, A
         raise InputError("solver options must be a dictionary")
     if options and method not in ("cvxpy", "ipopt"):
         raise InputError("solver options need their solver: name the method cvxpy or ipopt")
+
+
+def _in_general(
+    problem: Problem,
+    criterion: Criterion,
+    method: str,
+    grid: ArrayLike | None,
+    candidates: ArrayLike | None,
+    binding: str | None,
+    options: Mapping[str, Any] | None,
+) -> Found:
+    from ..routes.general import engine
+
+    if grid is not None:
+        require_reduces(problem, criterion, "a grid of orbits")
+    if method == "analytic":
+        raise NotApplicableError("the theorems are only for the paper's problem")
+    if method == "ipopt":
+        from ..routes.general import nonlinear
+
+        return engine.by_solver(problem, criterion, partial(nonlinear.solve, binding, options))
+    if method == "cvxpy":
+        from ..routes.general import convex
+
+        if candidates is None:
+            return engine.by_solver(problem, criterion, partial(convex.solve, options))
+        points = candidate_points(problem, candidates, criterion)
+        return engine.by_solver(problem, criterion, partial(convex.on_candidates, points, options))
+    if not criterion.smooth:
+        raise NotApplicableError(
+            f"the general engine needs a smooth criterion, not {criterion.name}"
+        )
+    return engine.optimum(problem, criterion)
+
+
+def candidate_points(problem: Problem, candidates: ArrayLike, criterion: Criterion) -> Array:
+    """The user's candidates for the general engine, checked."""
+    from ..routes.general import smooth
+
+    pool = as_points(problem, candidates)
+    if smooth.values(problem, problem.design(pool.points), criterion)[1] == -math.inf:
+        raise InputError("no weights on these candidate points estimate all that is asked")
+    return pool.points
 
 
 def _by_cvxpy(

@@ -16,7 +16,7 @@ from ..checker.information import information
 from ..criteria import CriterionLike, D
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..routes.gate import criterion_for
+from ..routes.gate import criterion_for, require_reduces
 from ..routes.result import Result
 from .judging import DesignLike, as_points, checked_tolerance
 
@@ -67,6 +67,7 @@ def certify_exact(
     added = design.added if isinstance(design, Result) else None
     runs = as_points(problem, design, inside=added is None)
     criterion, tolerance = criterion_for(problem, criterion), checked_tolerance(tolerance)
+    require_reduces(problem, criterion, "a bound on every exact design")
     budget = Budget(math.inf if seconds is None else positive_number(seconds, "seconds"))
     if not criterion.smooth:
         raise InputError(f"exact designs need a smooth criterion; for {criterion.name}, try Phi20")

@@ -18,7 +18,8 @@ from .._support.inputs import Array, finite_array, frozen, whole_number
 from ..criteria import D
 from ..models import Model, ModelLike, as_model
 from ..problem.design import Orbits
-from ..problem.problem import Problem, resolving_grid, rounding_noise
+from ..problem.problem import Problem
+from ..problem.slope import resolving_grid, rounding_noise
 from ..routes import analytic
 
 _CHUNK = 32_768  # problems at a time, so that the working arrays stay in the cache

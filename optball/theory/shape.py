@@ -86,7 +86,7 @@ def conditions(subject: Problem | ModelLike, span: ArrayLike | None = None) -> C
         (2, 0.466011, 0.049084, False)
     """
     if isinstance(subject, Problem):
-        model, usual = subject.model, (subject.beta0 - subject.beta1, subject.beta0 + subject.beta1)
+        model, usual = subject.model, subject.predictor_range
     else:
         model, usual = as_model(subject), _WIDE
     ends = finite_array(usual if span is None else span, "the span", 1)

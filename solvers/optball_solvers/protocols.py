@@ -1,5 +1,6 @@
-"""What the solvers need to know of an intensity and of a criterion."""
+"""What the solvers need to know of an intensity, of a criterion, and of terms on a region."""
 
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any, NamedTuple, Protocol
 
@@ -109,3 +110,36 @@ class CriterionProtocol(Protocol):
     def convex_form(self, blocks: list[Block]) -> tuple[Any, list[Any]]: ...
 
     def algebraic_form(self, variances: Variances, block: Any) -> Any: ...
+
+    def concave_log(self, block: Block, index: int) -> tuple[Any, list[Any]]: ...
+
+    def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any: ...
+
+
+class Space(Protocol):
+    """Terms on a region. A point is u, in the unit ball or the cube, and then a group's number."""
+
+    k: int
+    round: bool  # whether u is in the ball
+    groups: int
+    wall_count: int
+    counts: Array  # the parameters that each term stands for
+    mirror: Array | None  # signs; if given, half of each point is at the image with rows·signs
+
+    def rows(self, coded: Array) -> Array:
+        """The terms f, for points along the last axis."""
+
+    def rows_and_pullback(self, coded: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """With the function that turns a gradient in the rows into one in u."""
+
+    def walls(self, u: Array) -> tuple[Array, Array]:
+        """Functions that are not positive in the region, and their gradients."""
+
+    def inside(self, coded: Array) -> Array:
+        """The points, with any that lie outside moved onto the boundary."""
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Random points of the region."""
+
+    def formulas(self, u: list[Any], group: int, functions: ModuleType) -> tuple[Array, list[Any]]:
+        """The terms and the walls at one point, whose u may be another library's variables."""

@@ -116,7 +116,12 @@ def test_the_other_commands(cli):
     assert fields(cli, "compare", *LOGIT, "--criterion", "I", "--criteria")["ok"]
     assert fields(cli, "conditions", SEALING)["theorem"] == 2
     outcome = fields(cli, "simulate", *LOGIT, "--replicates", 30, "--repeats", 20)
-    assert list(outcome["designs"]) == ["this design", "central composite", "factorial"]
+    assert list(outcome["designs"]) == [
+        "this design",
+        "central composite",
+        "factorial",
+        "Box-Behnken",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,7 @@ def test_a_useless_pilot_gets_advice(data, model, message):
     ("formula", "options", "message"),
     [
         ("successes ~ dwell_s - 1", {}, "intercept"),
-        ("successes ~ dwell_s * pressure_bar", {}, "not a plain factor"),
+        ("successes ~ dwell_s + np.sqrt(pressure_bar)", {}, "sqrt"),
         ("successes ~ dwell_s", {"exposure": FRAME.trials}, "offset"),
         ("successes ~ dwell_s", {"family": sm.families.Gaussian()}, "no model matches"),
     ],

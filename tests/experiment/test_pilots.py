@@ -245,7 +245,7 @@ def with_columns(frame, **columns):
 @pytest.mark.parametrize(
     ("fit", "message"),
     [
-        (lambda f: smf.logit("y ~ Q('a b') * Q('c d')", f).fit(disp=0), "not a plain factor"),
+        (lambda f: smf.logit("y ~ a + center(b)", f).fit(disp=0), "center"),
         (lambda f: binomial(*patsy.dmatrices("y ~ a + I(b**2)", f)).fit(), "not a plain factor"),
         (lambda f: binomial(*patsy.dmatrices("y ~ a + g", f)).fit(), "not a plain factor"),
         (lambda f: with_columns(f, square=f.a**2), "not a plain factor"),

@@ -161,7 +161,7 @@ def test_cvxpy_options_pass_through():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"method": "newton"}, "auto, analytic, cvxpy, ipopt"),
+        ({"method": "newton"}, "auto, analytic, general, cvxpy, ipopt"),
         ({"criterion": "G"}, "D, A, E, I, Ds, Phi2"),
         ({"method": "ipopt", "grid": 9}, "cvxpy"),
         ({"binding": "casadi"}, "ipopt"),

@@ -139,7 +139,7 @@ def exact_certificate(
         upper = min(upper, value + _own_tangent(problem, criterion, free, info, bound.total))
     upper = max(upper, value)  # which only rounding can make the greater
     efficiency = math.exp(value - upper)
-    log_det = problem.parameters * upper + 2 * problem.region.log_volume
+    log_det = problem.parameters * upper + 2 * problem.ellipsoid.log_volume
     optimal = efficiency >= 1 - tolerance
     verdict = ExactCertificate(
         bound.runs,

@@ -20,7 +20,7 @@ class Enclosure(NamedTuple):
 
 def enclose(problem: Problem, design: Design | Orbits) -> Enclosure:
     """The region is exactly center + rotation·diag(semi_axes)·(the unit ball), for those floats."""
-    region, k = problem.region, problem.k
+    region, k = problem.ellipsoid, problem.k
     slopes, axes = [arb(b) for b in problem.beta[1:].tolist()], region.semi_axes.tolist()
     turn = None if region.rotation is None else arb_mat(region.rotation.tolist())
     beta0 = arb(problem.beta[0]) + _dot(slopes, region.center.tolist())

@@ -70,7 +70,7 @@ def flaw(proof: ExactProof) -> str | None:
 
 def _log_squared_volume(problem: Problem) -> Ball:
     """What log det M gains from canonical form to the user's units."""
-    region = problem.region
+    region = problem.ellipsoid
     turn = arb(1) if region.rotation is None else arb_mat(region.rotation.tolist()).det()
     return 2 * sum((arb(axis).log() for axis in region.semi_axes.tolist()), abs(turn).log())
 

@@ -1,119 +1,34 @@
-"""The optimisation problems themselves, to print, extend and solve.
-
-Each function returns a plain `cvxpy.Problem` or Pyomo `ConcreteModel` in canonical coordinates:
-the unit ball with the slope along the first axis, which `Problem.to_canonical` maps to. For D the
-objective is log det M there. Add your own constraints, then call `solve`.
-
->>> import optball as ob
->>> problem = ob.Problem("logit", beta=[0.1, 1, 0, 0])
->>> model = orbit_positions(problem)
->>> model.x[0].setub(0.3)
->>> solve(model).status
-'converged'
->>> read_design(problem, model).positions.round(4)
-array([ 0.3   , -0.8373])
-"""
+"""Pyomo models, in which the points move."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
-import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from optball_solvers.ball.canonical import Canonical, Marginal
-from optball_solvers.ball.invariant import Basis
 from optball_solvers.ball.search import starts
 from optball_solvers.ball.support import split_simplices as simplex_points
-from optball_solvers.convex import formulations as convex
-from optball_solvers.convex import solve as conic
+from optball_solvers.general.landscape import Support
 from optball_solvers.nonlinear import drivers
 from optball_solvers.nonlinear import formulations as nonlinear
-from optball_solvers.nonlinear.ipopt import Ipopt, Outcome
+from optball_solvers.nonlinear.general import read_support
 
-from ._support import limits
-from ._support.errors import InputError
-from ._support.inputs import Array, finite_array, instance, whole_number
-from .criteria import CriterionLike
-from .problem.design import Design, Orbits, require_room
-from .problem.problem import Problem
-from .routes.canonical_form import canonical, solver_errors, user_design
-from .routes.convex import candidate_design, grid_positions
-from .routes.gate import criterion_for
-from .routes.nonlinear import checked_binding, require_smooth
-from .solve.judging import DesignLike, as_points
-
-__all__ = [
-    "candidate_weights",
-    "dual_sensitivity",
-    "exact_runs",
-    "marginal_weights",
-    "orbit_positions",
-    "read_design",
-    "solve",
-    "split_simplices",
-]
+from .._support import limits
+from .._support.errors import InputError
+from .._support.inputs import finite_array, instance, whole_number
+from ..criteria import Criterion, CriterionLike
+from ..problem.design import Design, Orbits, require_room
+from ..problem.problem import Problem
+from ..routes.canonical_form import canonical, user_design
+from ..routes.gate import criterion_for, reduces, require_reduces
+from ..routes.general.exact import first_runs
+from ..routes.general.nonlinear import require_fit
+from ..routes.nonlinear import require_smooth
+from ..solve.judging import DesignLike, as_points
+from .general import pyomo_model, setting_for
 
 _NATIVE_ERROR = 1e-9  # of the intensity, relative to its peak
-
-
-def marginal_weights(
-    problem: Problem, grid: ArrayLike = 101, *, criterion: CriterionLike = "D"
-) -> cp.Problem:
-    """CVXPY: the best weights for full orbits at the positions of a fixed grid.
-
-    Args:
-        problem: What to design for.
-        grid: The positions, or a number of evenly spaced ones from −1 to 1.
-        criterion: What to maximise.
-
-    Returns:
-        The problem, whose variable is `model.var_dict["weights"]`. Its size is free of k.
-
-    Raises:
-        InputError: A position is outside the ball.
-        SolverError: The intensity is negligible on nearly all of the grid.
-
-    Examples:
-        >>> model = marginal_weights(Problem("linear", [0, 1]), grid=3)
-        >>> solve(model).status, abs(model.var_dict["weights"].value).round(4)
-        ('converged', array([0.5, 0. , 0.5]))
-    """
-    reduced, positions = canonical(problem), grid_positions(grid)
-    with solver_errors():
-        basis = Basis.of_grid(reduced, positions)
-    return convex.marginal_weights(reduced, positions, criterion_for(problem, criterion), basis)
-
-
-def candidate_weights(
-    problem: Problem, points: ArrayLike, *, criterion: CriterionLike = "D"
-) -> cp.Problem:
-    """CVXPY: the best weights for a list of points, assuming no symmetry.
-
-    Args:
-        problem: What to design for.
-        points: The candidates, one per row, in the user's units.
-        criterion: What to maximise.
-
-    Returns:
-        The problem, whose variable is `model.var_dict["weights"]`.
-
-    Raises:
-        InputError: A point is outside the region, or no weights estimate every parameter.
-
-    Examples:
-        >>> model = candidate_weights(Problem("linear", [0, 1]), [-1, 0.5, 1])
-        >>> solve(model).status, abs(model.var_dict["weights"].value).round(4)
-        ('converged', array([0.5, 0. , 0.5]))
-    """
-    coded = problem.to_canonical(candidate_design(problem, points).points)
-    with solver_errors():
-        return convex.candidate_weights(
-            canonical(problem), coded, criterion_for(problem, criterion)
-        )
 
 
 def orbit_positions(
@@ -156,6 +71,7 @@ def orbit_positions(
     count = whole_number(orbits, "orbits", 2)
     limits.at_most(count, limits.IPOPT_ORBITS, "orbits")
     reduced, criterion = _for_pyomo(problem, native), criterion_for(problem, criterion)
+    require_reduces(problem, criterion, "a model of orbits")
     return nonlinear.orbit_model(reduced, criterion, count, shares, native=native)
 
 
@@ -192,18 +108,21 @@ def exact_runs(
     *,
     start: DesignLike | None = None,
     seed: int = 0,
+    criterion: CriterionLike = "D",
     native: bool = False,
 ) -> pyo.ConcreteModel:
-    """Pyomo: equally weighted runs, each free in the ball.
+    """Pyomo: equally weighted runs, each free in the region.
 
-    Rotations about the slope are removed by fixing x[i, j] = 0 for j > i + 1. Before adding a
-    constraint that is not invariant under them, call `model.x.unfix()`.
+    For the paper's problem under D, rotations about the slope are removed by fixing x[i, j] = 0 for
+    j > i + 1. Before adding a constraint that is not invariant under them, call `model.x.unfix()`.
+    Otherwise the model is that of `free_points`, with its weights fixed.
 
     Args:
         problem: What to design for.
         runs: How many; by default those of `start`, or one for each parameter.
         start: The variables' first values; by default a random design.
         seed: Of that random design.
+        criterion: What to maximise.
         native: Write the intensity in Pyomo's own functions, so that any solver can read it.
 
     Returns:
@@ -218,6 +137,10 @@ def exact_runs(
         >>> solve(model).status, round(float(model.value()), 5)
         ('converged', -5.88628)
     """
+    instance(problem, Problem, "the problem")
+    criterion = criterion_for(problem, criterion)
+    if criterion.name != "D" or not reduces(problem, criterion):
+        return _general_model(problem, criterion, runs, start, seed, native, free_weights=False)
     reduced, k = _for_pyomo(problem, native), problem.k
     points = None if start is None else problem.to_canonical(as_points(problem, start).points)
     default = k + 1 if points is None else len(points)
@@ -233,9 +156,75 @@ def exact_runs(
     return nonlinear.exact_model(reduced, points, native=native)
 
 
+def free_points(
+    problem: Problem,
+    points: int | None = None,
+    *,
+    start: DesignLike | None = None,
+    seed: int = 0,
+    criterion: CriterionLike = "D",
+    native: bool = False,
+) -> pyo.ConcreteModel:
+    """Pyomo: free points with free weights, for any terms, region and prior.
+
+    Each point keeps the levels of the categories that it starts with. A worst case over a box is
+    taken on the box's lattice.
+
+    Args:
+        problem: What to design for.
+        points: How many; by default those of `start`, or three for each parameter.
+        start: The variables' first values; by default a random design.
+        seed: Of that random design.
+        criterion: What to maximise.
+        native: Write the intensity in Pyomo's own functions, so that any solver can read it.
+
+    Returns:
+        The model, with coded points `u[point, factor]`, the same in the user's units as the
+        expressions `x`, the weights `w`, and the objective `value`.
+
+    Raises:
+        InputError: The model would be too large, or the intensity has no native form.
+        SolverError: The intensity has a kink.
+
+    Examples:
+        >>> model = free_points(Problem("linear", [0, 0, 0], terms="quadratic"), 3)
+        >>> solve(model).status, round(float(np.exp(model.value())) * 27, 5)
+        ('converged', 4.0)
+    """
+    instance(problem, Problem, "the problem")
+    criterion = criterion_for(problem, criterion)
+    points = 3 * problem.parameters if points is None and start is None else points
+    return _general_model(problem, criterion, points, start, seed, native, free_weights=True)
+
+
+def _general_model(
+    problem: Problem,
+    criterion: Criterion,
+    count: int | None,
+    start: DesignLike | None,
+    seed: int,
+    native: bool,
+    *,
+    free_weights: bool,
+) -> pyo.ConcreteModel:
+    setting = setting_for(problem, criterion)
+    if start is None:
+        least = 1 if criterion.partial else problem.parameters
+        count = whole_number(problem.parameters if count is None else count, "the points", least)
+        require_fit(setting, count)
+        first = first_runs(setting, count, np.random.default_rng(whole_number(seed, "the seed", 0)))
+    else:
+        given = as_points(problem, start)
+        if count not in (None, len(given)):
+            raise InputError(f"the start has {len(given)} points, but {count} are asked for")
+        first = Support(setting.coding.encode(given.points), given.weights)
+    return pyomo_model(setting, first, free_weights=free_weights, native=native)
+
+
 def _for_pyomo(problem: Problem, native: bool) -> Canonical:
     """The canonical form, once it is known that the kind of model asked for can express it."""
     instance(problem, Problem, "the problem")
+    problem.require_paper("a model of orbits")
     require_smooth(problem)
     reduced = canonical(problem)
     if native:
@@ -249,45 +238,6 @@ def _for_pyomo(problem: Problem, native: bool) -> Canonical:
                 "at this range of the predictor; leave out native=True"
             )
     return reduced
-
-
-def solve(
-    model: cp.Problem | pyo.ConcreteModel,
-    *,
-    binding: str | None = None,
-    options: Mapping[str, Any] | None = None,
-) -> Outcome:
-    """Solve a model in place, silently: by Clarabel to a gap of 1e-6 or less, or by IPOPT.
-
-    Args:
-        model: A CVXPY problem, or any smooth Pyomo model.
-        binding: For Pyomo, "cyipopt" or "casadi". By default cyipopt if it is installed.
-        options: Passed to `cvxpy.Problem.solve`, or to IPOPT.
-
-    Returns:
-        The `binding` that ran, and the `status`: "converged", "infeasible", "iteration_limit",
-        "time_limit" or "failed". IPOPT's "converged" is local; `certify` judges the design.
-
-    Raises:
-        InputError: The model is of another kind.
-        SolverError: CVXPY has no solution, or a Pyomo component cannot be passed to IPOPT.
-
-    References:
-        Wächter and Biegler, "On the implementation of an interior-point filter line-search
-        algorithm for large-scale nonlinear programming", Mathematical Programming 106 (2006).
-
-    Examples:
-        >>> solve(orbit_positions(Problem("logit", [0, 1])), options={"max_iter": 1}).status
-        'iteration_limit'
-    """
-    with solver_errors():
-        if isinstance(model, cp.Problem):
-            if binding is not None:
-                raise InputError("a binding goes with a Pyomo model; CVXPY's solver is an option")
-            return Outcome(conic.run(model, options), model.solver_stats.solver_name)
-        if not isinstance(model, pyo.Block):
-            raise InputError(f"the model must be CVXPY's or Pyomo's, not {type(model).__name__}")
-        return Ipopt(model, checked_binding(binding), options).solve()
 
 
 def read_design(problem: Problem, model: pyo.ConcreteModel) -> Design | Orbits:
@@ -308,6 +258,9 @@ def read_design(problem: Problem, model: pyo.ConcreteModel) -> Design | Orbits:
         >>> read_design(problem, exact_runs(problem, 5)).points.shape
         (5, 2)
     """
+    if hasattr(model, "u"):
+        points, weights = read_support(model)
+        return problem.design(problem.coding.decode(problem.coding.inside(points)), weights)
     if hasattr(model, "runs"):
         return user_design(problem, drivers.read_points(model))
     if hasattr(model, "w"):
@@ -315,30 +268,3 @@ def read_design(problem: Problem, model: pyo.ConcreteModel) -> Design | Orbits:
     require_room(problem.k + 1, problem.k)
     x, y = (float(np.clip(position.value, -1, 1)) for position in model.x.values())
     return user_design(problem, simplex_points(problem.k, x, y, pyo.value(model.upper_runs)))
-
-
-def dual_sensitivity(problem: Problem, model: cp.Problem) -> Array:
-    """The sensitivity at each point of a solved CVXPY model, from its dual values alone.
-
-    Args:
-        problem: The one that the model was built from.
-        model: From `marginal_weights` or `candidate_weights`, with any further constraints.
-
-    Returns:
-        A value for each point. Without further constraints none exceeds the number of parameters.
-
-    Raises:
-        InputError: The model has not been solved.
-        SolverError: It lacks the constraint that gives the information matrix.
-
-    Examples:
-        >>> problem = Problem("linear", [0, 1])
-        >>> model = marginal_weights(problem, grid=3)
-        >>> solve(model).status, dual_sensitivity(problem, model).round(4)
-        ('converged', array([2., 1., 2.]))
-    """
-    with solver_errors():
-        relative = conic.relative_sensitivity(model)
-    if relative is None:
-        raise InputError("the model has no dual values: solve it first")
-    return problem.parameters * relative

@@ -1,0 +1,38 @@
+"""The covariance of the estimate that a design will give, in the user's units."""
+
+import numpy as np
+
+from .._support import limits
+from .._support.inputs import Array
+from ..problem.design import Design
+from ..problem.problem import Problem
+from .general.information import informed
+from .information import Information, information
+
+
+def _in_units(problem: Problem, info: Information | None) -> Array:
+    """M⁻¹ in the user's units: the estimate's covariance, times the runs. Infinite if singular."""
+    if info is None:
+        return np.full((problem.parameters, problem.parameters), np.inf)
+    root = problem.beta_from_canonical(info.covariance.root.T)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return root.T @ root * np.exp(-info.log_scale)
+
+
+def total_covariance(problem: Problem, design: Design, info: Information | None = None) -> Array:
+    """The asymptotic covariance of the estimate from all the runs, if `beta` is the truth.
+
+    It is infinite for what the design cannot estimate. `info` may be known already.
+    """
+    if problem.plain and (info := info or information(problem.local, design)) is not None:
+        return _in_units(problem.local, info) / design.counts.sum()
+    if problem.parameters > limits.PARAMETERS:
+        return _in_units(problem, None)
+    return informed(problem, design, problem.beta[None]).in_units() / design.counts.sum()
+
+
+def is_regular(problem: Problem, design: Design) -> bool:
+    """Whether the design can estimate every parameter."""
+    if problem.plain:
+        return information(problem.local, design) is not None
+    return informed(problem, design, problem.beta[None]).span is None

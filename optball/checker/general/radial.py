@@ -1,0 +1,59 @@
+"""A bound for a constant λ and terms of second order on a ball, where cells would never end.
+
+A rotatable optimum's sensitivity is at its peak on the whole sphere. It is a quartic in u, so split
+each degree's tensor into a multiple of |u|ᵈ and a remainder. The remainder adds at most its
+Frobenius norm times |u|ᵈ, and what is left is a quartic in the radius.
+"""
+
+import itertools
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..._support.inputs import Array
+from ...models.monotone import Linear
+from .cells import Cells, rows_model
+from .surface import Surface
+from .taylor import pairs
+
+
+def radial_bound(surface: Surface) -> float:
+    """Infinite, for a problem of another kind."""
+    coding, k = surface.coding, surface.coding.k
+    constant = isinstance(surface.model, Linear) or not surface.betas[:, 1:].any()
+    if not (constant and coding.round and coding.atoms.shape[1] <= 2 and k <= 40):
+        return np.inf
+    groups = np.arange(coding.groups)
+    cube = Cells(np.zeros((k, groups.size)), np.ones((k, groups.size)), groups, np.empty(0))
+    halves = np.sqrt(surface.scaled(surface.model.log(surface.betas[:, :1])))[..., None]
+    factor = np.linalg.qr((halves * surface.halves).reshape(-1, len(coding.counts)), mode="r")
+    images = rows_model(coding, cube)[1].mapped(np.asarray(factor))  # exact: there is no rest
+    parts = (part.T for part in (images.value, images.linear, images.quadratic))
+    return max(map(_sum_of_squares, *parts))
+
+
+def _sum_of_squares(c: Array, b: Array, packed: Array) -> float:
+    """Of the functions c + bᵀu + uᵀAu, one in each row."""
+    k = b.shape[1]
+    a = np.zeros((len(c), k, k))
+    a[:, *pairs(k)] = packed / 2
+    a += a.mT
+    tensors = [
+        2 * c @ b,
+        b.T @ b + 2 * np.tensordot(c, a, 1),
+        2 * np.tensordot(b, a, (0, 0)),
+        np.tensordot(a, a, (0, 0)),
+    ]
+    radial = {2: np.eye(k), 4: _symmetric(np.multiply.outer(np.eye(k), np.eye(k)))}
+    coefficients = [c @ c]
+    for tensor in map(_symmetric, tensors):
+        unit = radial.get(tensor.ndim, np.zeros_like(tensor))
+        share = (tensor * unit).sum() / max((unit**2).sum(), 1)
+        coefficients.append(share + np.sqrt(((tensor - share * unit) ** 2).sum()))
+    bound = Polynomial(coefficients)
+    return float(bound(np.clip([0, 1, *bound.deriv().roots().real], 0, 1)).max())
+
+
+def _symmetric(tensor: Array) -> Array:
+    orders = list(itertools.permutations(range(tensor.ndim)))
+    return sum((tensor.transpose(order) for order in orders), np.zeros_like(tensor)) / len(orders)

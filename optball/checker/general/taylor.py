@@ -1,0 +1,124 @@
+"""Taylor models of degree two, after Berz and Makino: a polynomial, and a bound on what it omits.
+
+A cell is u = centre + half widths·δ, with every δᵢ from −1 to 1. On it a function lies within
+`rest` of value + Σ linearᵢ·δᵢ + Σ quadraticᵢⱼ·δᵢδⱼ, the last sum over i ≤ j. Sums and products of
+such models are models again, and `rest` falls with the cube of the cell's size.
+
+The last axis of every array runs over the cells, and the first of `linear` and `quadratic` over δ.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..._support.inputs import Array, Indices, Real
+
+
+@cache
+def pairs(k: int) -> tuple[Indices, Indices]:
+    """i and j of the quadratic part, the squares first."""
+    i, j = np.triu_indices(k, 1)
+    return np.r_[np.arange(k), i], np.r_[np.arange(k), j]
+
+
+@dataclass(frozen=True, eq=False)
+class Taylor:
+    value: Array
+    linear: Array
+    quadratic: Array
+    rest: Array
+
+    @classmethod
+    def affine(cls, value: Array, linear: Array) -> Taylor:
+        quadratic = np.zeros((pairs(len(linear))[0].size, *value.shape))
+        return cls(value, linear, quadratic, np.zeros_like(value))
+
+    @cached_property
+    def sizes(self) -> tuple[Array, Array]:
+        """Bounds on the linear part, and on the quadratic part with the rest."""
+        return np.abs(self.linear).sum(axis=0), np.abs(self.quadratic).sum(axis=0) + self.rest
+
+    def __getitem__(self, index: Indices | int) -> Taylor:
+        return Taylor(
+            self.value[index], self.linear[:, index], self.quadratic[:, index], self.rest[index]
+        )
+
+    def __add__(self, other: Taylor | Real) -> Taylor:
+        if not isinstance(other, Taylor):
+            return Taylor(self.value + other, self.linear, self.quadratic, self.rest)
+        return Taylor(*(a + b for a, b in zip(self._parts, other._parts, strict=True)))
+
+    def __mul__(self, other: Taylor | Real) -> Taylor:
+        if not isinstance(other, Taylor):
+            return Taylor(
+                self.value * other,
+                self.linear * other,
+                self.quadratic * other,
+                self.rest * np.abs(other),
+            )
+        (i, j), k = pairs(len(self.linear)), len(self.linear)
+        quadratic = self.value * other.quadratic + other.value * self.quadratic
+        quadratic += self.linear[i] * other.linear[j]
+        quadratic[k:] += self.linear[j[k:]] * other.linear[i[k:]]
+        (a1, a2), (b1, b2) = self.sizes, other.sizes
+        rest = a1 * b2 + a2 * (b1 + b2) + np.abs(self.value) * other.rest
+        rest += np.abs(other.value) * self.rest
+        linear = self.value * other.linear + other.value * self.linear
+        return Taylor(self.value * other.value, linear, quadratic, rest)
+
+    @property
+    def _parts(self) -> tuple[Array, Array, Array, Array]:
+        return self.value, self.linear, self.quadratic, self.rest
+
+    def mapped(self, matrix: Array) -> Taylor:
+        """Linear combinations of the functions along the first axis."""
+        flat, shape = (
+            matrix.reshape(-1, matrix.shape[-1]),
+            (*matrix.shape[:-1], self.value.shape[-1]),
+        )
+        parts = [*(flat @ part for part in self._parts[:3]), np.abs(flat) @ self.rest]
+        return Taylor(*(part.reshape(*part.shape[:-2], *shape) for part in parts))
+
+    def summed(self) -> Taylor:
+        """Over the last axis before the cells."""
+        return Taylor(*(part.sum(axis=-2) for part in self._parts))
+
+    def squared_length(self) -> Taylor:
+        """The same as (self * self).summed(), in a third of the time."""
+
+        def dot(a: Array, b: Array) -> Array:
+            return np.einsum("...jn,...jn->...n", a, b)
+
+        quadratic, (first, second) = 2 * dot(self.value, self.quadratic), self.sizes
+        for place, (i, j) in enumerate(zip(*pairs(len(self.linear)), strict=True)):
+            quadratic[place] += (1 + (i != j)) * dot(self.linear[i], self.linear[j])
+        rest = dot(second, 2 * first + second) + 2 * dot(np.abs(self.value), self.rest)
+        return Taylor(
+            dot(self.value, self.value), 2 * dot(self.value, self.linear), quadratic, rest
+        )
+
+    def through(self, value: Array, slope: Array, bend: Array, third: Array) -> Taylor:
+        """g(self), from g, g′ and g″ at the value, and a bound on |g‴| over the model's range."""
+        (i, j), k = pairs(len(self.linear)), len(self.linear)
+        squares = self.linear[i] * self.linear[j]
+        squares[:k] /= 2
+        first, second = self.sizes
+        rest = np.abs(slope) * self.rest + np.abs(bend) * second * (first + second / 2)
+        rest += third * (first + second) ** 3 / 6
+        return Taylor(value, slope * self.linear, slope * self.quadratic + bend * squares, rest)
+
+    def exp(self) -> Taylor:
+        value = np.exp(self.value)
+        return self.through(value, value, value, np.exp(self.value + sum(self.sizes)))
+
+    def upper(self) -> Array:
+        """Each δᵢ's own part is maximised exactly, and the products are bounded by their size."""
+        k = len(self.linear)
+        slopes, bends = np.abs(self.linear), self.quadratic[:k]
+        best = np.minimum(slopes / np.maximum(-2 * bends, 1e-300 * slopes + 1e-300), 1)
+        best = np.where(bends < 0, best, 1)
+        own = (best * (slopes + best * bends)).sum(axis=0)
+        return self.value + own + np.abs(self.quadratic[k:]).sum(axis=0) + self.rest

@@ -1,0 +1,177 @@
+"""The flags that give a problem, and how they override a problem file."""
+
+import argparse
+import re
+import warnings
+from typing import Any
+
+from ..files import settings as keys
+from ..files.problems import build_criterion
+from ..files.settings import Settings, read_settings
+from ..models import NAMES
+
+PROBLEM_FLAGS = ("problem", *(key for key in keys.ALL_KEYS if key not in ("runs", "resolution")))
+_CRITERIA = ("criterion", "contrast", "subset", "effective_dose")
+
+
+def numbers(text: str) -> list[float]:
+    """A list such as 0.1,1,0."""
+    parts = re.split(r"\s*,\s*|\s+", text.strip().strip("[]()").strip().replace("−", "-"))
+    try:
+        return [float(part) for part in parts]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r:.60} is not a list such as 0.1,1,0") from None
+
+
+def words(text: str) -> list[str]:
+    return [word.strip() for word in text.split(",")]
+
+
+def terms(text: str) -> list[str]:
+    """Split at the commas that are not in brackets."""
+    return [word.strip() for word in re.split(r",(?![^(\[]*[)\]])", text)]
+
+
+def _matrix(text: str) -> list[list[float]]:
+    return [numbers(row) for row in text.split(";")]
+
+
+def _pairs(text: str) -> dict[str, str]:
+    pairs = [part.rpartition("=") for part in terms(text)]
+    if not all(name for name, _, _ in pairs) or len({name for name, _, _ in pairs}) < len(pairs):
+        raise argparse.ArgumentTypeError(f"{text!r:.60} is not of the form A=1,B=2, each name once")
+    return {name.strip(): value.strip() for name, _, value in pairs}
+
+
+def _by_term(text: str) -> Any:
+    """Numbers in the order of the terms, or with their names."""
+    if "=" not in text:
+        return numbers(text)
+    return {name: numbers(value)[0] for name, value in _pairs(text).items()}
+
+
+def _terms_or_formula(text: str) -> Any:
+    return parts if len(parts := terms(text)) > 1 else text
+
+
+class _Category(argparse.Action):
+    def __call__(self, _: Any, namespace: argparse.Namespace, text: Any, flag: Any = None) -> None:
+        name, _, levels = text.partition("=")
+        if name.strip() in (known := namespace.categories or {}):
+            raise argparse.ArgumentError(self, f"{name.strip()} is given twice")
+        namespace.categories = {**known, name.strip(): words(levels) if levels else None}
+
+
+def add_problem(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", nargs="?", metavar="PROBLEM.toml", help="a problem file")
+    add = parser.add_argument_group("the problem (flags override the file)").add_argument
+    add("--model", help=", ".join(NAMES))
+    add(
+        "--beta",
+        type=_by_term,
+        metavar="B0,B1,...",
+        help="the guess, intercept first; or TERM=B,...",
+    )
+    add(
+        "-k",
+        "--k",
+        "--factors",
+        dest="factors",
+        type=int,
+        metavar="K",
+        help="pad beta with zeros for K factors",
+    )
+    add("--names", type=words, metavar="A,B,...", help="the numeric factors' names")
+    add(
+        "--terms",
+        type=_terms_or_formula,
+        help="linear, interactions, quadratic, a list or a formula",
+    )
+    add("--log", type=words, metavar="A,...", help="the factors that enter by their logarithm")
+    add("--category", dest="categories", action=_Category, metavar="NAME=A,B", help="one for each")
+
+    add = parser.add_argument_group("the criterion").add_argument
+    add("--criterion", help="D (default), A, E, I, Ds, Kiefer's as in Phi2, or a dose as in ED95")
+    add(
+        "--contrast",
+        type=_by_term,
+        action="append",
+        metavar="C0,C1,...",
+        help="or TERM=C,...; one or more",
+    )
+    add("--subset", type=terms, metavar="TERM,...", help="the terms that matter")
+    add("--effective-dose", type=float, metavar="P", help="the dose with this chance of a response")
+    add("--along", metavar="NAME", help="the factor that is the dose")
+    add("--at", type=_pairs, metavar="NAME=X,...", help="where the other factors are held")
+
+    add = parser.add_argument_group("the region (the unit ball by default)").add_argument
+    add("--low", type=numbers, metavar="X,...", help="each factor's least value, with --high")
+    add("--high", type=numbers, metavar="X,...", help="each factor's greatest value")
+    add(
+        "--box",
+        action="store_const",
+        const=True,
+        help="that whole box, not the ellipsoid inside it",
+    )
+    add("--center", "--centre", type=numbers, metavar="X,...", help="with one of the next three")
+    add("--radius", type=float, help="of a ball")
+    add("--semi-axes", type=numbers, metavar="R,...", help="of an ellipsoid")
+    add("--shape", type=_matrix, metavar="ROW;ROW", help="a positive definite matrix")
+    add(
+        "--rotation",
+        type=_matrix,
+        metavar="ROW;ROW",
+        help="directions of the semi-axes, as columns",
+    )
+    add("--cut", dest="cuts", action="append", metavar="'A + 2*B <= 1'", help="one for each")
+
+    add = parser.add_argument_group("an uncertain beta").add_argument
+    add("--prior-sd", type=numbers, metavar="S0,S1,...", help="a normal prior about --beta")
+    add("--prior-covariance", type=_matrix, metavar="ROW;ROW", help="the same, with correlations")
+    add("--prior-low", type=numbers, metavar="B0,B1,...", help="a uniform prior, with --prior-high")
+    add("--prior-high", type=numbers, metavar="B0,B1,...")
+    add("--prior-nodes", type=int, metavar="N", help="in the rule for those (default 256)")
+    add("--prior-betas", type=_matrix, metavar="ROW;ROW", help="a prior on these values")
+    add("--prior-weights", type=numbers, metavar="W,...", help="equal by default")
+    add("--worst-betas", type=_matrix, metavar="ROW;ROW", help="guard against the worst of these")
+    add("--worst-low", type=numbers, metavar="B0,B1,...", help="or of this box, with --worst-high")
+    add("--worst-high", type=numbers, metavar="B0,B1,...")
+    summary = "by the criterion's value, not by the efficiency"
+    add("--worst-absolute", dest="worst_relative", action="store_const", const=False, help=summary)
+
+
+def settings(arguments: argparse.Namespace, base: Settings | None = None) -> Settings:
+    """The problem file's settings, or else `base`, under those of the flags."""
+    merged = read_settings(arguments.problem) if arguments.problem else dict(base or {})
+    flags = {key: x for key in keys.ALL_KEYS if (x := getattr(arguments, key, None)) is not None}
+    for what, family, kept in _replaced(flags):
+        dropped = [key for key in family if key in merged and key not in kept]
+        merged = {key: value for key, value in merged.items() if key not in dropped}
+        if dropped := [key for key in dropped if key not in flags and key != "criterion"]:
+            message = f"not used, as the flags give another {what}: the file's {', '.join(dropped)}"
+            warnings.warn(message, stacklevel=2)
+    merged |= flags
+    return {**merged, "criterion": build_criterion(merged)}
+
+
+def _replaced(flags: Settings) -> list[tuple[str, tuple[str, ...], set[str]]]:
+    """What the flags describe in another way, its keys, and those that go with the flags."""
+    replaced: list[tuple[str, tuple[str, ...], set[str]]] = []
+    if flags.keys() & {"low", "high"}:
+        replaced.append(("region", keys.SHAPE_KEYS, {"low", "high"}))
+    elif flags.keys() & {"radius", "semi_axes", "shape"}:
+        kept = {"center", "rotation" if "semi_axes" in flags else ""}
+        replaced.append(("region", (*keys.SHAPE_KEYS, "box"), kept))
+    if flags.keys() & _CRITERIA:
+        kept = {"along", "at"} if "effective_dose" in flags else set()
+        replaced.append(("criterion", ("criterion", *keys.QUANTITY_KEYS), kept))
+    uncertain = keys.PRIOR_KEYS + keys.WORST_KEYS
+    if given := (flags.keys() & uncertain) - {"prior_nodes", "prior_weights", "worst_relative"}:
+        kind = min(given).split("_")[0]
+        ends = {f"{kind}_low", f"{kind}_high"}
+        replaced.append(
+            ("uncertain beta", uncertain, (ends if given & ends else set()) | {f"{kind}_relative"})
+        )
+    elif "beta" in flags:
+        replaced.append(("beta", uncertain, {"prior_sd", "prior_covariance", "prior_nodes"}))
+    return replaced

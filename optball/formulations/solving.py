@@ -1,0 +1,55 @@
+"""Solving a model of either kind."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import cvxpy as cp
+import pyomo.environ as pyo
+
+from optball_solvers.convex import solve as conic
+from optball_solvers.nonlinear.ipopt import Ipopt, Outcome
+
+from .._support.errors import InputError
+from ..routes.canonical_form import solver_errors
+from ..routes.nonlinear import checked_binding
+
+
+def solve(
+    model: cp.Problem | pyo.ConcreteModel,
+    *,
+    binding: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Outcome:
+    """Solve a model in place, silently: by Clarabel to a gap of 1e-6 or less, or by IPOPT.
+
+    Args:
+        model: A CVXPY problem, or any smooth Pyomo model.
+        binding: For Pyomo, "cyipopt" or "casadi". By default cyipopt if it is installed.
+        options: Passed to `cvxpy.Problem.solve`, or to IPOPT.
+
+    Returns:
+        The `binding` that ran, and the `status`: "converged", "infeasible", "iteration_limit",
+        "time_limit" or "failed". IPOPT's "converged" is local; `certify` judges the design.
+
+    Raises:
+        InputError: The model is of another kind.
+        SolverError: CVXPY has no solution, or a Pyomo component cannot be passed to IPOPT.
+
+    References:
+        Wächter and Biegler, "On the implementation of an interior-point filter line-search
+        algorithm for large-scale nonlinear programming", Mathematical Programming 106 (2006).
+
+    Examples:
+        >>> solve(orbit_positions(Problem("logit", [0, 1])), options={"max_iter": 1}).status
+        'iteration_limit'
+    """
+    with solver_errors():
+        if isinstance(model, cp.Problem):
+            if binding is not None:
+                raise InputError("a binding goes with a Pyomo model; CVXPY's solver is an option")
+            return Outcome(conic.run(model, options), model.solver_stats.solver_name)
+        if not isinstance(model, pyo.Block):
+            raise InputError(f"the model must be CVXPY's or Pyomo's, not {type(model).__name__}")
+        return Ipopt(model, checked_binding(binding), options).solve()

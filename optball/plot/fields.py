@@ -1,0 +1,212 @@
+"""A design of any problem, over its response or its sensitivity."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._support.errors import InputError
+from .._support.inputs import Array
+from ..problem.design import Design
+from ..problem.problem import Problem
+from .style import (
+    AREAS,
+    BLUE,
+    GREEN,
+    GREY,
+    POINTS,
+    PURPLE,
+    RED,
+    Axes,
+    areas,
+    axes,
+    label,
+    legend,
+    response,
+    title_of,
+)
+
+Field = Callable[[Array], Array]  # of coded points
+
+_COLORS = (BLUE, RED, GREEN, PURPLE, GREY)
+_MOST_GROUPS = 6
+
+
+def group_names(problem: Problem) -> list[str]:
+    """One for each combination of levels, in the coding's order."""
+    levels = ([f"{name} = {one}" for one in of] for name, of in problem.categories.items())
+    return [", ".join(parts) for parts in itertools.product(*levels)]
+
+
+def response_field(problem: Problem) -> tuple[Field, str]:
+    coding = problem.coding
+
+    def field(coded: Array) -> Array:
+        return response(problem, coding.rows(coded) @ coding.betas(problem.beta))[0]
+
+    return field, response(problem, np.zeros(1))[1]
+
+
+def can_draw(problem: Problem) -> bool:
+    """Whether `over` can."""
+    return problem.k <= 2 and problem.coding.groups <= _MOST_GROUPS
+
+
+def over(
+    ax: Axes | None,
+    problem: Problem,
+    design: Design,
+    field: Field,
+    name: str,
+    bound: float | None = None,
+) -> Any:
+    """Curves for one factor. For two, contours, with a panel for each group."""
+    design = design.distinct()
+    if problem.k == 1:
+        return _curves(axes(ax), problem, design, field, name, bound)
+    groups = group_names(problem)
+    if len(groups) == 1:
+        panels = [axes(ax)]
+    elif ax is None:
+        from matplotlib import pyplot
+
+        size = (3.3 * len(groups) + 1.5, 4.4)
+        panels = list(
+            pyplot.subplots(1, len(groups), figsize=size, layout="constrained", sharey=True)[1]
+        )
+    elif len(panels := list(np.ravel(ax))) != len(groups):
+        raise InputError(f"this picture has a panel for each group, so ax needs {len(groups)} axes")
+    _contours(panels, problem, design, field, name, bound)
+    return panels[0] if len(panels) == 1 else panels
+
+
+def _curves(
+    ax: Axes, problem: Problem, design: Design, field: Field, name: str, bound: float | None
+) -> Axes:
+    coding, coded = problem.coding, problem.coding.encode(design.points)
+    for group, (title, color) in enumerate(zip(group_names(problem), itertools.cycle(_COLORS))):
+        u = np.union1d(np.linspace(-1, 1, 801), coded[:, 0])
+        line = coding.inside(np.column_stack([u, np.full(u.size, group)]))
+        ax.plot(coding.decode(line)[:, 0], field(line), color=color, label=title or name)
+    if bound is not None:
+        ax.axhline(bound, color="black", linestyle="--", linewidth=1, label=_bound_label(bound))
+    ax.scatter(design.points[:, 0], field(coded), s=areas(design.weights), label=AREAS, **POINTS)
+    _log_axes(ax, problem)
+    label(ax, title_of(problem), problem.names[0], name)
+    legend(ax)
+    return ax
+
+
+def _bound_label(bound: float) -> str:
+    return f"an optimum's bound, {bound:g}"
+
+
+def _contours(
+    panels: list[Axes],
+    problem: Problem,
+    design: Design,
+    field: Field,
+    name: str,
+    bound: float | None,
+) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    coding, meshes = problem.coding, [_mesh(problem, group) for group in range(len(panels))]
+    values = [field(mesh.reshape(-1, 3)).reshape(mesh.shape[:2]) for mesh in meshes]
+    levels = MaxNLocator(12).tick_values(np.min(values), np.max(values))
+    groups, sizes = coding.encode(design.points)[:, -1], areas(design.weights)
+    for group, (ax, title) in enumerate(zip(panels, group_names(problem), strict=True)):
+        x, y = coding.decode(meshes[group])[..., :2].transpose(2, 0, 1)
+        filled = ax.contourf(
+            x, y, values[group], levels, cmap="Blues" if bound is None else "Purples"
+        )
+        ax.plot(x[-1], y[-1], color=GREY)
+        if bound is not None and values[group].max() > bound * (1 + 1e-4):
+            ax.contour(x, y, values[group], [bound], colors=RED, linestyles="--")
+            ax.plot([], [], color=RED, linestyle="--", label=_bound_label(bound))
+        own = groups == group
+        ax.scatter(*design.points[own, :2].T, s=sizes[own], label=AREAS, **POINTS)
+        _log_axes(ax, problem)
+        ax.use_sticky_edges = False
+        ax.margins(0.07)
+        ax.set_box_aspect(1)
+        label(ax, title or title_of(problem), *problem.names[: 1 if group else 2])
+    scale = name if bound is None else f"{name} (at most {bound:g} for an optimum)"
+    panels[0].figure.colorbar(filled, ax=panels, label=scale, shrink=0.8)
+    legend(panels[0])
+
+
+def _mesh(problem: Problem, group: int) -> Array:
+    """Coded points [ring, angle] from the centre out to the boundary, which is the last ring."""
+    coding, angles = problem.coding, np.linspace(0, 2 * np.pi, 721)
+    around = np.column_stack([np.cos(angles), np.sin(angles)])
+    around /= 1 if coding.round else np.abs(around).max(axis=1, keepdims=True)
+    edge = coding.inside(np.column_stack([around, np.full(angles.size, group)]))
+    center = np.append(
+        coding.shape.encode(problem.basis.factors.scaled(problem.region.center)), group
+    )
+    return coding.inside(center + np.linspace(0, 1, 81)[:, None, None] * (edge - center))
+
+
+def _log_axes(ax: Axes, problem: Problem) -> None:
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+    for letter, name, low, high in zip(
+        "xy", problem.names, *problem.region.whole.bounds, strict=False
+    ):
+        if name in problem.log:
+            getattr(ax, f"set_{letter}scale")("log")
+            axis = getattr(ax, f"{letter}axis")
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+            axis.set_major_formatter(FormatStrFormatter("%g"))
+            axis.set_minor_formatter(NullFormatter())
+
+
+def in_space(ax: Axes, problem: Problem, design: Design) -> Axes:
+    """Three factors: the points in the region's outline, coloured by their response."""
+    design = design.distinct()
+    for line in outline(problem):
+        ax.plot(*line.T, color=GREY, linewidth=0.5, alpha=0.6)
+    values, name = response(problem, problem.predictor(design.points))
+    look = {"cmap": "Blues", "edgecolors": "black", "depthshade": False}
+    dots = ax.scatter(*design.points[:, :3].T, c=values, s=areas(design.weights), **look)
+    floor = problem.region.whole.bounds[0][2]
+    for x, y, z in design.points[:, :3]:  # stalks show the depth
+        ax.plot([x, x], [y, y], [floor, z], color="black", linewidth=0.5, linestyle=":")
+    ax.figure.colorbar(dots, ax=ax, label=f"{name} (area: weight)", shrink=0.7, pad=0.1)
+    ax.set_box_aspect((1, 1, 1), zoom=0.92)
+    ax.locator_params(nbins=4)
+    label(ax, title_of(problem), *problem.names)
+    return ax
+
+
+def outline(problem: Problem) -> list[Array]:
+    """Closed curves on the boundary of a region of three factors, in the user's units."""
+    whole, angles = problem.region.whole, np.linspace(0, 2 * np.pi, 121)
+    around = np.column_stack([np.cos(angles), np.sin(angles)])
+    lines = []
+    for axis, height in itertools.product(range(3), (-0.7, 0, 0.7) if whole.round else (-1, 1)):
+        scale = (
+            np.sqrt(1 - height**2) if whole.round else 1 / np.abs(around).max(axis=1, keepdims=True)
+        )
+        lines.append(
+            problem.region.drawn_in(whole.decode(np.insert(scale * around, axis, height, axis=1)))
+        )
+    return lines
+
+
+def by_predictor(
+    ax: Axes, problem: Problem, design: Design, field: Field, name: str, bound: float
+) -> Axes:
+    """Any number of factors: a sample of the region and the design's points, against z."""
+    coding, design = problem.coding, design.distinct()
+    sample, own = coding.sample(4000, np.random.default_rng(0)), coding.encode(design.points)
+    z = [coding.rows(points) @ coding.betas(problem.beta) for points in (sample, own)]
+    look = {"color": BLUE, "markersize": 2, "alpha": 0.4, "label": "a sample of the region"}
+    ax.plot(z[0], field(sample), ".", **look)
+    ax.axhline(bound, color=RED, linestyle="--", label=_bound_label(bound))
+    ax.scatter(z[1], field(own), s=areas(design.weights), label=AREAS, **POINTS)
+    label(ax, title_of(problem), "predictor", name)
+    legend(ax)
+    return ax

@@ -1,0 +1,54 @@
+"""Power against the number of runs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._support.errors import InputError
+from ..experiment.power import Power
+from .style import GREY, Axes, axes, label, legend
+
+_MOST_TERMS = 10  # as many as there are colours
+
+
+def power(view: Power, *, ax: Axes | None = None) -> Axes:
+    """Each term's asymptotic power, if the design's shares were kept with more or fewer runs.
+
+    Args:
+        view: From `optball.power`. Its simulated powers are marked, if it has any.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes. Of many terms, they show the ten weakest.
+
+    Raises:
+        InputError: `view` is something else.
+
+    Examples:
+        >>> import optball as ob
+        >>> power(ob.power(ob.Problem("logit", [0, 1]), [-1, 1], runs=40)).get_xlabel()
+        'runs'
+    """
+    if not isinstance(view, Power):
+        raise InputError("this plot needs what optball.power returns")
+    ax, terms = axes(ax), view.problem.terms
+    runs = np.linspace(min(view.problem.parameters, view.runs), 3 * view.runs, 200)
+    curves = view.curve(runs)
+    for j in np.sort(1 + np.argsort(curves[0, 1:])[:_MOST_TERMS]):
+        (line,) = ax.plot(runs, curves[:, j], label=terms[j])
+        if view.simulated is not None:
+            ax.plot(
+                view.runs,
+                view.simulated[terms[j]],
+                "o",
+                color=line.get_color(),
+                markeredgecolor="black",
+            )
+    ax.axvline(view.runs, color=GREY, linestyle=":", label=f"this design, {view.runs:,.0f} runs")
+    if view.simulated is not None:
+        ax.plot([], [], "o", color="white", markeredgecolor="black", label="simulated")
+    ax.set(xlim=(0, runs[-1]), ylim=(0, 1.02))
+    ax.grid(alpha=0.3)
+    label(ax, f"{view.problem.model.name}: Wald tests at level {view.alpha:g}", "runs", "power")
+    legend(ax)
+    return ax

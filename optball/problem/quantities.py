@@ -1,0 +1,275 @@
+"""Criteria for one quantity, or a few: contrasts, an effective dose, and a subset of the terms.
+
+Their optima are often singular. Such a design estimates the quantity, but not the whole model.
+"""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from .._support.errors import InputError
+from .._support.inputs import Array, assign, finite_array
+from .coding import solve_scaled
+from .factors import as_names, level_of
+from .problem import Problem
+
+
+class Quantity(ABC):
+    """Some functions of β, whose estimates are to be precise."""
+
+    name: str
+    joint = False  # whether the determinant of their covariance counts, and not its trace
+
+    @abstractmethod
+    def meaning(self, problem: Problem) -> str:
+        """What the criterion minimises, in a few words."""
+
+    @abstractmethod
+    def gradients(self, problem: Problem, betas: Array) -> Array:
+        """In the coded parameters: [β, parameter, quantity], without the first axis if constant."""
+
+    @abstractmethod
+    def values(self, problem: Problem) -> dict[str, float]:
+        """Each quantity under the problem's guess, by name."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """The keys of a problem file that ask for this criterion."""
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Contrast(Quantity):
+    """The variance of cᵀβ, or the sum of the variances of several such contrasts.
+
+    Args:
+        c: A coefficient for each term, in the user's units; or a mapping from some terms' names to
+            theirs; or a list of several of either kind.
+
+    Raises:
+        InputError: A contrast is zero, so that there is nothing to estimate.
+
+    References:
+        Elfving, "Optimum allocation in linear regression theory", Annals of Mathematical
+        Statistics 23 (1952).
+
+    Examples:
+        >>> import optball as ob
+        >>> best = ob.optimal_design(ob.Problem("linear", [0, 1]), Contrast([1, 2]))  # at x = 2
+        >>> best.design.weights.round(6)
+        array([0.25, 0.75])
+    """
+
+    c: tuple[Any, ...]
+    name = "c"
+
+    def __init__(self, c: ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]]) -> None:
+        given: Any = [c] if isinstance(c, Mapping) else c
+        if not (isinstance(given, list | tuple) and any(isinstance(x, Mapping) for x in given)):
+            given = np.atleast_2d(finite_array(given, "the contrast")).tolist()
+        for one in given:
+            if not finite_array([*one.values()] if isinstance(one, Mapping) else one, "c", 1).any():
+                raise InputError("a contrast is zero, so there is nothing to estimate")
+        assign(self, c=tuple(dict(one) if isinstance(one, Mapping) else one for one in given))
+
+    def _rows(self, problem: Problem) -> Array:
+        return np.array([problem.basis.vector(one, "the contrast", missing=0) for one in self.c])
+
+    def meaning(self, problem: Problem) -> str:
+        """What the criterion minimises."""
+        return "variance of a contrast" if len(self.c) == 1 else "total variance of the contrasts"
+
+    def gradients(self, problem: Problem, betas: Array) -> Array:
+        """The contrasts in the coded parameters."""
+        return solve_scaled(problem.coding.to_user, self._rows(problem).T)
+
+    def values(self, problem: Problem) -> dict[str, float]:
+        """Each contrast under the guess."""
+        values = (self._rows(problem) @ problem.beta).tolist()
+        return {f"contrast {i}": value for i, value in enumerate(values, 1)}
+
+    def settings(self) -> dict[str, Any]:
+        """Its key in a problem file."""
+        return {"contrast": list(self.c)}
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Subset(Quantity):
+    """The volume of the confidence ellipsoid of some terms, the others being a nuisance.
+
+    Args:
+        terms: Their names, in any spelling.
+
+    Raises:
+        InputError: There is none. When it is used: one is unknown or is given twice.
+
+    Examples:
+        >>> import optball as ob
+        >>> problem = ob.Problem("linear", [0, 0, 0], terms="quadratic")
+        >>> ob.optimal_design(problem, Subset(["x1^2"])).design.weights.round(6)
+        array([0.25, 0.5 , 0.25])
+    """
+
+    terms: tuple[str, ...]
+    name, joint = "subset", True
+
+    def __init__(self, terms: Iterable[str]) -> None:
+        assign(self, terms=as_names(terms, "the subset"))
+        if not self.terms:
+            raise InputError("the subset needs at least one term")
+
+    def _places(self, problem: Problem) -> list[int]:
+        places = [problem.basis.index(term) for term in self.terms]
+        if len(set(places)) < len(places):
+            raise InputError("the subset has a term twice")
+        return places
+
+    def meaning(self, problem: Problem) -> str:
+        """What the criterion minimises."""
+        return f"volume of the confidence ellipsoid of {', '.join(self.values(problem))}"
+
+    def gradients(self, problem: Problem, betas: Array) -> Array:
+        """The terms' coefficients in the coded parameters."""
+        chosen = np.eye(problem.parameters)[:, self._places(problem)]
+        return solve_scaled(problem.coding.to_user, chosen)
+
+    def values(self, problem: Problem) -> dict[str, float]:
+        """Each term's coefficient under the guess."""
+        return {problem.terms[j]: float(problem.beta[j]) for j in self._places(problem)}
+
+    def settings(self) -> dict[str, Any]:
+        """Its key in a problem file."""
+        return {"subset": list(self.terms)}
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class EffectiveDose(Quantity):
+    """The variance of the value of one factor at which a binary response has some probability.
+
+    Args:
+        level: That probability: 0.95 for the ED95.
+        factor: The dose. By default the first factor in `log`, or else the first of all.
+        at: Where the other factors are held, by name. By default at the centre of the ellipsoid
+            or box, and each category at its first level.
+
+    Raises:
+        InputError: The level is not between 0 and 1. When it is used: the model is not binary, or
+            no dose gives that level, or several in the factor's range do.
+
+    Examples:
+        >>> import optball as ob
+        >>> best = ob.optimal_design(ob.Problem("logit", [0, 7]), EffectiveDose(0.95))
+        >>> best.design.points.ravel().round(5), best.design.weights.round(5)
+        (array([-0.34277,  0.34277]), array([0.09256, 0.90744]))
+    """
+
+    level: float
+    factor: str | None
+    at: dict[str, Any]
+
+    def __init__(
+        self, level: float, factor: str | None = None, *, at: Mapping[str, Any] | None = None
+    ) -> None:
+        level = float(finite_array(level, "the level", 0))
+        if not 0 < level < 1:
+            raise InputError(f"an effective dose needs a level between 0 and 1, not {level:g}")
+        if not isinstance(at, Mapping | None):
+            raise InputError("at must map the other factors' names to their values")
+        assign(self, level=level, factor=factor, at=dict(at or {}), name=f"ED{100 * level:g}")
+
+    def meaning(self, problem: Problem) -> str:
+        """What the criterion minimises."""
+        axis, point = self._line(problem)
+        held = problem.design([point]).columns()
+        others = [
+            f"{name} = {value:{'' if isinstance(value, str) else 'g'}}"
+            for name, (value,) in held.items()
+            if name != problem.names[axis]
+        ]
+        place = f", at {', '.join(others[:6])}" if others else ""
+        return f"variance of the effective {problem.names[axis]}{place}"
+
+    def gradients(self, problem: Problem, betas: Array) -> Array:
+        """−f/(dz/dx) at each β's dose, by the implicit function theorem."""
+        return self._solved(problem, betas)[1][..., None]
+
+    def values(self, problem: Problem) -> dict[str, float]:
+        """The dose under the guess."""
+        return {self.name: float(self._solved(problem, problem.beta[None])[0][0])}
+
+    def settings(self) -> dict[str, Any]:
+        """Its keys in a problem file."""
+        keys = {"effective_dose": self.level, "along": self.factor, "at": self.at}
+        return {key: value for key, value in keys.items() if value}
+
+    def _line(self, problem: Problem) -> tuple[int, Array]:
+        """The dose's column, and a point that holds the other factors."""
+        factor = self.factor or (*problem.log, *problem.names)[0]
+        others = [name for name in problem.columns if name != factor]
+        if factor not in problem.names:
+            raise InputError(f"the dose {factor!r} is not among {', '.join(problem.names)}")
+        point = np.append(problem.region.whole.center, np.zeros(len(problem.categories)))
+        for name, value in self.at.items():
+            if name not in others:
+                raise InputError(f"at names {name!r}, which is not one of the other factors")
+            labels = problem.categories.get(name)
+            value = level_of(value, name, labels) if labels else finite_array(value, name, 0)
+            point[problem.columns.index(name)] = value
+        return problem.names.index(factor), point
+
+    def _solved(self, problem: Problem, betas: Array) -> tuple[Array, Array]:
+        """Each β's dose and its gradient. Along the line, the terms are polynomials in s."""
+        (axis, point), coding = self._line(problem), problem.coding
+        logged = problem.names[axis] in problem.log
+        middle, half = coding.shape.center[axis], coding.shape.half_widths[axis]
+        degree = max(term.count(1 + axis) for term in problem.basis.products)
+        nodes = np.linspace(-1, 1, degree + 1)
+        line = np.tile(point, (degree + 1, 1))
+        line[:, axis] = np.exp(middle + half * nodes) if logged else middle + half * nodes
+        rows = polynomial.polyfit(nodes, coding.rows(coding.encode(line)), degree)
+        predictors = coding.betas(np.vstack([problem.beta, betas])) @ rows.T
+        noise = 1e-13 * np.abs(predictors).max(axis=1, keepdims=True)
+        predictors[np.abs(predictors) <= noise] = 0
+        predictors[:, 0] -= self._predictor(problem)
+        guess = self._root(predictors[0], None)
+        s = np.array([self._root(one, guess) for one in predictors[1:]])
+        rates = polynomial.polyval(s, polynomial.polyder(predictors[1:].T), tensor=False) / half
+        doses = middle + half * s
+        if logged:
+            if np.abs(doses).max() > 300:
+                raise InputError(f"the {self.name} lies beyond any dose that can be stored")
+            doses, rates = np.exp(doses), rates / np.exp(doses)
+        return doses, -polynomial.polyval(s, rows).T / rates[:, None]
+
+    def _predictor(self, problem: Problem) -> float:
+        model: Any = problem.model
+        if model.response != "binary":
+            raise InputError(f"an effective dose needs a binary model, and {model.name} is not")
+        return brentq(lambda z: model.mean(z) - self.level, -1e17, 1e17, xtol=1e-15, maxiter=500)
+
+    def _root(self, coefficients: Array, near: float | None) -> float:
+        """The real root nearest to that under the guess, which must be beyond doubt."""
+        roots = polynomial.polyroots(coefficients)
+        roots = roots.real[np.abs(roots.imag) < 1e-12]
+        if not roots.size:
+            under = "the guess" if near is None else "some value of beta"
+            raise InputError(
+                f"no design can estimate the {self.name}: under {under} no dose has it"
+            )
+        if near is None and np.count_nonzero(np.abs(roots) <= 1) > 1:
+            raise InputError(f"several doses in the range give the {self.name}; narrow the range")
+        return float(roots[np.abs(roots - (near or 0)).argmin()])
+
+
+def named_dose(name: Any) -> float | None:
+    """The level in a name such as "ED95"; None for any other."""
+    found = re.fullmatch(r"[el]d[-_ ]?(\d+\.?\d*)", str(name).strip().lower())
+    return float(found[1]) / 100 if found else None

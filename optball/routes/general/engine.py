@@ -1,0 +1,154 @@
+"""What the rest of optball asks of the general engine: an optimum, and a verdict on a design."""
+
+import math
+from dataclasses import replace
+
+from optball_solvers.general.landscape import Support
+from optball_solvers.general.weighted import AIM
+
+from ..._support.errors import SolverError
+from ...checker.certificate import TOLERANCE
+from ...checker.general.cells import worth_trying
+from ...checker.general.certificate import FULL_EFFORT, Witness, surface_of
+from ...checker.general.information import coded
+from ...checker.general.surface import Surface
+from ...criteria import Criterion
+from ...problem.design import Design, Orbits
+from ...problem.problem import Problem
+from ..canonical_form import solver_errors
+from ..found import Found
+from ..found import checked as checked_on_slices
+from ..gate import has_orbits, reduces
+from . import own, smooth, worst
+from .setting import Setting, Solver, prior_of
+
+_USABLE = 1e-3  # the gap past which an optimum is no reference for efficiencies
+_SEEMS_OPTIMAL = 1e-5
+_MENDINGS = 4
+
+
+def _setting(problem: Problem, criterion: Criterion) -> Setting:
+    return Setting.of(
+        problem, criterion, orbits=problem.uncertain and has_orbits(problem, criterion)
+    )
+
+
+def reference(problem: Problem, criterion: Criterion) -> Found:
+    """The optimum that efficiencies refer to. A search has checked it, which is quick."""
+    if (key := ("reference", criterion)) not in problem.memo:
+        setting = _setting(problem, criterion)
+        if worst.applies(problem):
+            found = worst.solve(setting, own.solve)
+        else:
+            found = smooth.solve(setting, own.solve, smooth.NEAR)
+        if found.gap > _USABLE:
+            raise SolverError(
+                f"no {criterion.name}-optimal design was reached: the best found guarantees an "
+                f"efficiency of {1 - found.gap:.4f} only"
+            )
+        problem.memo[key] = found
+    return problem.memo[key]
+
+
+def witness_for(problem: Problem, criterion: Criterion) -> Witness | None:
+    """The optimum's, where a design cannot be its own witness."""
+    needed = worst.applies(problem) or criterion.partial
+    return reference(problem, criterion).dual if needed else None
+
+
+def optimum(problem: Problem, criterion: Criterion) -> Found:
+    """By the default route, with as strong a certificate as the effort allows."""
+    setting = _setting(problem, criterion)
+    if reduces(problem, criterion):  # it was asked for by name, and the paper's checker judges it
+        found = smooth.solve(setting, own.solve, AIM)
+        return replace(checked_on_slices(problem, found.design, criterion), method=found.method)
+    if (key := ("certified", criterion)) not in problem.memo:
+        found = reference(problem, criterion)
+        if found.dual is None and found.gap > 2 * _aim(setting):
+            found = smooth.solve(_from(setting, found), own.solve, _aim(setting))
+        problem.memo[key] = _certified(setting, found, own.solve)
+    return problem.memo[key]
+
+
+def by_solver(problem: Problem, criterion: Criterion, solver: Solver) -> Found:
+    """By another route. The default one may lend it a witness, and nothing else."""
+    setting, witness = Setting.of(problem, criterion), witness_for(problem, criterion)
+    with solver_errors():
+        if worst.applies(problem):
+            return _certified(setting, worst.solve(setting, solver, witness), solver)
+        return _certified(setting, smooth.solve(setting, solver, _aim(setting), witness), solver)
+
+
+def _can_be_bounded(setting: Setting) -> bool:
+    return worth_trying(setting.coding, len(setting.betas), FULL_EFFORT)
+
+
+def _aim(setting: Setting) -> float:
+    if setting.problem.model.name == "linear":
+        return AIM / 20  # the radial bound is some twenty times as far off as the peak
+    return AIM if _can_be_bounded(setting) else smooth.NEAR
+
+
+def _from(setting: Setting, found: Found) -> Setting:
+    """To go on from this design, with the point that its certificate names."""
+    assert found.certificate.argmax is not None
+    start = Support(*coded(setting.problem, found.design)[1:])
+    return setting.again(start, found.certificate.argmax[None])
+
+
+def _certified(setting: Setting, found: Found, solver: Solver) -> Found:
+    """With the full effort. If the cells find a peak that the searches missed, it is mended."""
+    problem, criterion = setting.problem, setting.criterion
+    for left in reversed(range(_MENDINGS + 1)):
+        if found.certificate.exhaustive or not (_can_be_bounded(setting) or worst.applies(problem)):
+            break
+        before = found.gap
+        found = replace(found, certificate=checked(problem, found.design, criterion).certificate)
+        missed = found.gap > max(2 * before, TOLERANCE) and found.status == "not_certified"
+        if not (missed and left) or found.dual is not None:
+            break
+        found = smooth.solve(_from(setting, found), solver, _aim(setting))
+    best = problem.memo.get(("reference", criterion))
+    if best is not None and found.log_value > best.log_value + best.gap + TOLERANCE:
+        problem.memo["reference", criterion] = replace(found, dual=best.dual)
+    searched = not found.certificate.exhaustive and found.gap < _SEEMS_OPTIMAL
+    return (
+        replace(found, status="best_found")
+        if searched and found.status == "not_certified"
+        else found
+    )
+
+
+def checked(
+    problem: Problem,
+    design: Design | Orbits,
+    criterion: Criterion,
+    effort: float = FULL_EFFORT,
+    tolerance: float = TOLERANCE,
+) -> Found:
+    witness = witness_for(problem, criterion)
+    if worst.applies(problem):
+        assert witness is not None
+        return worst.checked(problem, design, criterion, witness, effort, tolerance)
+    return smooth.checked(problem, design, criterion, witness, effort, tolerance)
+
+
+def values(problem: Problem, design: Design | Orbits, criterion: Criterion) -> tuple[float, float]:
+    """The design's log det, and its aim."""
+    if worst.applies(problem):
+        return worst.values(problem, design, criterion, reference(problem, criterion).dual)
+    return smooth.values(problem, design, criterion)
+
+
+def surface(problem: Problem, design: Design, criterion: Criterion) -> Surface | None:
+    """The design's sensitivity, to draw; for a worst case, under the least favourable prior.
+
+    A singular design that estimates its quantity gets the optimum's.
+    """
+    own, witness = Witness(design, *prior_of(problem)), witness_for(problem, criterion)
+    if witness is not None and worst.applies(problem):
+        own = witness._replace(design=design)
+    if witness is not None and criterion.partial:
+        log_det, log_value = values(problem, design, criterion)
+        own = witness if log_det == -math.inf < log_value else own
+    return surface_of(problem, criterion, own)[0]

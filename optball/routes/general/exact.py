@@ -1,0 +1,172 @@
+"""Exact designs for the general engine: by its own search, or by IPOPT from many starts."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from optball_solvers.budget import OutOfTime
+from optball_solvers.general import singular, support, weighted
+from optball_solvers.general.exact import Findings, Search
+from optball_solvers.general.landscape import Landscape, Support
+
+from ..._support.errors import InputError, NotApplicableError
+from ..._support.inputs import Array
+from ...checker.general.information import coded
+from ...criteria import Criterion
+from ...problem.design import Design, Orbits
+from ...problem.problem import Problem
+from ..canonical_form import discretized
+from ..searches import SearchOutcome, SearchSettings
+from . import engine, own, worst
+from .scores import Scores
+from .setting import Setting, in_order
+
+_EXPLORING = 1e-4  # the ridge of the search, where designs may be singular
+_WIDENINGS = 8
+_IPOPT_STARTS = 6
+
+Searcher = Callable[[Setting, int, SearchSettings], tuple[Findings, str | None]]
+
+
+def run(
+    method: str,
+    problem: Problem,
+    criterion: Criterion,
+    runs: int,
+    settings: SearchSettings,
+    made: Design | None,
+) -> SearchOutcome:
+    """The outcome's points are in the user's units, a row for each run."""
+    if method not in (own.METHOD, "ipopt"):
+        raise NotApplicableError(f"the method {method} is only for the paper's problem")
+    if settings.starts == 0:
+        raise InputError("this search needs at least one start")
+    setting = Setting.of(problem, criterion)
+    if made is not None:
+        _, points, weights = coded(problem, made)
+        share = made.counts.sum() / (made.counts.sum() + runs)
+        setting = replace(setting, fixed=Support(points, share * weights))
+    search = _by_ipopt if method == "ipopt" else _by_search
+    if worst.applies(problem):
+        findings, binding = _for_the_worst(search, setting, runs, settings, made)
+    else:
+        findings, binding = search(setting, runs, settings)
+    report = {"starts": len(findings.ends), "hits": findings.hits, "seed": settings.seed}
+    status = settings.budget.stopped or findings.status
+    return SearchOutcome(_runs(setting, findings, runs), status, report, binding)
+
+
+def _runs(setting: Setting, findings: Findings, runs: int) -> Array:
+    assert findings.design is not None
+    points, weights = findings.design
+    order = in_order(points)
+    return np.repeat(
+        setting.coding.decode(points[order]), (runs * weights[order]).round().astype(int), axis=0
+    )
+
+
+def _stages(setting: Setting, guide: Support) -> list[Landscape]:
+    """The landscape to explore, and those to finish on."""
+    if setting.criterion.partial:
+        later = [setting.conditioned(setting.fine, guide, share) for share in singular.LAST]
+        return [setting.conditioned(setting.rough, guide, _EXPLORING), *later]
+    fine = setting.conditioned(setting.fine, guide)
+    return [
+        fine if setting.rough is setting.fine else setting.conditioned(setting.rough, guide),
+        fine,
+    ]
+
+
+def _guide(setting: Setting) -> tuple[Support, float]:
+    """The best weights for the free runs, and the aim that no design passes."""
+    problem = setting.problem
+    if setting.fixed is not None:
+        start = own.guide(setting)
+        rough = setting.conditioned(setting.rough, start, _EXPLORING)
+        return weighted.solve(
+            rough, start, setting.pool, np.random.default_rng(0), 1e-4
+        ).design, math.inf
+    best = engine.reference(problem, setting.criterion)
+    design = (
+        discretized(problem, best.design, "simplex")
+        if isinstance(best.design, Orbits)
+        else best.design
+    )
+    return Support(*coded(problem, design)[1:]), best.log_value
+
+
+def _by_search(setting: Setting, runs: int, settings: SearchSettings) -> tuple[Findings, None]:
+    guide, ceiling = _guide(setting)
+    search = Search(_stages(setting, guide), guide, runs, setting.pool, settings.budget)
+    start = None if settings.start is None else setting.coding.encode(settings.start)
+    return search.run(settings.seed, settings.starts, ceiling, start), None
+
+
+def _by_ipopt(setting: Setting, runs: int, settings: SearchSettings) -> tuple[Findings, str | None]:
+    from optball_solvers.nonlinear.general import local_optimum
+
+    from ..nonlinear import checked_binding
+    from . import nonlinear
+
+    nonlinear.require_fit(setting, runs)
+    binding, findings, budget = checked_binding(settings.binding), Findings(), settings.budget
+    for index in itertools.islice(itertools.count(), settings.count(_IPOPT_STARTS)):
+        start = first_runs(setting, runs, np.random.default_rng([settings.seed, index]))
+        if index == 0 and settings.start is not None:
+            start = start._replace(points=setting.coding.encode(settings.start))
+        landscape = setting.conditioned(setting.fine, setting.regular, singular.LAST[0])
+        try:
+            design, outcome = local_optimum(
+                landscape, start, binding, settings.options, free_weights=False, budget=budget
+            )
+        except OutOfTime:
+            findings.design = findings.design or start
+            break
+        findings.ends.append(landscape.value(design))
+        if findings.ends[-1] > findings.value:
+            findings.design, findings.value, binding = design, findings.ends[-1], outcome.binding
+            findings.status = "best_found" if outcome.status == "converged" else outcome.status
+        if budget.spent():
+            break
+    return findings, binding
+
+
+def first_runs(setting: Setting, runs: int, rng: np.random.Generator) -> Support:
+    """Random runs with fair information, which tell all the terms apart if there are enough."""
+    spread = support.thinned(
+        replace(setting.rough, determinant=True, offsets=None), setting.pool, 3 * runs, rng
+    )
+    spanning = support.spanning(setting.rough.conditioned(spread), spread)
+    others = rng.integers(len(spread.points), size=runs)
+    return Support(spread.points[np.r_[spanning, others][:runs]], np.full(runs, 1 / runs))
+
+
+def _for_the_worst(
+    search: Searcher, setting: Setting, runs: int, settings: SearchSettings, made: Design | None
+) -> tuple[Findings, str | None]:
+    """Search under the optimum's worst values of β, and again with any that turn out worse."""
+    problem = setting.problem
+    witness, scores = (
+        engine.reference(problem, setting.criterion).dual,
+        Scores.of(problem, setting.criterion),
+    )
+    first = worst.first_setting(setting).betas
+    current: Setting | None = worst.with_betas(
+        setting, np.unique(np.vstack([first, witness.betas[witness.weights > 0]]), axis=0)
+    )
+    tried: list[tuple[float, Findings, str | None]] = []
+    while current is not None and len(tried) < _WIDENINGS:
+        findings, binding = search(current, runs, settings)
+        points = _runs(current, findings, runs)
+        design = problem.design(points)
+        scored = scores.worst(design if made is None else made.followed_by(design), current.betas)
+        tried.append((scored.scores[0], findings, binding))
+        current = (
+            None if settings.budget.spent() else worst.widened(current, scored, current.weights)
+        )
+        settings = replace(settings, start=points, starts=settings.starts or 8)
+    _, best, binding = max(tried, key=lambda one: one[0])
+    return replace(best, ends=tried[0][1].ends), binding

@@ -1,0 +1,49 @@
+"""The IPOPT route: free points with free weights."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optball_solvers.general import singular, support
+from optball_solvers.general.landscape import Support
+from optball_solvers.nonlinear import general
+
+from ..._support import limits
+from ..._support.errors import NotApplicableError
+from ..nonlinear import checked_binding
+from .setting import Attempt, Setting
+
+
+def solve(
+    binding: str | None, options: Mapping[str, Any] | None, setting: Setting, aim: float
+) -> Attempt:
+    start = setting.start or first_points(setting, 8 + 3 * len(setting.coding.counts), 2)
+    start = start._replace(weights=0.999 * start.weights + 0.001 / len(start.weights))
+    require_fit(setting, len(start.weights))
+    landscape, tried = setting.conditioned(setting.fine, start, singular.LAST[0]), []
+    for one in general.optima(landscape, start, setting.pool, checked_binding(binding), options):
+        tried.append(one)
+        if one.gap < aim or one.outcome.status in ("iteration_limit", "time_limit"):
+            break
+    best = max(tried, key=lambda one: (one.gap < aim, landscape.value(one.design)))
+    status = "not_certified" if best.outcome.status == "converged" else best.outcome.status
+    designs = [best.design, singular.whole(landscape, best.design)]
+    return Attempt("ipopt", designs, best.prior, status=status, binding=best.outcome.binding)
+
+
+def first_points(setting: Setting, count: int, seed: int) -> Support:
+    """About so many points, drawn from where the weight belongs."""
+    rough = setting.rough
+    if setting.criterion.partial:
+        rough = setting.conditioned(rough, setting.regular, 0.1)
+    return support.thinned(rough, setting.pool, count, np.random.default_rng(seed))
+
+
+def require_fit(setting: Setting, points: int) -> None:
+    """Refuse what IPOPT cannot take."""
+    if (model := setting.problem.model).kinks:
+        raise NotApplicableError(f"IPOPT needs a smooth intensity, and {model.name} has a kink")
+    what = "terms for IPOPT (points times values of beta times parameters squared)"
+    size = points * len(setting.betas) * len(setting.coding.counts) ** 2
+    limits.at_most(size, limits.IPOPT_TERMS, what)

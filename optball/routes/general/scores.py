@@ -1,0 +1,148 @@
+"""How a design fares under the values of a worst case, and which of them are the worst."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+from optball_solvers.general.landscape import Support
+
+from ..._support.errors import SolverError
+from ..._support.inputs import Array
+from ...checker.general.information import coded, informed
+from ...criteria import Criterion
+from ...problem.design import Design, Orbits
+from ...problem.priors import WorstCase
+from ...problem.problem import Problem
+from .. import analytic
+from ..canonical_form import discretized
+from ..found import Found
+from ..gate import criterion_for, has_orbits, reduces
+from . import own, smooth
+from .setting import Setting
+
+_STARTS = 10  # in a box
+_INSIDE = 24  # random points of a box, beside its lattice
+_STEP = 1e-5  # of the box's half side, for differences
+_AIM = 1e-7
+
+
+class Scored(NamedTuple):
+    """Values of β, the worst first, with the design's log φ − offset under each."""
+
+    betas: Array
+    scores: Array
+
+
+class Scores:
+    """For one problem and criterion. Each β's own optimum is kept."""
+
+    def __init__(self, problem: Problem, criterion: Criterion, relative: bool) -> None:
+        assert isinstance(problem.prior, WorstCase)
+        self._problem, self._criterion, self._case = problem, criterion, problem.prior
+        self._relative = relative
+        self._optima: dict[bytes, tuple[Array, Found]] = {}
+
+    @classmethod
+    def of(cls, problem: Problem, criterion: Criterion, relative: bool | None = None) -> "Scores":
+        assert isinstance(problem.prior, WorstCase)
+        key = ("scores", criterion, problem.prior.relative if relative is None else relative)
+        return problem.memo.setdefault(key, cls(problem, *key[1:]))
+
+    def optimum(self, beta: Array) -> Found:
+        """The optimum if this β were known."""
+        if beta.tobytes() not in self._optima:
+            beta = beta.copy()
+            self._optima[beta.tobytes()] = beta, self._solved(self._problem.with_beta(beta))
+        return self._optima[beta.tobytes()][1]
+
+    def _solved(self, local: Problem) -> Found:
+        criterion = criterion_for(local, self._criterion)
+        if reduces(local, criterion):
+            try:
+                return self._in_common(local, analytic.solve(local, criterion))
+            except SolverError:
+                pass  # the theorems cover D, and most intensities
+        setting = Setting.of(local, criterion, orbits=has_orbits(local, criterion) and local.k > 1)
+        if self._case.continuous and self._optima and not criterion.partial:
+            # In a box the search asks for β after β close by, and the last optimum is a good start.
+            last = next(reversed(self._optima.values()))
+            near = np.abs(setting.coding.betas(np.array([last[0] - local.beta]))).sum() < 0.5
+            if near and setting.coding.mirror is None:
+                setting = replace(setting, start=Support(*coded(local, last[1].design)[1:]))
+        return self._in_common(local, smooth.solve(setting, own.solve, _AIM))
+
+    def _in_common(self, local: Problem, found: Found) -> Found:
+        """With its design in a form that means the same under every β."""
+        if not isinstance(orbits := found.design, Orbits):
+            return found
+        if self._problem.slope is None:
+            return replace(found, design=discretized(local, orbits, "simplex"))
+        sign = self._problem.to_canonical(local.from_canonical(np.eye(1, local.k)[0]))[0]
+        return replace(
+            found, design=Orbits(np.copysign(1, sign) * orbits.positions, orbits.weights)
+        )
+
+    def offsets(self, betas: Array) -> Array:
+        if not self._relative:
+            return np.zeros(len(betas))
+        return np.array([self.optimum(beta).log_value for beta in betas])
+
+    def _log_values(self, design: Design | Orbits, betas: Array) -> Array:
+        info = informed(self._problem, design, betas, partial=self._criterion.partial)
+        return info.log_values(self._criterion)
+
+    def worst(self, design: Design | Orbits, suspects: Array | None = None) -> Scored:
+        """All the listed values; or a box's lattice and `suspects`, with local minima from them."""
+        betas = self._case.betas
+        if self._case.continuous:
+            low, high = self._case.source["low"], self._case.source["high"]
+            inside = low + (high - low) * np.random.default_rng(0).random((_INSIDE, low.size))
+            betas = np.unique(
+                np.vstack([betas, inside, *([] if suspects is None else [suspects])]), axis=0
+            )
+        scores = self._log_values(design, betas) - self.offsets(betas)
+        if self._case.continuous and np.isfinite(scores).all():
+            minima = np.array(
+                [self._descended(design, one) for one in self._valleys(betas, scores)]
+            )
+            scores = np.append(scores, self._log_values(design, minima) - self.offsets(minima))
+            betas = np.vstack([betas, minima])
+        order = np.argsort(scores)
+        return Scored(betas[order], scores[order])
+
+    def _valleys(self, betas: Array, scores: Array) -> Array:
+        """The lowest of the points that are lower than their neighbours."""
+        sides = self._case.source["high"] - self._case.source["low"]
+        y = betas[:, sides > 0] / sides[sides > 0]
+        neighbours = np.argsort(cdist(y, y), axis=1)[:, : 2 + y.shape[1]]
+        (lowest,) = np.nonzero(scores <= scores[neighbours].min(axis=1))
+        return betas[lowest[np.argsort(scores[lowest])[:_STARTS]]]
+
+    def _descended(self, design: Design | Orbits, start: Array) -> Array:
+        low, high = self._case.source["low"], self._case.source["high"]
+        (free,) = np.nonzero(high > low)
+        sides = (np.arange(low.size) == free[:, None]) * (high - low)
+        steps = _STEP * np.vstack([0 * low, sides, -sides])
+
+        def beta_at(y: Array) -> Array:
+            return np.clip(low + y @ sides, low, high)
+
+        def score(y: Array) -> tuple[float, Array]:
+            # By the envelope theorem, the own optimum may be held while β moves.
+            values = self._log_values(design, beta_at(y) + steps)
+            if self._relative:
+                held = self._log_values(self.optimum(beta_at(y)).design, beta_at(y) + steps)
+                if not np.isfinite(held).all():  # a singular optimum serves its own β alone
+                    held = self.offsets(beta_at(y) + steps)
+                values = values - held
+            return values[0], np.subtract(*values[1:].reshape(2, -1)) / (2 * _STEP)
+
+        y, options = (
+            (start - low)[free] / (high - low)[free],
+            {"ftol": 1e-10, "gtol": 1e-4, "maxfun": 25},
+        )
+        end = minimize(score, y, jac=True, bounds=[(0, 1)] * free.size, options=options)
+        return beta_at(end.x)

@@ -1,0 +1,93 @@
+"""The best weights on given points, by Newton's method.
+
+A design's sensitivity is off at first order in the error of its weights. Once those are exact, it
+is off only at second order in the errors of the points. So this step decides the certificate.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg
+from scipy.optimize import nnls
+
+from ..protocols import Array
+from .landscape import Landscape, Slopes, Support
+from .matrices import forms, whiteners
+
+_STEPS = 40
+_DONE = 1e-10  # the most that the sensitivities may differ, relative to their mean
+_PROBE = 1e-6  # the share by which a probe changes M in its own direction
+_FLOATS = 1_000_000
+
+
+def reweighed(landscape: Landscape, design: Support) -> tuple[Landscape, Support]:
+    """The design without the points that get no weight, and the landscape with its new prior."""
+    points, weights = design
+    rows, intensities = landscape.terms(points[None])
+    bend, last = None, np.inf
+    for _ in range(_STEPS):
+        information = landscape.information(rows, intensities, weights[None])
+        slopes = landscape.slopes(information)
+        rates = landscape.free * (intensities * forms(slopes.gradients, rows)).sum(axis=1)[0]
+        excess = rates - rates @ weights
+        error = max(excess.max(), -(excess * np.minimum(1e4 * weights, 1)).min()) / (
+            rates @ weights
+        )
+        if landscape.offsets is not None:
+            unfair = float(np.vecdot(slopes.shares, slopes.each)[0] - slopes.each.min())
+            if error < 0.1 * unfair:  # the weights are good enough for this π₀
+                landscape = replace(landscape, prior=slopes.shares[0])
+                continue
+            error = max(error, unfair)
+        if error < _DONE:
+            break
+        if bend is None or error > 0.1 * last:  # an old Hessian serves while it works well
+            bend = _bend(landscape, information, slopes, rows, intensities)
+        last, step = error, _step(bend, excess, weights)
+        for length in 0.3 ** np.arange(10):
+            trial = weights + length * step
+            value = landscape.slopes(landscape.information(rows, intensities, trial[None])).value
+            if value >= slopes.value - 1e-14 * (1 + abs(slopes.value)):
+                weights = trial
+                break
+        else:
+            break
+    kept = weights > 1e-12
+    return landscape, Support(points[kept], weights[kept] / weights[kept].sum())
+
+
+def _bend(
+    landscape: Landscape, information: Array, slopes: Slopes, rows: Array, intensities: Array
+) -> Array:
+    """An upper triangular U with UᵀU = −(the Hessian in the weights).
+
+    Differences of the gradient give it for any criterion. A little is added to its diagonal, as
+    many weights may give the same information.
+    """
+    count, whitener = rows.shape[1], whiteners(information)
+    leverages = (intensities * forms(whitener.mT @ whitener, rows)).max(axis=1)[0]
+    probes = _PROBE / (landscape.free * leverages + 1e-6)
+    hessian, size = np.empty((count, count)), max(1, _FLOATS // information.size)
+    products = (rows[0, :, :, None] * rows[0, :, None, :]).reshape(count, -1)
+    for first in range(0, count, size):
+        part = slice(first, first + size)
+        masses = landscape.free * probes[part, None] * intensities[0, :, part].T
+        added = masses[..., None, None] * products[part].reshape(-1, 1, *information.shape[2:])
+        change = landscape.slopes(information + landscape.mirrored(added)).gradients
+        change = (change - slopes.gradients).reshape(-1, products.shape[1])
+        rates = (change @ products.T).reshape(-1, *intensities.shape[1:]) * intensities
+        hessian[part] = landscape.free * rates.sum(axis=1) / probes[part, None]
+    scales = np.sqrt(np.abs(hessian.diagonal()) + 1e-12)
+    values, axes = np.linalg.eigh(-(hessian + hessian.T) / (2 * np.outer(scales, scales)))
+    return linalg.qr(np.sqrt(np.abs(values) + 1e-9)[:, None] * axes.T * scales, mode="r")[0]
+
+
+def _step(bend: Array, excess: Array, weights: Array) -> Array:
+    """The step that maximises the quadratic model among weights that are not negative."""
+    target = bend @ weights + linalg.solve_triangular(bend, excess, trans="T")
+    stiff = 100 * np.abs(bend).max()  # a heavy row keeps the sum at 1
+    rows = np.vstack([np.full(len(weights), stiff), bend])
+    new = linalg.lstsq(rows, np.append(stiff, target), lapack_driver="gelsy")[0]
+    if new.min() < 0:
+        new = nnls(rows, np.append(stiff, target), maxiter=100 * len(weights))[0]
+    return new / new.sum() - weights

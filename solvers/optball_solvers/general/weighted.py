@@ -1,0 +1,118 @@
+"""The optimal weighted design: points and weights move together, and peaks join them.
+
+A round climbs, merges points that have met, makes the weights exact, and looks for peaks of the
+sensitivity. A peak above the design's own level is a point that the design lacks. This is the
+vertex-direction method of Fedorov and Wynn, with the climbing doing most of its work.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..budget import Budget
+from ..protocols import Array
+from . import support
+from .ascent import FINE, ROUGH, Accuracy, climb, peaks
+from .landscape import Landscape, Slopes, Support
+from .newton import reweighed
+
+AIM = 5e-8  # for the greatest sensitivity, relative to an optimum's
+_ROUNDS = 25
+_PATIENCE = 4  # rounds without a better design
+_POINTS = 4  # for each parameter, at the start
+_CLOSE = 2e-3
+_PEAK = Accuracy(1e-10, 60, 6)
+_ROUND = FINE._replace(iterations=150, hessians=3)
+_JOININGS = 3  # in one round; they are cheap, and close the gap where the optimum is nearly flat
+
+
+class Solved(NamedTuple):
+    """`gap` is what the solver's own search says that the log efficiency may lack."""
+
+    landscape: Landscape  # conditioned, and for the worst case with the least favourable prior
+    design: Support
+    gap: float
+
+
+def first_design(rough: Landscape, pool: Array, rng: np.random.Generator) -> Support:
+    """Weighted points near the optimum."""
+    size = rough.betas.shape[1]
+    design = support.thinned(rough, pool, _POINTS * size + 8 + size**2 // 15, rng)
+    rough = rough if rough.root.size else rough.conditioned(design)
+    return _moved(rough, design, ROUGH, 0.02)[1]
+
+
+def solve(
+    landscape: Landscape, start: Support, pool: Array, rng: np.random.Generator, aim: float = AIM
+) -> Solved:
+    """From a good start, to within `aim` if that can be reached. Peaks are sought from `pool`."""
+    landscape, design = reweighed(landscape, start)
+    best, waited = Solved(landscape, design, np.inf), 0
+    for _ in range(_ROUNDS):
+        before, known = best.gap, design.points[:0]
+        landscape, design = reweighed(*_moved(landscape, design, _ROUND, _CLOSE))
+        for _ in range(_JOININGS):
+            lacking, gap = missing_points(landscape, design, pool, rng)
+            best = min(best, Solved(landscape, design, gap), key=lambda one: one.gap)
+            if gap < aim:
+                break
+            known = np.vstack([known, lacking[: 10 + 2 * landscape.betas.shape[1]]])
+            landscape, design = reweighed(landscape, joined(design, known))
+            if gap > 1e-4:  # so far off, climbing does more
+                break
+        waited = waited + 1 if best.gap > 0.7 * before else 0
+        if best.gap < aim or waited == _PATIENCE:
+            break
+    return best._replace(design=support.fewest(best.landscape, best.design))
+
+
+def joined(design: Support, points: Array) -> Support:
+    """With these points too, as yet without weight."""
+    return design + Support(points, np.zeros(len(points)))
+
+
+def _moved(
+    landscape: Landscape, design: Support, accuracy: Accuracy, radius: float
+) -> tuple[Landscape, Support]:
+    points, weights = design.points[None], design.weights[None]
+    end = climb(landscape, points, weights, accuracy, Budget(), free_weights=True)
+    if landscape.offsets is not None:
+        landscape = replace(landscape, prior=end.prior[0])
+    design = Support(end.points[0], end.weights[0])
+    # Light points are dropped and near ones merged, unless the design turns out to need them.
+    floor = landscape.value(design) - 1e3 * max(accuracy.gain, 1e-8)
+    for least, near in ((1e-4 / len(design.weights), radius), (1e-12, 1e-6)):
+        weights = np.where(design.weights > least, design.weights, 0)
+        tidy = support.merged(landscape, Support(design.points, weights / weights.sum()), near)
+        if landscape.value(tidy) >= floor - 10 * near**2:
+            return landscape, tidy
+    return landscape, design
+
+
+def missing_points(
+    landscape: Landscape, design: Support, pool: Array, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """The peaks of the sensitivity above the design's own level, and the gap that they show."""
+    slopes = landscape.at(design)
+    points, gap = high_peaks(landscape, slopes, design, pool, rng)
+    if landscape.offsets is not None:
+        gap += float(np.vecdot(slopes.shares, slopes.each)[0] - slopes.each.min())
+    return points, gap
+
+
+def high_peaks(
+    landscape: Landscape, slopes: Slopes, design: Support, pool: Array, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """The same for the sensitivity that these `slopes` give, highest first."""
+    size = landscape.betas.shape[1]
+    level = landscape.sensitivity(slopes.gradients, design.points) @ design.weights
+    # High points mostly lie about the design's own. Chance lets the lower hills have their turn.
+    rates = landscape.sensitivity(slopes.gradients, pool) / level
+    keys = 8 * np.log(np.clip(rates, 1e-300, 1)) + rng.gumbel(size=len(pool))
+    chosen = np.union1d(np.argsort(-keys)[: 20 + 5 * size], np.argsort(-rates)[:10])
+    found = peaks(landscape, slopes, np.vstack([design.points, pool[chosen]]), _PEAK)
+    excess = landscape.sensitivity(slopes.gradients, found) - level
+    order = np.argsort(-excess)[: max(np.count_nonzero(excess > 0.01 * excess.max()), 1)]
+    first = np.unique(support.clusters(landscape, found[order], _CLOSE), return_index=True)[1]
+    return found[order[np.sort(first)]], float(np.log1p(max(excess.max(), 0)))
