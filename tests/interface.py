@@ -33,7 +33,8 @@ def arguments(function):
     for place, one in enumerate(inspect.signature(function).parameters.values()):
         if not one.name.startswith("_"):
             default = "required" if one.default is one.empty else repr(one.default)
-            found[one.name] = [None if one.kind is one.KEYWORD_ONLY else place, default]
+            places = {one.KEYWORD_ONLY: None, one.VAR_KEYWORD: "any keyword"}
+            found[one.name] = [places.get(one.kind, place), default]
     return found
 
 

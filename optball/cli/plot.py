@@ -91,7 +91,8 @@ def _draw(kind: str, arguments: argparse.Namespace, settings: Settings) -> Any:
     problem, criterion = build_problem(settings), settings["criterion"]
     if kind in ("orbits", "strategies"):
         problem.require_paper(f"--kind {kind}")
-        return getattr(plot, kind)(problem.model, problem.k, beta1=problem.beta1)
+        mark = {"mark": problem.beta0} if kind == "orbits" else {}
+        return getattr(plot, kind)(problem.model, problem.k, beta1=problem.beta1, **mark)
     if "runs" in settings and not arguments.design:
         result = exact_design(problem, settings["runs"], criterion=criterion, seed=arguments.seed)
     else:

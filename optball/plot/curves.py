@@ -20,9 +20,11 @@ from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
 from ..solve.sweeps import sweep
 from . import designs
-from .style import BLUE, GREEN, ORANGE, PURPLE, RED, Axes, axes, label, legend
+from .style import BLUE, GREEN, ORANGE, PURPLE, RED, Axes, axes, label, legend, two_panels
 
-_MOST_FACTORS = 30  # `strategies` draws two curves for each
+_MOST_FACTORS = 30  # `strategies` computes two curves for each
+_MOST_LABELLED = 10
+_INTERCEPT = "−β₀, minus the predictor at the centre"
 
 
 def orbits(
@@ -31,19 +33,21 @@ def orbits(
     *,
     beta1: float = 1.0,
     beta0: ArrayLike | None = None,
+    mark: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The optimal positions and weights against −β0.
+    """The optimal positions against −β0, and in a panel below them the weights.
 
     Args:
         model: A name, a model object or an intensity.
         k: The number of factors.
         beta1: The length of the slope.
         beta0: The intercepts; by default a range about the peak of the intensity.
-        ax: The axes to draw on; by default those of a new figure.
+        mark: The intercept of your own problem.
+        ax: The axes whose place the two panels share; by default those of a new figure.
 
     Returns:
-        The axes.
+        The axes of the positions.
 
     Raises:
         InputError: No optimum in the range has two orbits.
@@ -53,23 +57,29 @@ def orbits(
         'logit, k = 3, β₁ = 1'
     """
     model, beta1 = as_model(model), positive_number(beta1, "beta1")
+    marks = np.ravel(finite_array([] if mark is None else mark, "mark"))
     if beta0 is None:
-        beta0 = np.nan_to_num(model.landmark, posinf=0) + np.linspace(-1.2, 1.2, 481) * max(
-            beta1, 1
-        )
+        reach = np.array([-1.2, 1.2]) * max(beta1, 1)
+        ends = np.r_[np.nan_to_num(model.landmark, posinf=0) + reach, marks]
+        beta0 = np.linspace(ends.min(), ends.max(), 481)
     optima = sweep(model, k, beta0=finite_array(beta0, "beta0", 1), beta1=beta1)
     if np.isnan(optima.upper).all():
         raise InputError(f"{model.name} has no two-orbit optimum in this range")
-    ax = axes(ax)
+    ax, below = two_panels(axes(ax))
     for name, position, weight, color in (
         ("upper", optima.upper, optima.upper_weight, BLUE),
-        ("lower", optima.lower, 1 - optima.upper_weight, ORANGE),
+        ("lower", optima.lower, 1 - optima.upper_weight, RED),
     ):
         ax.plot(-optima.beta0, position, color=color, label=f"{name} position")
-        ax.plot(-optima.beta0, weight, color=color, linestyle="--", label=f"{name} weight")
-    ax.grid(alpha=0.3)
-    label(ax, f"{model.name}, k = {k}, β₁ = {beta1:g}", "−β₀", "position, or weight")
-    legend(ax, 4)
+        below.plot(-optima.beta0, weight, color=color, label=f"{name} orbit")
+    for panel in (ax, below):
+        panel.grid(alpha=0.3)
+        for one in marks:
+            panel.axvline(-one, color="black", linestyle=":", label=f"your problem, β₀ = {one:.3g}")
+    below.set_ylim(0, 1)
+    label(ax, f"{model.name}, k = {k}, β₁ = {beta1:g}", "", "position (±1 is a pole)")
+    label(below, "", _INTERCEPT, "weight")
+    legend(below, drop=0.38)
     return ax
 
 
@@ -78,8 +88,9 @@ def strategies(
 ) -> Axes:
     """The efficiency of k + 1 runs where the optimum has two inner orbits.
 
-    The paper's strategies have a curve for each way of sharing out the runs. Circles mark the best
-    design found, filled where it is jittered.
+    Each of the paper's strategies has one curve, for its best way of sharing out the runs between
+    the orbits; "3 + 4" means three on the upper one. Circles mark the best design found, filled
+    where it is jittered.
 
     Args:
         model: One under the paper's Theorem 2.
@@ -112,13 +123,19 @@ def strategies(
     jittered = np.array([result.orbits is None for result in found])
 
     ax = axes(ax)
-    for curves, name, color, line in (
-        (pole, "1: pole and orbit", BLUE, "-"),
-        (rounded, "2: rounded weights", ORANGE, ":"),
-        (fixed, "3: fixed weights", GREEN, "--"),
+    for curves, name, color, width in (
+        (pole, "1: pole and orbit", BLUE, 1.5),
+        (rounded, "2: rounded weights", ORANGE, 3.5),
+        (fixed, "3: fixed weights", GREEN, 1.2),
     ):
-        for i, curve in enumerate(curves):
-            ax.plot(-beta0, curve, color=color, linestyle=line, label=None if i else name)
+        if len(curves):  # the last two also have the pole's ways of sharing
+            top = np.vstack([curves, pole]).max(axis=0)
+            ax.plot(-beta0, top, color=color, linewidth=width, label=name, zorder=1 / width)
+    for upper, curve in enumerate([pole[0], *fixed, pole[1]], 1):
+        place, look = (-beta0[curve.argmax()], 1), {"ha": "center", "fontsize": "small"}
+        if k <= _MOST_LABELLED:
+            name = f"{upper} + {k + 1 - upper}"
+            ax.annotate(name, place, (0, 6), textcoords="offset points", **look)
     for mask, name, face in ((~jittered, "two orbits", "none"), (jittered, "jittered", RED)):
         if mask.any():
             look = {"markeredgecolor": RED if face == RED else "black", "markerfacecolor": face}
@@ -126,9 +143,9 @@ def strategies(
                 -beta0[mask], best[mask], "o", markersize=3.5, label=f"best found: {name}", **look
             )
     depth = 1 - pole.max(axis=0).min()
-    ax.set_ylim(1 - 1.15 * depth, 1 + 0.05 * depth)
+    ax.set_ylim(1 - 1.15 * depth, 1 + 0.12 * depth)
     ax.grid(alpha=0.3)
-    label(ax, f"{model.name}, k = {k}, β₁ = {beta1:g}, {k + 1} runs", "−β₀", "D-efficiency")
+    label(ax, f"{model.name}, k = {k}, β₁ = {beta1:g}, {k + 1} runs", _INTERCEPT, "D-efficiency")
     legend(ax)
     return ax
 
@@ -174,7 +191,7 @@ def paper_figure(number: int, *, ax: Any = None) -> Any:
         from matplotlib import pyplot
 
         ax = pyplot.subplots(
-            1, 2, figsize=(9, 4.8), layout="constrained", subplot_kw={"projection": "3d"}
+            1, 2, figsize=(9.5, 5.4), layout="constrained", subplot_kw={"projection": "3d"}
         )[1]
     result = optimal_design(Problem.canonical("logit", 3, 0, 1))
     for panel, points in zip(ax, (result.discretize("simplex"), result.design), strict=True):

@@ -77,14 +77,14 @@ def design(
         return profile(problem, given, ax=ax)
     if ax is not None and (ax.name == "3d") != (problem.k == 3):
         raise InputError("ax needs projection='3d' for three factors, and none for two")
-    ax, points = axes(ax, "3d" if problem.k == 3 else None), as_points(problem, given)
+    ax, points = axes(ax, "3d" if problem.k == 3 else None, height=5.8), as_points(problem, given)
     if not papers:
         return fields.in_space(ax, problem, points)
     best = optimum(problem, criterion).design
     assert isinstance(best, Orbits)
     (orbit_pictures.disc if problem.k == 2 else orbit_pictures.ball)(ax, problem, points, best)
     label(ax, title_of(problem), *problem.names)
-    legend(ax, 2)
+    legend(ax, 2, drop=0.14 if problem.k == 2 else 0.07 + 0.02 * ax.get_xlabel().count("\n"))
     return ax
 
 
@@ -125,7 +125,8 @@ def profile(
         )
     logs, (means, name) = problem.model.log(z), response(problem, at)
     for x, weight, mean in zip(t, weights, means, strict=True) if len(t) <= 6 else ():
-        ax.annotate(f"{mean:.3g}", (x, weight), (0, 8), textcoords="offset points", ha="center")
+        look: dict[str, Any] = {"ha": "center", "fontsize": "small", "textcoords": "offset points"}
+        ax.annotate(f"{name.split()[-1]}\n{mean:.3g}", (x, weight), (0, 8), **look)
     ax.plot(grid, np.exp(logs - logs.max()), color=GREY, label="intensity, relative to its peak")
     ax.vlines(t, 0, weights, color=BLUE)
     meaning = f"weight, with the {name}" if len(t) <= 6 else "weight of the design"

@@ -29,7 +29,7 @@ def _replicates(problem: Problem, design: Design) -> tuple[Array, Array]:
 
 def _orbit_label(problem: Problem, position: float) -> str:
     value, name = response(problem, problem.predictor(ring(problem, position)[0]))
-    return f"optimal orbit, {name} {value:.3g}"
+    return f"optimal orbit,\n{name} {value:.3g}"
 
 
 def disc(ax: Axes, problem: Problem, design: Design, orbits: Orbits) -> None:
@@ -47,12 +47,12 @@ def disc(ax: Axes, problem: Problem, design: Design, orbits: Orbits) -> None:
         *problem.from_canonical(np.column_stack([np.cos(CIRCLE), np.sin(CIRCLE)])).T, color=GREY
     )
     for position, color in zip(orbits.positions, itertools.cycle((RED, BLUE))):
-        look = {"markersize": 20, "markerfacecolor": "none", "markeredgewidth": 1.5, "color": color}
+        look = {"markersize": 17, "markerfacecolor": "none", "markeredgewidth": 1.5, "color": color}
         ax.plot(*ring(problem, position).T, "o", label=_orbit_label(problem, position), **look)
     if problem.beta1:
         tail, head = problem.from_canonical([[-0.3, 0], [0.3, 0]])
         ax.annotate("", head, tail, arrowprops={"arrowstyle": "-|>", "color": "black"})
-        ax.plot([], [], color="black", marker=">", label="the slope: the predictor rises this way")
+        ax.plot([], [], color="black", marker=">", label="the slope, uphill")
     points, sizes = _replicates(problem, design)
     ax.scatter(*points.T, s=sizes, label=AREAS, **POINTS)
     ax.use_sticky_edges = False
@@ -63,7 +63,7 @@ def disc(ax: Axes, problem: Problem, design: Design, orbits: Orbits) -> None:
 def ball(ax: Axes, problem: Problem, design: Design, orbits: Orbits) -> None:
     region = problem.ellipsoid
     ax.plot_wireframe(*shell(problem), rstride=5, cstride=5, color=GREY, linewidth=0.4, alpha=0.35)
-    ax.set_box_aspect((1, 1, 1), zoom=0.95)
+    ax.set_box_aspect((1, 1, 1), zoom=1.0)
     ax.locator_params(nbins=4)
     # Look from the side of the slope, so that the orbits are seen apart.
     tail, head = problem.from_canonical([[-1.2, 0, 0], [1.35, 0, 0]])
@@ -85,7 +85,7 @@ def ball(ax: Axes, problem: Problem, design: Design, orbits: Orbits) -> None:
         near = np.where(in_front(points)[:, None], points, np.nan)
         ax.plot(*near.T, color=color, linewidth=2, label=name, **pole)
     if problem.beta1:
-        name = "the slope: the predictor rises to the dot"
+        name = "the slope, uphill to the dot"
         ax.plot(
             *np.column_stack([tail, head]),
             color="black",

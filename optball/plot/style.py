@@ -22,15 +22,29 @@ AREAS = "points (area: weight)"
 POSITION = "position along the slope, in the unit ball"
 
 
-def axes(ax: Axes | None, projection: str | None = None) -> Axes:
+def axes(ax: Axes | None, projection: str | None = None, height: float = 4.6) -> Axes:
     """`ax`, or the axes of a new figure."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(6.4, 4.6), layout="constrained").add_subplot(
+    return pyplot.figure(figsize=(6.4, height), layout="constrained").add_subplot(
         projection=projection
     )
+
+
+def two_panels(ax: Axes) -> tuple[Axes, Axes]:
+    """`ax`, made lower, and a panel in the room that it leaves, with the same horizontal axis."""
+    if (place := ax.get_subplotspec()) is None:
+        x, y, width, height = ax.get_position().bounds
+        ax.set_position([x, y + 0.38 * height, width, 0.62 * height])
+        below = ax.figure.add_axes([x, y, width, 0.33 * height], sharex=ax)
+    else:
+        rows = place.subgridspec(2, 1, height_ratios=[2, 1.1])
+        ax.set_subplotspec(rows[0])
+        below = ax.figure.add_subplot(rows[1], sharex=ax)
+    ax.tick_params(labelbottom=False)
+    return ax, below
 
 
 def label(ax: Axes, title: str, *names: str) -> None:
@@ -62,11 +76,11 @@ def areas(weights: Array) -> Array:
     return weights * min(500, 75 * len(weights)) + 4
 
 
-def legend(ax: Axes, columns: int = 3) -> None:
+def legend(ax: Axes, columns: int = 3, drop: float = 0.14) -> None:
     """Below the axes and their label, where it hides nothing."""
     drawn = ax.legend(
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.14 - 0.045 * ax.get_xlabel().count("\n")),
+        bbox_to_anchor=(0.5, -drop - 0.045 * ax.get_xlabel().count("\n")),
         ncols=columns,
         frameon=False,
         fontsize="small",

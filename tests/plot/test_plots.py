@@ -31,7 +31,7 @@ def test_the_disc_shows_the_points_under_the_users_names():
 
 def test_the_profile_needs_no_points():
     result = ob.optimal_design(logit(50_000, -0.5, 3))
-    shown = curves(plot.design(result))["weight of the design"]
+    shown = curves(plot.design(result))["weight, with the expected response"]
     assert (
         pytest.approx(np.array([result.orbits.positions, result.orbits.weights])) == shown[::-1].T
     )
@@ -50,7 +50,10 @@ def test_figure_1_has_the_papers_example():
 
 
 def test_figure_2_has_six_points_and_four():
-    assert [len(ax.collections[-1].get_offsets()) for ax in plot.paper_figure(2)] == [6, 4]
+    def points(ax):  # those in front, and those behind
+        return sum(len(one.get_offsets()) for one in ax.collections if "points" in one.get_label())
+
+    assert [points(ax) for ax in plot.paper_figure(2)] == [6, 4]
 
 
 def test_figure_3_spans_the_two_orbit_range_and_shows_jittering():
@@ -96,3 +99,39 @@ def test_long_names_neither_overlap_nor_leave_the_figure(k):
     boxes = [artist.get_window_extent() for artist in (*labels, ax.get_legend())]
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
     assert all(ax.figure.bbox.contains(*corner) for box in boxes for corner in box.corners())
+
+
+def test_orbits_have_two_panels_and_mark_the_users_problem():
+    for ax in (None, pyplot.figure().add_axes([0.1, 0.1, 0.8, 0.8])):
+        above, below = plot.orbits("logit", 3, mark=5, ax=ax).figure.axes
+        assert curves(above)["your problem, β₀ = 5"][:, 0] == pytest.approx(-5)
+        assert curves(above)["upper position"][:, 0].min() == pytest.approx(-5)
+        assert curves(below)["upper orbit"][:, 1].max() == pytest.approx(0.75)
+
+
+def test_figure_4_has_one_curve_for_each_strategy():
+    ax = plot.strategies("logit", 6, points=13)
+    assert [name[0] for name in curves(ax) if name[0].isdigit()] == ["1", "2", "3"]
+    shares = [text.get_text() for text in sorted(ax.texts, key=lambda text: text.xy[0])]
+    assert shares == [f"{upper} + {7 - upper}" for upper in range(6, 0, -1)]
+
+
+def test_an_orbit_of_two_factors_is_two_points():
+    drawn = curves(plot.design(ob.optimal_design(logit(2, 0, 3))))
+    assert [len(xy) for name, xy in drawn.items() if "orbit" in name] == [2, 2]
+
+
+def test_curves_of_a_bioassay_and_their_sensitivity():
+    best = ob.optimal_design(ob.read_problem(ROOT / "examples/bioassay.toml"))
+    dose, response = curves(plot.design(best))["sex = m"].T
+    assert response == pytest.approx(1 / (1 + np.exp(2.8 - 1.8 * np.log(dose))))
+    assert curves(plot.sensitivity(best))["sex = f"][:, 1].max() == pytest.approx(4)
+
+
+@pytest.mark.parametrize("draw", [plot.design, plot.sensitivity])
+def test_contours_have_a_panel_for_each_group(draw):
+    problem = ob.Problem("poisson", [0, 1, -1, 0.5], categories={"soil": ["$a$", "b"]})
+    result = ob.exact_design(problem)
+    panels = draw(result)
+    assert [ax.get_title() for ax in panels] == ["soil = $a$", "soil = b"]
+    assert sum(len(ax.collections[-1].get_offsets()) for ax in panels) == 4

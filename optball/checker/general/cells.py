@@ -25,7 +25,7 @@ _AHEAD = 8  # while the cells multiply, so many times their number must fit into
 _GROWTH = 14  # cells for each parameter are about this to the power k, and seldom far fewer
 
 
-class Cells(NamedTuple):
+class CellSet(NamedTuple):
     """The cells run along the last axis."""
 
     centers: Array
@@ -33,16 +33,16 @@ class Cells(NamedTuple):
     groups: Array
     multipliers: Array
 
-    def take(self, index: Array | slice) -> "Cells":
-        return Cells(*(part[..., index] for part in self))
+    def take(self, index: Array | slice) -> "CellSet":
+        return CellSet(*(part[..., index] for part in self))
 
-    def halved(self, axes: Indices) -> "Cells":
+    def halved(self, axes: Indices) -> "CellSet":
         step = self.halves * (np.arange(len(self.halves))[:, None] == axes) / 2
         sides = [
             self._replace(centers=self.centers + s, halves=self.halves - step)
             for s in (-step, step)
         ]
-        return Cells(*(np.concatenate(parts, axis=-1) for parts in zip(*sides, strict=True)))
+        return CellSet(*(np.concatenate(parts, axis=-1) for parts in zip(*sides, strict=True)))
 
 
 def cell_work(coding: Coding, betas: int) -> int:
@@ -65,7 +65,7 @@ def bounded(
     coding, k = surface.coding, surface.coding.k
     bounds, groups = _Bounds(surface), np.arange(coding.groups)
     walls = coding.wall_count + coding.round
-    cells = Cells(
+    cells = CellSet(
         np.zeros((k, groups.size)),
         np.ones((k, groups.size)),
         groups,
@@ -93,7 +93,7 @@ def bounded(
     return peak, max(upper, peak.value)
 
 
-def rows_model(coding: Coding, cells: Cells) -> tuple[list[Taylor], Taylor]:
+def rows_model(coding: Coding, cells: CellSet) -> tuple[list[Taylor], Taylor]:
     """Models of each u, and of the coded terms."""
     k = coding.k
     u = Taylor.affine(cells.centers, np.eye(k)[..., None] * cells.halves)
@@ -132,7 +132,7 @@ class _Bounds:
         self._range = (weights[:, 0] - reach).min(), (weights[:, 0] + reach).max()
         self._envelopes = Envelopes(surface.model, *self._range)
 
-    def of(self, cells: Cells) -> tuple[Array, Indices, Array]:
+    def of(self, cells: CellSet) -> tuple[Array, Indices, Array]:
         """Each cell's upper bound, −∞ outside the region; the axis to halve; the multipliers."""
         u, rows = rows_model(self._coding, cells)
         z = rows.mapped(self._surface.betas)
@@ -164,7 +164,7 @@ class _Bounds:
             walls.append(sum((one * one for one in u[1:]), start=u[0] * u[0] + -1.0))
         return walls
 
-    def _on_region(self, model: Taylor, walls: list[Taylor], cells: Cells) -> tuple[Array, Array]:
+    def _on_region(self, model: Taylor, walls: list[Taylor], cells: CellSet) -> tuple[Array, Array]:
         """The multipliers cancel as much of the slope as they can, by coordinate descent."""
         plain, multipliers = model.upper(), cells.multipliers.copy()
         if not walls:

@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial
 
 from ..._support.inputs import Array
 from ...models.monotone import Linear
-from .cells import Cells, rows_model
+from .cells import CellSet, rows_model
 from .surface import Surface
 from .taylor import pairs
 
@@ -24,7 +24,7 @@ def radial_bound(surface: Surface) -> float:
     if not (constant and coding.round and coding.atoms.shape[1] <= 2 and k <= 40):
         return np.inf
     groups = np.arange(coding.groups)
-    cube = Cells(np.zeros((k, groups.size)), np.ones((k, groups.size)), groups, np.empty(0))
+    cube = CellSet(np.zeros((k, groups.size)), np.ones((k, groups.size)), groups, np.empty(0))
     halves = np.sqrt(surface.scaled(surface.model.log(surface.betas[:, :1])))[..., None]
     factor = np.linalg.qr((halves * surface.halves).reshape(-1, len(coding.counts)), mode="r")
     images = rows_model(coding, cube)[1].mapped(np.asarray(factor))  # exact: there is no rest

@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..general import support
-from ..general.landscape import Landscape, Slopes, Support
+from ..general.landscape import Evaluation, Landscape, Support
 from ..general.newton import reweighed
 from ..general.weighted import high_peaks, missing_points
 from ..protocols import Array, Block, SolverFailure
@@ -113,9 +113,9 @@ def refine(
     return best
 
 
-def _from_duals(landscape: Landscape, solution: Weights) -> Slopes:
+def _from_duals(landscape: Landscape, solution: Weights) -> Evaluation:
     size = len(landscape.root)
     upper = np.zeros((1, len(landscape.betas), size, size))
     upper[0][:, *np.triu_indices(size)] = solution.prices.reshape(len(landscape.betas), -1)
     gradients = (upper + upper.mT) / 2 * np.sign(np.trace(upper, axis1=2, axis2=3).sum())
-    return Slopes(np.empty(0), gradients, landscape.prior, np.empty(0))
+    return Evaluation(np.empty(0), gradients, landscape.prior, np.empty(0))

@@ -15,7 +15,7 @@ import numpy as np
 from ..budget import Budget
 from ..lbfgs import maximize
 from ..protocols import Array, Indices
-from .landscape import Landscape, Slopes
+from .landscape import Evaluation, Landscape
 from .preconditioning import maximize_finely
 
 _OFF_THE_EDGE = 1e-4  # on the boundary itself a chart is level, and a point could never leave it
@@ -56,7 +56,7 @@ def climb(
     return _Ascent(landscape, points, weights, free_weights, None).run(accuracy, budget)
 
 
-def peaks(landscape: Landscape, slopes: Slopes, starts: Array, accuracy: Accuracy) -> Array:
+def peaks(landscape: Landscape, slopes: Evaluation, starts: Array, accuracy: Accuracy) -> Array:
     """Local maxima of one design's sensitivity, one from each start."""
     ascent = _Ascent(landscape, starts[:, None], np.ones((len(starts), 1)), False, slopes)
     return ascent.run(accuracy, Budget()).points[:, 0]
@@ -71,7 +71,7 @@ class _Ascent:
         points: Array,
         weights: Array,
         free_weights: bool,
-        slopes: Slopes | None,
+        slopes: Evaluation | None,
     ) -> None:
         self._landscape, self._space, self._slopes = landscape, landscape.space, slopes
         self._groups, self._weights, self._free = points[..., -1:], weights, free_weights

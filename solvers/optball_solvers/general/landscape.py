@@ -37,7 +37,7 @@ class Support(NamedTuple):
         return Support(*map(np.concatenate, zip(self, other, strict=True)))
 
 
-class Slopes(NamedTuple):
+class Evaluation(NamedTuple):
     """The aim at a batch of information matrices, with its derivatives."""
 
     value: Array
@@ -132,7 +132,7 @@ class Landscape:
         """M [design, β, term, term], for weights that sum to 1 without the fixed runs."""
         return self._summed(rows, intensities, self.free * weights) + self.known
 
-    def slopes(self, information: Array, prior: Array | None = None) -> Slopes:
+    def slopes(self, information: Array, prior: Array | None = None) -> Evaluation:
         """`prior` may give each design a π₀ of its own."""
         whitener, counts = whiteners(information), self.space.counts
         pivots = np.abs(np.linalg.diagonal(whitener) * self.root.diagonal())
@@ -151,9 +151,9 @@ class Landscape:
             each, center = each - self.offsets, shares
             shares = _onto_simplex(center - _SHARPNESS * (each - each.min(axis=1, keepdims=True)))
             value = np.vecdot(shares, each) + ((shares - center) ** 2).sum(-1) / (2 * _SHARPNESS)
-        return Slopes(value, whitener.mT @ half * shares[..., None, None], shares, each)
+        return Evaluation(value, whitener.mT @ half * shares[..., None, None], shares, each)
 
-    def at(self, design: Support) -> Slopes:
+    def at(self, design: Support) -> Evaluation:
         """For a batch of this one design."""
         rows, intensities = self.terms(design.points[None])
         return self.slopes(self.information(rows, intensities, design.weights[None]))
@@ -174,8 +174,8 @@ class Landscape:
         points: Array,
         weights: Array | None,
         prior: Array | None = None,
-        slopes: Slopes | None = None,
-    ) -> tuple[Slopes, Array, Array]:
+        slopes: Evaluation | None = None,
+    ) -> tuple[Evaluation, Array, Array]:
         """The aim, each point's sensitivity, and the gradient of that in the point's u.
 
         Given `slopes`, the points are only probes, and the design is the one that those belong to.

@@ -11,7 +11,7 @@ from scipy import linalg
 from scipy.optimize import nnls
 
 from ..protocols import Array
-from .landscape import Landscape, Slopes, Support
+from .landscape import Evaluation, Landscape, Support
 from .matrices import forms, whiteners
 
 _STEPS = 40
@@ -57,7 +57,7 @@ def reweighed(landscape: Landscape, design: Support) -> tuple[Landscape, Support
 
 
 def _bend(
-    landscape: Landscape, information: Array, slopes: Slopes, rows: Array, intensities: Array
+    landscape: Landscape, information: Array, slopes: Evaluation, rows: Array, intensities: Array
 ) -> Array:
     """An upper triangular U with UᵀU = −(the Hessian in the weights).
 

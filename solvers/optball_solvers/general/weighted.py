@@ -14,7 +14,7 @@ from ..budget import Budget
 from ..protocols import Array
 from . import support
 from .ascent import FINE, ROUGH, Accuracy, climb, peaks
-from .landscape import Landscape, Slopes, Support
+from .landscape import Evaluation, Landscape, Support
 from .newton import reweighed
 
 AIM = 5e-8  # for the greatest sensitivity, relative to an optimum's
@@ -102,7 +102,7 @@ def missing_points(
 
 
 def high_peaks(
-    landscape: Landscape, slopes: Slopes, design: Support, pool: Array, rng: np.random.Generator
+    landscape: Landscape, slopes: Evaluation, design: Support, pool: Array, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """The same for the sensitivity that these `slopes` give, highest first."""
     size = landscape.betas.shape[1]
