@@ -44,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.power is not None and arguments.width is not None:
         raise InputError("give either --power or --width")
     needed = None
-    if arguments.power or arguments.width or not (runs or arguments.design):
+    if (arguments.power, arguments.width) != (None, None) or not (runs or arguments.design):
         aim = {"width": arguments.width, "terms": arguments.test, "alpha": arguments.alpha}
         power = 0.8 if arguments.power is None else arguments.power
         needed = optball.runs_needed(problem, power, criterion=criterion, **aim)

@@ -20,7 +20,7 @@ from .preconditioning import maximize_finely
 
 _OFF_THE_EDGE = 1e-4  # on the boundary itself a chart is level, and a point could never leave it
 _HESSIAN_WORK = 2e6  # multiplications
-_FIRST_PENALTY, _GROWTH, _MOST_PENALTY = 40.0, 3.0, 3000.0
+_FIRST_PENALTY, _GROWTH, _MOST_GROWTH = 40.0, 3.0, 75.0
 
 
 class Accuracy(NamedTuple):
@@ -83,9 +83,22 @@ class _Ascent:
         start = (self._lifted(points[..., :-1]) / self._scale).reshape(len(points), -1)
         self._start = self._size * (np.hstack([start, 2 * weights**0.5]) if free_weights else start)
         self._pulls = np.zeros((*weights.shape, self._space.wall_count))
-        self._penalty = _FIRST_PENALTY * self._stiffness**0.5
         self._worst = landscape.offsets is not None and slopes is None
         self._prior = np.tile(landscape.prior, (len(points) if self._worst else 1, 1))
+        self._penalty = self._first_penalty(points) if self._space.wall_count else 0.0
+        self._most_penalty = _MOST_GROWTH * self._penalty
+
+    def _first_penalty(self, points: Array) -> float:
+        """Too soft a wall lets a point through, to come back on another hill.
+
+        How fast the sensitivity changes gives the size of the hills, which cuts can make small.
+        """
+        if self._slopes is None:
+            _, rates, by_u = self._landscape(points[:8], self._weights[:8])
+        else:
+            _, rates, by_u = self._landscape(points.swapaxes(0, 1), None, slopes=self._slopes)
+        steepness = np.quantile(np.linalg.norm(by_u, axis=-1) / np.maximum(rates, 1), 0.9)
+        return max(_FIRST_PENALTY * self._stiffness**0.5, 10 * min(float(steepness), 1e4) ** 2)
 
     def run(self, accuracy: Accuracy, budget: Budget) -> Climbed:
         landscape, parameters = self._landscape, self._start
@@ -123,7 +136,7 @@ class _Ascent:
             pulls = np.maximum(self._pulls + self._penalty * walls, 0)
             change = np.abs(pulls - self._pulls) * weights[..., None] * weights.shape[1]
             unsettled, self._pulls = max(unsettled, change.max() / self._penalty), pulls
-            self._penalty = min(_GROWTH * self._penalty, _MOST_PENALTY * self._stiffness**0.5)
+            self._penalty = min(_GROWTH * self._penalty, self._most_penalty)
         if self._worst:
             shares = self._landscape(points, weights, self._prior)[0].shares
             unsettled, self._prior = (

@@ -25,6 +25,9 @@ _SEARCH_WORK = 4e6  # the same, for one evaluation of all the starts that are ma
 _EXCHANGE_WORK = 1e6  # gains in one table of exchanges
 _ELITE = 8
 _SAME = 2e-6  # in log efficiency; rough climbs to one optimum end this close
+_SAME_IN_ROUNDS = 2e-5  # the same, where they go in rounds
+_MANY = 5  # runs for each parameter, beyond which designs close to the ceiling are countless
+_CLOSE = 1e-5  # to the ceiling, in log efficiency; with so many runs that ends a default search
 _SINGLE = 3  # runs for each point of the optimum, beyond which they are replicated in blocks
 
 
@@ -61,7 +64,9 @@ class Search:
         self._weights = np.append(blocks[blocks > 0], np.ones(self._singles)) / runs
         self._elite: list[tuple[float, Array]] = []
         self._polished: list[float] = []
-        self._pool = pool
+        self._pool, self._goal = pool, np.inf
+        self._same = _SAME_IN_ROUNDS if rough.staged else _SAME
+        self._many = runs > _MANY * rough.betas.shape[1]
         self._work = len(self._weights) * rough.root.size * len(rough.betas)
         self.findings = Findings()
 
@@ -71,6 +76,8 @@ class Search:
         If there is neither, it ends when the best has stood for long, and was reached often.
         """
         findings, budget = self.findings, self._budget
+        default = count is None and budget.seconds == np.inf
+        self._goal = ceiling - (_CLOSE if default and self._many else 1e-9)
         size, since = int(np.clip(_BATCH_WORK // self._work, 1, _BATCH)), 0
         try:
             if start is not None:
@@ -83,11 +90,11 @@ class Search:
                 ]
                 designs, held = map(np.stack, zip(*starts, strict=True))
                 self._improve(designs, held, rng)
-                since = first if findings.value > before + 1e-9 else since
+                since = first if findings.value > before + 1e-8 else since
                 budget.done, budget.best = len(findings.ends), findings.value - ceiling
-                if len(findings.ends) == count or findings.value > ceiling - 1e-9 or budget.spent():
+                if len(findings.ends) == count or findings.value > self._goal or budget.spent():
                     break
-                if count is None and budget.seconds == np.inf and self._settled(since):
+                if default and self._settled(since):
                     break
         except KeyboardInterrupt:
             if findings.design is None:
@@ -98,8 +105,8 @@ class Search:
     def _settled(self, since: int) -> bool:
         """The more optima the starts have reached, the longer a better one may still hide."""
         ends = np.sort(self.findings.ends)
-        optima = 1 + int(np.count_nonzero(np.diff(ends) > _SAME))
-        most = min(max(_SEARCH_WORK / self._work, 4), 1000)
+        optima = 1 + int(np.count_nonzero(np.diff(ends) > self._same))
+        most = min(max(_SEARCH_WORK / self._work, 4), 250 if self._rough.staged else 1000)
         return len(ends) >= most or len(ends) - since >= min(32 + 4 * optima, most / 2)
 
     def _start(self, rng: np.random.Generator, index: int) -> tuple[Array, Mask]:
@@ -150,8 +157,12 @@ class Search:
         """Rough values can mislead a little, so all designs near the top get a fine climb."""
         margin = 2e-5 if self._rough is self._fine else 2e-3
         for value, points in self._elite[:3]:
-            known = any(abs(value - other) < _SAME for other in self._polished)
-            if value > self._elite[0][0] - margin and not known:
+            known = any(abs(value - other) < self._same for other in self._polished)
+            if (
+                value > self._elite[0][0] - margin
+                and not known
+                and self.findings.value < self._goal
+            ):
                 self._polished.append(value)
                 self._finish(Support(points, self._weights))
 

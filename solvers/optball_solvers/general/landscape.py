@@ -82,6 +82,11 @@ class Landscape:
         """The share of the weight that is not fixed."""
         return 1.0 if self.fixed is None else 1 - float(self.fixed.weights.sum())
 
+    @property
+    def staged(self) -> bool:
+        """Whether walls, kinks or a worst case make a climb go in rounds."""
+        return bool(self.space.wall_count or self.intensity.kinks or self.offsets is not None)
+
     @cached_property
     def known(self) -> Array | float:
         if self.fixed is None:

@@ -51,7 +51,10 @@ def solve(
     best, waited = Solved(landscape, design, np.inf), 0
     for _ in range(_ROUNDS):
         before, known = best.gap, design.points[:0]
-        landscape, design = reweighed(*_moved(landscape, design, _ROUND, _CLOSE))
+        higher, moved = reweighed(*_moved(landscape, design, _ROUND, _CLOSE))
+        # A climb sees kinks and walls softened, so it can end below where it began.
+        if landscape.offsets is not None or higher.value(moved) > landscape.value(design) - 1e-6:
+            landscape, design = higher, moved
         for _ in range(_JOININGS):
             lacking, gap = missing_points(landscape, design, pool, rng)
             best = min(best, Solved(landscape, design, gap), key=lambda one: one.gap)

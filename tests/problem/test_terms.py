@@ -1,0 +1,104 @@
+"""Terms, categories, log scales and regions."""
+
+import numpy as np
+import patsy
+import pytest
+
+import optball as ob
+
+BOX = ob.Box([1, 1], [9, 9])
+GROUPS = {"g": ["p", "q", "r"]}
+
+
+def terms_of(terms, size, **more):
+    return ob.Problem("linear", np.zeros(size), names=["a", "b"], region=BOX, terms=terms, **more)
+
+
+def test_the_order_of_beta():
+    problem = terms_of("quadratic", 8, categories=GROUPS)
+    assert problem.terms == ("intercept", "a", "b", "g[q]", "g[r]", "a^2", "b^2", "a:b")
+    assert problem.regressors([[2, 3, 2]]).tolist() == [[1, 2, 3, 0, 1, 4, 9, 6]]
+    assert terms_of(["b:a", "a"], 3).regressors([[2, 3]]).tolist() == [[1, 6, 2]]
+
+
+@pytest.mark.parametrize(
+    "spelling", ["a^2", "a**2", "I(a^2)", "I(a ** 2)", "I(a*a)", "a²", "np.power(a, 2)", "`a`^2"]
+)
+def test_spellings_of_a_square(spelling):
+    assert terms_of(["b", spelling], 3).terms[2] == "a^2"
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "a * b + g",
+        "(a + b + g)**2",
+        "a * C(g) + b",
+        "a:g + b",
+        "a + I(a**2) + a:b + g:I(b**3)",
+        "Q('a') * g + b",
+    ],
+)
+def test_formulas_give_patsys_columns(formula, rng):
+    points = np.column_stack([rng.uniform(1, 9, (30, 2)), np.arange(30) % 3])
+    data = {"a": points[:, 0], "b": points[:, 1], "g": np.array(GROUPS["g"] * 10)}
+    expected = np.asarray(patsy.dmatrix(formula, data))
+    rows = terms_of(f"y ~ {formula}", expected.shape[1], categories=GROUPS).regressors(points)
+    assert rows[:, np.lexsort(rows)] == pytest.approx(expected[:, np.lexsort(expected)])
+
+
+def test_beta_by_name_and_a_log_factor():
+    beta = {"I(log(dose)^2)": -1, "(Intercept)": 2, "log(dose)": 3}
+    more = {"names": ["dose"], "log": ["dose"], "region": ob.Box([1], [32]), "terms": "quadratic"}
+    problem = ob.Problem("logit", beta, **more)
+    assert problem.beta.tolist() == [2, 3, -1]
+    assert problem.predictor([[np.e**2]]) == pytest.approx([4])
+
+
+def test_terms_are_never_evaluated(tmp_path):
+    with pytest.raises(ob.InputError, match="unknown term"):
+        terms_of([f"I(open({str(tmp_path / 'made')!r}, 'w'))"], 2)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_factor_in_no_term_is_named():
+    with pytest.warns(UserWarning, match="in no term: b"):
+        terms_of(["a", "a^2"], 3)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: terms_of(["a", "c"], 3), "unknown term 'c'.*a, b"),
+        (lambda: terms_of(["a", "sqrt(b)"], 3), "unknown term"),
+        (lambda: terms_of(["a:b", "b:a"], 3), "a:b is given twice"),
+        (lambda: terms_of("a + b - 1", 2), "intercept cannot be left out"),
+        (lambda: terms_of("quadratic", 5), r"intercept, a, b, a\^2, b\^2, a:b"),
+        (lambda: terms_of(["a", "b", "g[s]"], 4, categories=GROUPS), "'s'.*p, q, r"),
+        (lambda: terms_of(["a", "b", "g[p]", "g[q]", "g[r]"], 6, categories=GROUPS), "tell"),
+        (lambda: terms_of(["a", "b^9"], 3), "from 1 to 8"),
+        (lambda: terms_of("linear", 3, log=["c"]), "'?c'?"),
+        (lambda: terms_of("linear", 3, categories={"g": ["p"]}), "two"),
+        (lambda: ob.Problem("logit", [0, 1], log=["x1"]), "positive"),
+        (lambda: ob.Problem("logit", np.zeros(231), terms="quadratic"), "limit is 1"),
+        (lambda: BOX.cut([[1, 1]], [1]), "empty"),
+        (lambda: BOX.cut([[1, 0], [-1, 0]], [4, -4]), "flat"),
+        (lambda: BOX.cut([[1, 1, 1]], [1]), "2 numbers"),
+        (lambda: ob.Box([1, 2], [3, 2]), "factor 2"),
+        (lambda: ob.efficiency(terms_of("linear", 5, categories=GROUPS), [[1, 1, "s"]]), "'s'"),
+        (lambda: ob.efficiency(terms_of("linear", 5, categories=GROUPS), [[1, 1, 3]]), "level"),
+        (lambda: ob.augment(terms_of("linear", 3, log=["a"]), [[0, 1]], runs=3), "positive"),
+    ],
+)
+def test_bad_input_gets_one_line(make, message):
+    with pytest.raises(ob.InputError, match=message) as caught:
+        make()
+    assert "\n" not in str(caught.value)
+
+
+def test_a_point_beyond_a_cut_is_refused():
+    problem = ob.Problem("linear", np.zeros(3), region=BOX.cut([1, 1], 10))
+    with pytest.raises(ob.InputError, match="cut 1 by 2"):
+        ob.efficiency(problem, [[1, 1], [1, 9], [6, 6]])
+    corners = ob.optimal_design(problem).design.points
+    assert corners == pytest.approx(np.array([[1, 1], [1, 9], [9, 1]]), abs=1e-5)
