@@ -20,14 +20,12 @@ def sphere(count: int, k: int, seed: int = 0) -> Array:
 def regressors(problem: ob.Problem, points: Array) -> Array:
     """√λ·f, scaled so that λ is at most 1."""
     logs = problem.model.log(problem.predictor(points))
-    return np.exp((logs - logs.max()) / 2)[:, None] * np.column_stack(
-        [np.ones(len(points)), points]
-    )
+    return np.exp((logs - logs.max()) / 2)[:, None] * problem.regressors(points)
 
 
 def generic_cvxpy(problem: ob.Problem, points: Array) -> ob.Design:
     """log det over weights on the points, with M as one matrix product so that it compiles fast."""
-    rows, p = regressors(problem, points), problem.k + 1
+    rows, p = regressors(problem, points), problem.parameters
     weights = cp.Variable(len(points), nonneg=True)
     outer = (rows[:, :, None] * rows[:, None, :]).reshape(len(points), -1)
     information = cp.reshape(outer.T @ weights, (p, p), order="C")

@@ -37,7 +37,7 @@ def ms(seconds: float) -> str:
 
 
 class Report:
-    """Prints Markdown, and remembers the targets that were missed."""
+    """Prints Markdown, and names and remembers any target that is missed."""
 
     def __init__(self) -> None:
         self.missed: list[str] = []
@@ -49,6 +49,6 @@ class Report:
         print()
 
     def target(self, claim: str, figure: str, met: bool) -> None:
-        print(f"- {claim}: {figure}, {'met' if met else 'MISSED'}.", flush=True)
         if not met:
+            print(f"MISSED: {claim}: {figure}.", flush=True)
             self.missed.append(claim)

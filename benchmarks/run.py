@@ -19,6 +19,8 @@ from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 import baselines
+import general
+import general_baselines
 import optball as ob
 from measure import Report, ms, peak_megabytes, per_call, timed
 from optball.theory import printed
@@ -99,6 +101,13 @@ def exact(report: Report) -> None:
                 partial(baselines.exchange, problem, points, runs),
                 repeats=repeats,
             )
+            model, k = setting[:2]
+            record = {"model": model, "k": k, "terms": "linear", "region": "ball"}
+            case = general_baselines.Case(record | {"betas": [problem.beta]})
+            if k < 100:  # one start of pyoptex takes minutes there
+                task = partial(general_baselines.pyoptex, case, runs, seconds[0])
+                (more,), (points,) = timed(task, repeats=1)
+                seconds, designs = [*seconds, more], [*designs, points]
             times.append(seconds)
             efficiencies.append([ob.efficiency(problem, design) for design in designs])
         return np.sum(times, axis=0), np.array(efficiencies)
@@ -110,10 +119,11 @@ def exact(report: Report) -> None:
         f"the {len(records)} test records": race(records, 3),
         "k = 100, 101 runs": race([("logit", 100, -1.0, 3.0, 101)], 1),
     }
+    names = ("optball", "20 L-BFGS starts", "optdesign, 2,000 points", "pyoptex")
     rows = [
         [label, name, ms(times[j]), f"{times[j] / times[0]:.2f}", f"{values[:, j].mean():.9f}"]
         for label, (times, values) in races.items()
-        for j, name in enumerate(("optball", "20 L-BFGS starts", "optdesign, 2,000 points"))
+        for j, name in enumerate(names[: len(times)])
     ]
     report.table(
         "Exact designs", ["problems", "method", "total time", "ratio", "mean efficiency"], rows
@@ -264,7 +274,7 @@ def process(report: Report) -> None:
 SECTIONS = {
     f.__name__: f
     for f in (approximate, dimension, exact, certificates, growth, sweeps, equations, process)
-}
+} | {f.__name__: f for f in general.SECTIONS}
 
 
 def main(names: list[str]) -> int:

@@ -99,4 +99,7 @@ def highest_sensitivity(row, design, rng, starts=30):
         )
         for start in [*points[np.argsort(-values)[: starts // 3]], *points[: 2 * starts // 3]]
     ]
-    return max(values.max(), *(-end.fun for end in ends if room(row, end.x).min() > -1e-9))
+    tops = np.array([end.x for end in ends])
+    if row["region"] == "ball":  # SLSQP may end a hair outside
+        tops /= np.maximum(np.linalg.norm(tops, axis=1, keepdims=True), 1)
+    return max(values.max(), at(tops[room(row, tops).min(axis=1) > -1e-9]).max())

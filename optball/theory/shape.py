@@ -78,7 +78,7 @@ def conditions(subject: Problem | ModelLike, span: ArrayLike | None = None) -> C
         That is a numerical check, and no proof.
 
     Raises:
-        InputError: The span is not two ascending numbers.
+        InputError: The span is not two ascending numbers, or the problem is not the paper's.
 
     Examples:
         >>> report = conditions("cloglog")
@@ -86,6 +86,7 @@ def conditions(subject: Problem | ModelLike, span: ArrayLike | None = None) -> C
         (2, 0.466011, 0.049084, False)
     """
     if isinstance(subject, Problem):
+        subject.require_paper("the choice of a theorem")
         model, usual = subject.model, subject.predictor_range
     else:
         model, usual = as_model(subject), _WIDE

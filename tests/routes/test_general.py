@@ -28,7 +28,8 @@ def test_an_independent_search_finds_no_higher_sensitivity(row, rng):
     assert best.certificate.exhaustive or row["k"] > 3
     assert best.log_det == pytest.approx(plain.log_det(row, best.design), abs=1e-9)
     assert plain.room(row, best.design.points).min() > -1e-12
-    assert plain.highest_sensitivity(row, best.design, rng) < problem.parameters * (1 + 1e-5)
+    highest = plain.highest_sensitivity(row, best.design, rng)
+    assert highest == pytest.approx(problem.parameters, rel=1e-5)
 
 
 @each(SMALL)

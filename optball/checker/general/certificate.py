@@ -79,6 +79,7 @@ def certificate(
     highest_ratio = peak.value if upper is None else upper
     if log_value is not None:
         highest_ratio *= math.exp(min(level - log_value, 600))
+    highest_ratio = float(highest_ratio)
     bound = min(1 / highest_ratio, 1.0)
     if surface.coding.mirror is None:
         argmax = surface.coding.decode(peak.point)

@@ -2,7 +2,10 @@
 
 A rotatable optimum's sensitivity is at its peak on the whole sphere. It is a quartic in u, so split
 each degree's tensor into a multiple of |u|ᵈ and a remainder. The remainder adds at most its
-Frobenius norm times |u|ᵈ, and what is left is a quartic in the radius.
+Frobenius norm times |u|ᵈ, and what is left is a quartic in the radius r. Remainders of the degrees
+d − 2 and d often cancel on the sphere, so a part |u|²·T of the higher joins the lower one, L:
+
+    L + r²·T = (L + T) − (1 − r²)·T.
 """
 
 import itertools
@@ -45,11 +48,17 @@ def _sum_of_squares(c: Array, b: Array, packed: Array) -> float:
         np.tensordot(a, a, (0, 0)),
     ]
     radial = {2: np.eye(k), 4: _symmetric(np.multiply.outer(np.eye(k), np.eye(k)))}
-    coefficients = [c @ c]
+    coefficients, rests = np.array([c @ c, 0, 0, 0, 0]), {}
     for tensor in map(_symmetric, tensors):
         unit = radial.get(tensor.ndim, np.zeros_like(tensor))
         share = (tensor * unit).sum() / max((unit**2).sum(), 1)
-        coefficients.append(share + np.sqrt(((tensor - share * unit) ** 2).sum()))
+        coefficients[tensor.ndim], rests[tensor.ndim] = share, tensor - share * unit
+    # Any T gives a bound. These factors leave the higher remainder without a trace.
+    for degree, factor in ((3, 3 / (k + 2)), (4, 6 / (k + 4))):
+        part = factor * np.trace(rests[degree])
+        higher = rests[degree] - _symmetric(np.multiply.outer(np.eye(k), part))
+        coefficients[degree - 2] += np.linalg.norm(rests[degree - 2] + part) + np.linalg.norm(part)
+        coefficients[degree] += np.linalg.norm(higher) - np.linalg.norm(part)
     bound = Polynomial(coefficients)
     return float(bound(np.clip([0, 1, *bound.deriv().roots().real], 0, 1)).max())
 

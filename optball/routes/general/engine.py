@@ -85,7 +85,7 @@ def _can_be_bounded(setting: Setting) -> bool:
 
 def _aim(setting: Setting) -> float:
     if setting.problem.model.name == "linear":
-        return AIM / 20  # the radial bound is some twenty times as far off as the peak
+        return AIM / 20  # the radial bound is several times as far off as the peak
     return AIM if _can_be_bounded(setting) else smooth.NEAR
 
 

@@ -94,7 +94,7 @@ def refine(
         means = [support.merged(landscape, design, radius) for radius in _RADII]
         if regular and gap < 1e-3:
             corrected = [reweighed(landscape, one) for one in means]
-            landscape, design = max(corrected, key=lambda pair: pair[0].value(pair[1]).__round__(9))
+            landscape, design = max(corrected, key=lambda pair: round(pair[0].value(pair[1]), 9))
             more, gap = missing_points(landscape, design, pool, rng)
             new = np.vstack([new, more])
         waited = waited + 1 if best and gap > 0.8 * best.gap else 0
@@ -102,10 +102,8 @@ def refine(
             best = Refined(design, candidates, solution, landscape.prior, gap)
         if gap < aim or waited == 4 or solution.status != "converged":
             break
-        near = candidates[solution.slack < max(3 * gap, 1e-3 if regular else 0.3)]
-        near = near[
-            np.argsort(solution.slack[solution.slack < max(3 * gap, 1e-3 if regular else 0.3)])
-        ]
+        close = np.count_nonzero(solution.slack < max(3 * gap, 1e-3 if regular else 0.3))
+        near = candidates[np.argsort(solution.slack)[:close]]
         parts = [candidates[kept], near[: 3 * kept.sum() + 20], new, *(one.points for one in means)]
         candidates = np.vstack(parts)
         candidates = candidates[np.unique(candidates.round(7), axis=0, return_index=True)[1]]
