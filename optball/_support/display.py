@@ -29,11 +29,15 @@ class Printable:
         return as_text(self.tables())
 
     def _repr_html_(self) -> str:
-        return "\n".join(_html(table) for table in self.tables())
+        return as_html(self.tables())
 
 
 def as_text(tables: Iterable[Table]) -> str:
     return "\n\n".join(_text(table) for table in tables)
+
+
+def as_html(tables: Iterable[Table]) -> str:
+    return "\n".join(_html(table) for table in tables)
 
 
 def one_line(text: str) -> str:

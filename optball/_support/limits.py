@@ -22,6 +22,7 @@ CUTS = 200
 BETAS = 100_000  # values of a prior or of a worst case
 BETA_ENTRIES = 50_000_000  # values × parameters
 BETA_TERMS = 10_000_000  # values × parameters², for the general engine
+SLIDER_STEPS = 200
 SWEEP_PROBLEMS = 100_000_000
 ATLAS_CELLS = 1_000_000
 SIMULATED_RUNS = 1_000_000_000

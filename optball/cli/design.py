@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     result = runs if runs and ("runs" in settings or optimum is None) else optimum
     assert result is not None
     sheet = None if runs is None else output.make_sheet(arguments, settings, runs)
-    output.save(arguments, result, sheet)
+    output.save(arguments, result, sheet, runs)
 
     def tables() -> list[Table]:
         if runs is None or sheet is None:

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from .._support.display import Table
+from .._support.display import Printable, Table
 from .._support.progress import Ticker
 from .._support.storage import require_writable, to_json, write_atomically
 from ..experiment.export import result_fields
@@ -20,7 +20,8 @@ _FAILED = ("not_certified", "iteration_limit", "infeasible", "failed")
 
 def add_sheet(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the run sheet").add_argument
-    add("-o", "--output", metavar="FILE", help="write it as .csv, .tsv or .xlsx; or all as .json")
+    formats = "write it as .csv, .tsv or .xlsx; a report as .html; or every field as .json"
+    add("-o", "--output", metavar="FILE", help=formats)
     add("--resolution", type=numbers, metavar="STEP,...", help="round each factor to this step")
     add("--randomize", "--randomise", action="store_true", help="put the runs in random order")
     summary = "also print the theory: orbits, sensitivities and the search"
@@ -29,8 +30,16 @@ def add_sheet(parser: argparse.ArgumentParser) -> None:
 
 def require_output(arguments: argparse.Namespace, *inputs: str | None) -> None:
     if arguments.output:
-        require_writable(arguments.output, (*spreadsheets.SUFFIXES, ".json"))
+        require_writable(arguments.output, (*spreadsheets.SUFFIXES, ".html", ".json"))
         require_distinct(arguments.output, *inputs)
+    if _wants_report(arguments):
+        from ..plot.views import require_plotly
+
+        require_plotly()  # now, and not after the search
+
+
+def _wants_report(arguments: argparse.Namespace) -> bool:
+    return str(arguments.output).lower().endswith(".html")
 
 
 def wants_json(arguments: argparse.Namespace) -> bool:
@@ -45,9 +54,9 @@ def make_sheet(arguments: argparse.Namespace, settings: Settings, exact: Result)
 
 def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) -> list[Table]:
     """What the person at the bench needs, with every note and every way in which a route ended."""
-    problem = exact.problem
+    problem, bound = exact.problem, sheet.bound(exact)
     facts = [
-        *_against_the_best(exact, sheet),
+        *([["bound", bound]] if bound else []),
         ["model", f"{problem.model.name}, on {problem.region.describe()}"],
         *exact.facts_on_beta(),
         ["method", f"{exact.method}: {exact.status.replace('_', ' ')}"],
@@ -60,14 +69,6 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
     notes = (*exact.notes, *(optimum.notes if optimum else ()))
     facts += [["note", note] for note in notes if note != SINGULAR]  # the sheet warns of that
     return [sheet.runs_table(), sheet.errors_table(), sheet.outlook_table(facts)]
-
-
-def _against_the_best(exact: Result, sheet: RunSheet) -> list[list[str]]:
-    if (verdict := exact.exact_certificate) is None or not exact.efficiency:
-        return []
-    if sheet.resolution is not None:
-        verdict = verdict.scaled(sheet.efficiency / exact.efficiency)
-    return [["bound", verdict.describe()]]
 
 
 def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) -> list[Table]:
@@ -84,8 +85,20 @@ def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None)
     ]
 
 
-def save(arguments: argparse.Namespace, result: Result, sheet: RunSheet | None) -> None:
-    if wants_json(arguments):
+def save(
+    arguments: argparse.Namespace,
+    result: Result,
+    sheet: RunSheet | None,
+    exact: Result | None,
+    pilot: Printable | None = None,
+) -> None:
+    """JSON holds the `result`, and a report the `exact` design that the sheet was made from."""
+    if _wants_report(arguments) and exact is not None:
+        from ..plot.reports import report
+
+        with Ticker(True).during("making the report"):
+            report(arguments.output, exact, sheet, pilot=pilot)
+    elif wants_json(arguments):
         write_atomically(arguments.output, (to_json(result_fields(result, sheet)) + "\n").encode())
     elif arguments.output and sheet is not None:
         sheet.save(arguments.output)

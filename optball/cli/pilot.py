@@ -67,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
         **common.search_options(arguments),
     )
     sheet = output.make_sheet(arguments, settings, result)
-    output.save(arguments, result, sheet)
+    output.save(arguments, result, sheet, result, pilot)
 
     def tables() -> list[Table]:
         theory = output.theory_tables(result, sheet) if arguments.verbose else []

@@ -176,7 +176,15 @@ class RunSheet(Printable):
     def tables(self) -> list[Table]:
         return [self.runs_table(), self.errors_table(), self.outlook_table()]
 
-    def runs_table(self) -> Table:
+    def bound(self, result: Result) -> str | None:
+        """The verdict of the result's exact certificate, for these runs as they were rounded."""
+        if (verdict := result.exact_certificate) is None or not result.efficiency:
+            return None
+        if self.resolution is not None:
+            verdict = verdict.scaled(self.efficiency / result.efficiency)
+        return verdict.describe()
+
+    def runs_table(self, *, whole: bool = False) -> Table:
         """The runs; unless their order is random, replicates are one row with a count."""
         steps = np.zeros(self.problem.k) if self.resolution is None else self.resolution
         pairs = zip(steps, self.problem.decimals(), strict=True)
@@ -196,14 +204,14 @@ class RunSheet(Printable):
             columns = [(name, values[first], places) for name, values, places in columns]
             columns.append(("runs", np.bincount(place), 0))
             title, label = f"{title} at {len(first):,} settings", "setting"
-        whole = len(columns[0][1]) <= _WHOLE_ROWS and self.problem.k <= _WHOLE_ROWS
+        whole = whole or max(len(columns[0][1]), self.problem.k) <= _WHOLE_ROWS
         return numeric_table(title, label, columns, whole=whole)
 
-    def errors_table(self) -> Table:
+    def errors_table(self, *, whole: bool = False) -> Table:
         """The guess of each parameter, beside the standard error to expect."""
         terms = zip(self.problem.terms, self.problem.beta, self.standard_errors, strict=True)
         rows = [[name, f"{guess:.5g}", f"{error:.3g}"] for name, guess, error in terms]
-        if len(rows) > _PRINTED_TERMS:
+        if len(rows) > _PRINTED_TERMS and not whole:
             rows[_PRINTED_TERMS:] = [["...", "...", "..."]]
         rows += [
             [name, f"{guess:.5g}", f"{error:.3g}"]

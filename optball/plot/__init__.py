@@ -1,19 +1,24 @@
-"""Plots with matplotlib. Each function takes an optional `ax` and returns the axes that it drew on.
+"""Pictures. Each takes an optional matplotlib `ax`, and returns the axes that it drew on.
 
-Those that show a design take a `Result`, or a `Problem` and a design.
+Those that show a design take a `Result`, or a `Problem` and a design. `interactive` and `report`
+use plotly instead.
 """
 
 from .curves import atlas, orbits, paper_figure, strategies
 from .designs import design, profile, sensitivity
 from .powers import power
+from .reports import report
+from .views import interactive
 
 __all__ = [
     "atlas",
     "design",
+    "interactive",
     "orbits",
     "paper_figure",
     "power",
     "profile",
+    "report",
     "sensitivity",
     "strategies",
 ]

@@ -22,7 +22,7 @@ from . import fields, orbit_pictures
 from .style import BLUE, GREY, ORANGE, POSITION, RED, Axes, axes, label, legend, response, title_of
 
 
-def _unpack(subject: Result | Problem, given: DesignLike | None) -> tuple[Problem, DesignLike]:
+def unpack(subject: Result | Problem, given: DesignLike | None) -> tuple[Problem, DesignLike]:
     if isinstance(subject, Result):
         return subject.problem, subject if given is None else given
     if given is None:
@@ -30,7 +30,7 @@ def _unpack(subject: Result | Problem, given: DesignLike | None) -> tuple[Proble
     return subject, given
 
 
-def _criterion(subject: Result | Problem, given: CriterionLike | None = None) -> Criterion:
+def criterion_of(subject: Result | Problem, given: CriterionLike | None = None) -> Criterion:
     if isinstance(subject, Result):
         return criterion_for(subject.problem, given or subject.criterion)
     return criterion_for(subject, given or D)
@@ -68,8 +68,8 @@ def design(
         >>> design(Problem("logit", [0, 1, 0]), [[1, 0], [0, 1], [-1, 0]]).get_xlabel()
         'x1'
     """
-    problem, given = _unpack(subject, design)
-    criterion = _criterion(subject)
+    problem, given = unpack(subject, design)
+    criterion = criterion_of(subject)
     papers = reduces(problem, criterion)
     if problem.k <= 2 and not papers and fields.can_draw(problem):
         return fields.over(ax, problem, as_points(problem, given), *fields.response_field(problem))
@@ -110,7 +110,7 @@ def profile(
         >>> profile(Problem("logit", [0, 3]), [-0.5, 0.5]).get_ylabel()
         'weight, or relative intensity'
     """
-    problem, given = _unpack(subject, design)
+    problem, given = unpack(subject, design)
     ax, shown = axes(ax), as_design(problem, given)
     if reduces(problem, D) or isinstance(shown, Orbits):
         across, (t, weights) = POSITION, _levels(problem, shown)
@@ -165,8 +165,8 @@ def sensitivity(
         >>> sensitivity(Problem("logit", [0, 3]), [-0.5, 0.5]).get_ylabel()
         'D-sensitivity'
     """
-    problem, given = _unpack(subject, design)
-    criterion, shown = _criterion(subject, criterion), as_design(problem, given)
+    problem, given = unpack(subject, design)
+    criterion, shown = criterion_of(subject, criterion), as_design(problem, given)
     if not reduces(problem, criterion):
         return _general_sensitivity(ax, problem, as_points(problem, given), criterion)
     if (info := information(problem, shown)) is None:

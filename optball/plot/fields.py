@@ -29,8 +29,8 @@ from .style import (
 
 Field = Callable[[Array], Array]  # of coded points
 
-_COLORS = (BLUE, RED, GREEN, PURPLE, GREY)
-_MOST_GROUPS = 6
+COLORS = (BLUE, RED, GREEN, PURPLE, GREY)
+MOST_GROUPS = 6
 
 
 def group_names(problem: Problem) -> list[str]:
@@ -50,7 +50,7 @@ def response_field(problem: Problem) -> tuple[Field, str]:
 
 def can_draw(problem: Problem) -> bool:
     """Whether `over` can."""
-    return problem.k <= 2 and problem.coding.groups <= _MOST_GROUPS
+    return problem.k <= 2 and problem.coding.groups <= MOST_GROUPS
 
 
 def over(
@@ -85,7 +85,7 @@ def _curves(
     ax: Axes, problem: Problem, design: Design, field: Field, name: str, bound: float | None
 ) -> Axes:
     coding, coded = problem.coding, problem.coding.encode(design.points)
-    for group, (title, color) in enumerate(zip(group_names(problem), itertools.cycle(_COLORS))):
+    for group, (title, color) in enumerate(zip(group_names(problem), itertools.cycle(COLORS))):
         u = np.union1d(np.linspace(-1, 1, 801), coded[:, 0])
         line = coding.inside(np.column_stack([u, np.full(u.size, group)]))
         ax.plot(coding.decode(line)[:, 0], field(line), color=color, label=title or name)
@@ -112,7 +112,7 @@ def _contours(
 ) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    coding, meshes = problem.coding, [_mesh(problem, group) for group in range(len(panels))]
+    coding, meshes = problem.coding, [mesh_of(problem, group) for group in range(len(panels))]
     values = [field(mesh.reshape(-1, 3)).reshape(mesh.shape[:2]) for mesh in meshes]
     levels = MaxNLocator(12).tick_values(np.min(values), np.max(values))
     groups, sizes = coding.encode(design.points)[:, -1], areas(design.weights)
@@ -137,7 +137,7 @@ def _contours(
     legend(panels[0])
 
 
-def _mesh(problem: Problem, group: int) -> Array:
+def mesh_of(problem: Problem, group: int) -> Array:
     """Coded points [ring, angle] from the centre out to the boundary, which is the last ring."""
     coding, angles = problem.coding, np.linspace(0, 2 * np.pi, 721)
     around = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -182,7 +182,10 @@ def in_space(ax: Axes, problem: Problem, design: Design) -> Axes:
 
 
 def outline(problem: Problem) -> list[Array]:
-    """Closed curves on the boundary of a region of three factors, in the user's units."""
+    """Closed curves on the region's boundary, in the user's units.
+
+    Factors after the first three stay at the centre.
+    """
     whole, angles = problem.region.whole, np.linspace(0, 2 * np.pi, 121)
     around = np.column_stack([np.cos(angles), np.sin(angles)])
     lines = []
@@ -190,9 +193,8 @@ def outline(problem: Problem) -> list[Array]:
         scale = (
             np.sqrt(1 - height**2) if whole.round else 1 / np.abs(around).max(axis=1, keepdims=True)
         )
-        lines.append(
-            problem.region.drawn_in(whole.decode(np.insert(scale * around, axis, height, axis=1)))
-        )
+        coded = np.pad(np.insert(scale * around, axis, height, axis=1), ((0, 0), (0, whole.k - 3)))
+        lines.append(problem.region.drawn_in(whole.decode(coded)))
     return lines
 
 

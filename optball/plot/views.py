@@ -1,0 +1,264 @@
+"""A view of a design that can be turned, drawn by plotly."""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import limits
+from .._support.display import fixed, one_line
+from .._support.errors import InputError
+from .._support.inputs import Array, finite_array, optional_module
+from ..criteria import Criterion
+from ..problem.design import Design, Orbits, distinct_rows
+from ..problem.problem import Problem
+from ..routes.gate import reduces
+from ..routes.optimum import optimum
+from ..routes.result import Result
+from ..solve.exact import exact_design
+from ..solve.judging import DesignLike, as_points
+from ..solve.optimal import optimal_design
+from . import fields
+from .designs import criterion_of, unpack
+from .orbit_pictures import CIRCLE
+from .style import BLUE, GREY, ORANGE, RED, response, title_of
+
+Trace = dict[str, Any]
+_HOVERED_FACTORS = 24
+_MOST_POINTS = 5000  # a browser slows down beyond, so the heaviest stand for all
+
+
+def require_plotly() -> Any:
+    optional_module("plotly", "report")
+    from plotly import graph_objects
+
+    return graph_objects
+
+
+def interactive(
+    subject: Result | Problem, design: DesignLike | None = None, *, beta0: ArrayLike | None = None
+) -> Any:
+    """The design as a plotly figure, which can be turned and shows each point's settings on hover.
+
+    One or two factors get the expected response as a further axis. Of more than three, the paper's
+    problem shows the slope's direction and two others, and any other problem its first three.
+
+    Args:
+        subject: A result, or a problem.
+        design: What to show; by default the result's design.
+        beta0: Values of the predictor at the centre, for a slider. The result's problem is solved
+            again for each, now, so the figure needs no running Python. For the paper's problem.
+
+    Returns:
+        A `plotly.graph_objects.Figure`.
+
+    Raises:
+        InputError: There is no design, or plotly, from the extra [report], is not installed.
+
+    Examples:
+        >>> figure = interactive(optimal_design(Problem("logit", [0, 1, 0, 0])), beta0=[-1, 0, 1])
+        >>> [step.label for step in figure.layout.sliders[0].steps]
+        ['-1', '0', '1']
+    """
+    graphs, (problem, given) = require_plotly(), unpack(subject, design)
+    scene = _Scene(problem, criterion_of(subject))
+    layout, traces = scene.layout(), scene.region()
+    if beta0 is None:
+        return graphs.Figure(traces + scene.contents(as_points(problem, given)), layout)
+    if not isinstance(subject, Result) or design is not None or subject.added is not None:
+        raise InputError("a slider needs the result of optimal_design or exact_design")
+    problem.require_paper("a slider for beta0")
+    values = finite_array(beta0, "beta0", 1)
+    limits.at_most(values.size, limits.SLIDER_STEPS, "values for the slider")
+    if not values.size:
+        raise InputError("the slider needs at least one value of beta0")
+    first, titles = np.abs(values - problem.beta0).argmin(), []
+    owners: list[int | None] = [None] * len(traces)  # the step that each trace belongs to
+    for index, value in enumerate(values):
+        result = _shifted(subject, value)
+        contents = _Scene(result.problem, result.criterion).contents(result.design)
+        traces += [{**trace, "visible": bool(index == first)} for trace in contents]
+        owners += [index] * len(contents)
+        titles.append(_text(title_of(result.problem)))
+    steps = [
+        {
+            "label": f"{value + 0.0:.3g}",
+            "method": "update",
+            "args": [{"visible": [one in (None, index) for one in owners]}, {"title.text": title}],
+        }
+        for index, (value, title) in enumerate(zip(values, titles, strict=True))
+    ]
+    layout["title"]["text"] = titles[first]
+    layout["sliders"] = [{"steps": steps, "active": first, "currentvalue": {"prefix": "β0 = "}}]
+    return graphs.Figure(traces, layout)
+
+
+def _shifted(result: Result, beta0: float) -> Result:
+    beta = result.problem.beta.copy()
+    beta[0] += beta0 - result.problem.beta0
+    problem, criterion = result.problem.with_beta(beta), result.criterion.source
+    if result.search is None:
+        return optimal_design(problem, criterion)
+    return exact_design(problem, len(result.design), criterion=criterion, progress=False)
+
+
+def _text(text: str) -> str:
+    """plotly reads some HTML, and notebooks typeset between dollars. Entities stay as they are."""
+    text = one_line(text).replace("&", "&amp;").replace("$", "&#36;")
+    return text.replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _painted_text(text: str) -> str:
+    """Axes in space know tags but no entities. A space of no width spoils every tag."""
+    return one_line(text).replace("<", "<\u200b")
+
+
+def _trace(places: Array, **look: Any) -> Trace:
+    """Rows of two or three coordinates, where a row of NaN lifts the pen."""
+    short = np.vectorize(lambda x: float(f"{x:.8g}"))  # which halves the size of a notebook
+    coordinates = dict(zip("xyz", short(places).T.tolist(), strict=False))
+    kind = "scatter3d" if places.shape[1] == 3 else "scatter"
+    return {"type": kind, "mode": "lines", "hoverinfo": "skip", **coordinates, **look}
+
+
+def _joined(lines: list[Array]) -> Array:
+    return np.vstack([np.vstack([line, np.full(line.shape[1], np.nan)]) for line in lines])
+
+
+class _Scene:
+    """Where things are drawn for one problem."""
+
+    def __init__(self, problem: Problem, criterion: Criterion) -> None:
+        self.problem, self.criterion = problem, criterion
+        self.papers = reduces(problem, criterion)
+        self.canonical = self.papers and problem.k > 3
+        self.height = response(problem, np.zeros(1))[1]
+
+    def place(self, points: Array) -> Array:
+        problem = self.problem
+        if self.canonical:
+            return problem.to_canonical(points)[:, :3]
+        if problem.k >= 3:
+            return points[:, :3]
+        heights = response(problem, problem.predictor(points))[0]
+        return np.column_stack([points[:, : problem.k], heights])
+
+    def layout(self) -> dict[str, Any]:
+        problem, title = self.problem, title_of(self.problem)
+        names = [*problem.names[:3], self.height][: min(problem.k + 1, 3)]
+        if self.canonical:
+            names = ["along the slope", "across it", "across it too"]
+        if problem.k > 3:
+            title += f"; 3 of {problem.k} directions"
+        escape = _text if problem.k == 1 else _painted_text
+        axes = {
+            f"{letter}axis": {
+                "title": {"text": escape(name)},
+                "type": "log" if name in problem.log else "linear",
+                "gridcolor": "#dddddd",
+                "zeroline": False,
+            }
+            for letter, name in zip("xyz", names, strict=False)
+        }
+        camera = {"eye": {"x": 0.75, "y": -1.9, "z": 0.65}, "center": {"z": -0.1}}
+        space = {**axes, "aspectmode": "cube", "camera": camera}
+        return {
+            **(axes if problem.k == 1 else {"scene": space}),
+            "title": {"text": _text(title), "font": {"size": 14}},
+            "template": {},  # a theme's 7 kB would stand in every figure
+            "height": 600,
+            "margin": {"l": 60, "r": 10, "t": 50, "b": 50},
+            "legend": {"x": 0, "y": 1, "bgcolor": "rgba(255,255,255,0.6)"},
+            "uirevision": "kept",  # the slider leaves the camera where the reader put it
+        }
+
+    def region(self) -> list[Trace]:
+        """What does not depend on β."""
+        if self.problem.k < 3:
+            return []
+        shown = Problem("linear", np.zeros(4)) if self.canonical else self.problem
+        lines = _joined([line[::2, :3] for line in fields.outline(shown)])
+        name = "the region" if shown.k == 3 else "the region, through its centre"
+        return [_trace(lines, name=name, line={"color": "#bbbbbb", "width": 1.5})]
+
+    def contents(self, design: Design) -> list[Trace]:
+        surfaces = self._surfaces() if self.problem.k <= 2 else []
+        return surfaces + (self._orbits() if self.papers else []) + [self._points(design)]
+
+    def _surfaces(self) -> list[Trace]:
+        """The expected response, as a curve or a net for each group."""
+        problem, coding, traces = self.problem, self.problem.coding, []
+        names = fields.group_names(problem)[: fields.MOST_GROUPS]
+        for group, (name, color) in enumerate(zip(names, itertools.cycle(fields.COLORS))):
+            if problem.k == 1:
+                u = np.linspace(-1, 1, 401)
+                lines = [coding.inside(np.column_stack([u, np.full(u.size, group)]))]
+            else:
+                mesh = fields.mesh_of(problem, group)
+                lines = [*mesh[20::20, ::6], *mesh[::2, :-1:30].swapaxes(0, 1)]
+            places = _joined([self.place(coding.decode(line)) for line in lines])
+            line = {"color": color if name else GREY, "width": 1.5}
+            traces.append(_trace(places, name=_text(name or self.height), line=line))
+        return traces
+
+    def _orbits(self) -> list[Trace]:
+        problem, best = self.problem, optimum(self.problem, self.criterion).design
+        assert isinstance(best, Orbits)
+        if problem.k == 1:
+            return []
+
+        def placed(canonical: Array) -> Array:
+            padded = np.pad(canonical, ((0, 0), (0, problem.k - canonical.shape[1])))
+            return self.place(problem.from_canonical(padded))
+
+        circle = np.column_stack([np.cos(CIRCLE[::3]), np.sin(CIRCLE[::3])])
+        around, traces = circle if problem.k > 2 else np.array([[1.0], [-1.0]]), []
+        for position, color in zip(best.positions, itertools.cycle((RED, BLUE))):
+            ring = np.insert(np.sqrt(1 - position**2) * around, 0, position, axis=1)
+            mean = response(problem, np.array(problem.beta0 + problem.beta1 * position))[0]
+            look: Trace = {"line": {"color": color, "width": 5}}
+            if problem.k == 2 or abs(position) == 1:
+                marker = {"color": color, "symbol": "circle-open", "size": 16}
+                look = {"mode": "markers", "marker": marker}
+            name = f"optimal orbit, {self.height} {mean:.3g}"
+            traces.append(_trace(placed(ring), name=name, **look))
+        if problem.k > 2 and problem.beta1:
+            look = {"line": {"color": "black"}, "marker": {"size": [0, 7], "color": "black"}}
+            slope, name = placed(np.array([[-1.1], [1.2]])), "the slope, uphill to the dot"
+            traces.append(_trace(slope, name=name, mode="lines+markers", **look))
+        return traces
+
+    def _points(self, design: Design) -> Trace:
+        problem = self.problem
+        decimals = [*problem.decimals(5), *[0] * len(problem.categories)]
+        printed = np.column_stack([*map(np.round, design.points.T, decimals)]) + 0.0
+        first, place = distinct_rows(printed)
+        weights = np.bincount(place, design.weights)
+        kept = np.sort(np.argsort(-weights, kind="stable")[:_MOST_POINTS])
+        points, weights = design.points[first[kept]], weights[kept]
+        means = response(problem, problem.predictor(points))[0]
+        hovers = []
+        rows = zip(*problem.design(points).columns().values(), strict=True)
+        for row, weight, mean in zip(rows, weights, means, strict=True):
+            lines = [
+                f"{name} = {value if isinstance(value, str) else _trimmed(value, places)}"
+                for name, value, places in zip(problem.columns, row, decimals, strict=True)
+            ]
+            lines[_HOVERED_FACTORS:] = ["..."] if len(lines) > _HOVERED_FACTORS else []
+            runs = design.total_runs
+            share = f"weight {weight:.4f}" if runs is None else f"runs: {weight * runs:,.0f}"
+            hovers.append("<br>".join(map(_text, [*lines, f"{self.height} {mean:.4g}", share])))
+        sizes = 5 + np.sqrt(weights / weights.max()) * min(13, 60 / np.sqrt(len(weights)))
+        edge = {"color": "black", "width": 1}
+        marker = {"color": ORANGE, "size": sizes.round(1).tolist(), "opacity": 1, "line": edge}
+        name = "the design" if len(kept) == len(first) else f"{len(kept):,} of the design's points"
+        look = {"mode": "markers", "marker": marker, "hovertext": hovers, "hoverinfo": "text"}
+        return _trace(self.place(points), name=name, **look)
+
+
+def _trimmed(value: float, decimals: int) -> str:
+    text = fixed(value, decimals)
+    return text.rstrip("0").rstrip(".") if decimals else text

@@ -1,0 +1,109 @@
+"""The report in headless Chromium. `make browser-test` runs this, and `make test` does not."""
+
+import json
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import optball as ob
+from helpers import ROOT
+
+NASTY = "</script><b>"
+# Everything that Chromium would fetch for itself is switched off.
+QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+QUIET += ["--disable-sync", "--no-first-run", "--enable-unsafe-swiftshader"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("CHROMIUM") or shutil.which("chromium") or shutil.which("google-chrome")
+    assert path, "install Chromium, or set CHROMIUM to its path"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a file, and afterwards requires that it asked for nothing and had no error."""
+    page, asked, errors = browser.new_page(viewport={"width": 1000, "height": 1300}), [], []
+    page.on("request", lambda request: asked.append(request.url))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    # A request that the page's own policy blocks shows up here.
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+
+    def go(path):
+        page.goto(path.as_uri())
+        page.wait_for_selector("#view .legend")
+        page.locator("#view").scroll_into_view_if_needed()
+        return page
+
+    yield go
+    assert [url for url in asked[1:] if not url.startswith(("data:", "blob:"))] == []
+    assert errors == []
+    page.close()
+
+
+def orange_dot(page):
+    """Where on the screen a point of the design is drawn."""
+    import io
+
+    import numpy as np
+    from matplotlib import image
+    from scipy import ndimage
+
+    pixels = image.imread(io.BytesIO(page.screenshot()))[..., :3]
+    blobs, count = ndimage.label(np.abs(pixels - np.array([230, 159, 0]) / 255).max(axis=2) < 0.02)
+    assert count > 1  # one of them is in the legend
+    largest = np.bincount(blobs.ravel())[1:].argmax() + 1
+    return np.argwhere(blobs == largest).mean(axis=0)[::-1]
+
+
+def hover_text(page):
+    x, y = orange_dot(page)
+    page.mouse.move(x - 3, y)
+    page.mouse.move(x, y, steps=3)
+    return page.wait_for_selector("#view .hovertext").text_content()
+
+
+def test_the_view_turns_and_shows_a_runs_settings(cli, visit, tmp_path):
+    path = tmp_path / "report.html"
+    status, out, _ = cli("design", ROOT / "examples/sealing.toml", "-o", path, "--json")
+    page, runs = visit(path), json.loads(out)["run_sheet"]["points"]
+    assert status == 0 and "Run sheet: 56 runs" in page.inner_text("body")
+    settings = "temperature_C = {:g}pressure_bar = {:g}dwell_s = {:g}expected"
+    assert hover_text(page).startswith(tuple(settings.format(*run) for run in runs))
+
+    before = orange_dot(page)
+    page.mouse.down()
+    page.mouse.move(before[0] + 150, before[1] + 40, steps=5)
+    page.mouse.up()
+    page.wait_for_function("view.layout.scene.camera.eye.x != 0.75")
+    assert abs(orange_dot(page) - before).max() > 5
+
+
+@pytest.mark.parametrize("k", [1, 3])
+def test_a_factors_name_stays_text(k, visit, tmp_path):
+    names = [NASTY, "$a$ &amp; %{x}", "<img src=x onerror=alert(1)>"][:k]
+    problem = ob.Problem("logit", [0, 3, 1, 1][: k + 1], names=names)
+    ob.plot.report(tmp_path / "report.html", ob.exact_design(problem, 4 * k))
+    page = visit(tmp_path / "report.html")
+    assert page.locator("b, img").count() == 0
+    assert page.locator("th").all_inner_texts()[1 : k + 1] == names
+    text = hover_text(page)
+    assert all(f"{name} = " in text for name in names)
+
+
+def test_the_slider_needs_no_python(visit, tmp_path):
+    best = ob.optimal_design(ob.Problem("logit", [0, 1, 0, 0]))
+    ob.plot.interactive(best, beta0=[0, 1]).write_html(tmp_path / "slider.html", div_id="view")
+    page = visit(tmp_path / "slider.html")
+    assert "from −1 to 1" in page.text_content(".gtitle")
+    rail = page.locator(".slider-rail-touch-rect")
+    rail.click(position={"x": rail.bounding_box()["width"] - 5, "y": 5})
+    page.wait_for_function("document.querySelector('.gtitle').textContent.includes('from 0 to 2')")
+    shown = page.evaluate(
+        "view.data.filter(t => t.visible && t.name == 'the design').map(t => t.x)"
+    )
+    assert len(shown) == 1 and min(shown[0]) == pytest.approx(-1)  # an orbit has become a pole

@@ -1,0 +1,90 @@
+"""The report and the interactive view, without a browser."""
+
+import html
+import re
+import sys
+
+import numpy as np
+import pytest
+
+import optball as ob
+from helpers import ROOT, logit
+
+
+def words(path):
+    page = re.sub(r"<script.*?</script>", "", path.read_text(encoding="utf-8"), flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())
+
+
+def dots(figure):
+    return [trace for trace in figure.data if trace.name == "the design"]
+
+
+def test_the_report_holds_the_whole_sheet_and_its_verdicts(cli, tmp_path):
+    path = tmp_path / "REPORT.HTML"
+    flags = ["--model=logit", "--beta=0,3,0", "-o", path]
+    assert cli("design", *flags, "--runs=300", "--randomize")[0] == 0
+    assert path.read_text(encoding="utf-8").count("<tr>") > 300 and "..." not in words(path)
+    assert cli("design", *flags)[0] == 0
+    for part in ("efficiency of 98.03%", "no design of 3 runs is better", "can never be fitted"):
+        assert part in words(path)
+
+
+def test_a_searched_optimum_is_not_called_certified(tmp_path, monkeypatch):
+    for module in ("checker.general.certificate", "routes.general.engine"):
+        monkeypatch.setattr(f"optball.{module}.worth_trying", lambda *_: False)
+    problem = ob.Problem("logit", [0, 1, -2], terms="quadratic")
+    ob.plot.report(tmp_path / "a.html", ob.exact_design(problem, 4))
+    text = words(tmp_path / "a.html")
+    assert "is not certified. A search" in text and "whole region" not in text
+
+
+def test_a_pilots_report_shows_its_fit(cli, tmp_path):
+    files = [ROOT / "examples" / name for name in ("simulated_pilot.csv", "sealing.toml")]
+    assert cli("pilot", *files, "--count-pilot", "-o", tmp_path / "a.html")[0] == 0
+    text = words(tmp_path / "a.html")
+    assert "logit fit to 180 runs" in text and "236 runs, with those already made" in text
+
+
+def test_without_plotly_the_extra_is_named_at_once(cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "plotly", None)
+    status, out, error = cli("design", "--model=logit", "--beta=0,1", "-o", tmp_path / "a.html")
+    assert (status, out) == (2, "") and "[report]" in error
+
+
+def test_what_a_report_refuses(tmp_path):
+    result, other = ob.exact_design(logit(2)), logit(2, 1, 2)
+    for arguments in (
+        (tmp_path / "a.pdf", result),
+        (tmp_path / "a.html", result.design),
+        (tmp_path / "a.html", ob.optimal_design(logit(3))),
+        (tmp_path / "a.html", result, ob.run_sheet(other, result)),
+    ):
+        with pytest.raises(ob.InputError):
+            ob.plot.report(*arguments)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("k", [1, 2, 3, 5])
+@pytest.mark.parametrize("plain", [True, False])
+def test_each_point_is_drawn_where_it_is(k, plain, rng):
+    extra = {} if plain else {"categories": {"g": ["b", "c"]}, "log": ["x1"]}
+    region = (ob.Ellipsoid.from_bounds if plain else ob.Box)(np.ones(k), np.full(k, 3))
+    problem = ob.Problem("poisson", rng.normal(size=k + 2 - plain), region=region, **extra)
+    points = np.column_stack([rng.uniform(1.7, 2.3, (4, k)), [0, 1, 1, 0]])[:, : k + 1 - plain]
+    (trace,) = dots(ob.plot.interactive(problem, np.vstack([points, points[:1]])))
+    along = (problem.predictor(points) - problem.beta0) / problem.beta1 if plain else None
+    assert trace.x == pytest.approx(along if plain and k > 3 else points[:, 0], abs=1e-6)
+    if k < 3:
+        assert trace["yz"[k - 1]] == pytest.approx(np.exp(problem.predictor(points)))
+    assert [text[-7:] for text in trace.hovertext] == ["runs: 2"] + 3 * ["runs: 1"]
+    assert plain or "g = c" in trace.hovertext[1]
+
+
+def test_each_step_of_the_slider_is_solved_again():
+    figure = ob.plot.interactive(ob.optimal_design(logit(3, 0.1, 1)), beta0=[-1, 0.1])
+    assert [trace.visible for trace in dots(figure)] == [False, True]
+    assert max(dots(figure)[0].x) == 1
+    assert max(dots(figure)[1].x) == pytest.approx(0.423925, abs=1e-6)
+    with pytest.raises(ob.InputError, match="slider"):
+        ob.plot.interactive(logit(1), [[0], [1]], beta0=[0, 1])
