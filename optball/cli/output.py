@@ -59,7 +59,7 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
         *([["bound", bound]] if bound else []),
         ["model", f"{problem.model.name}, on {problem.region.describe()}"],
         *exact.facts_on_beta(),
-        ["method", f"{exact.method}: {exact.status.replace('_', ' ')}"],
+        ["method", sheet.method(exact)],
     ]
     if exact.added is not None:
         made = exact.design.counts.sum() - len(exact.added)

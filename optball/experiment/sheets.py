@@ -176,6 +176,12 @@ class RunSheet(Printable):
     def tables(self) -> list[Table]:
         return [self.runs_table(), self.errors_table(), self.outlook_table()]
 
+    def method(self, result: Result) -> str:
+        """The result's method and status, which refer to the runs before any rounding."""
+        text = f"{result.method}: {result.status.replace('_', ' ')}"
+        rounded = self.resolution is not None and result.status == "optimal"
+        return f"{text} before rounding" if rounded else text
+
     def bound(self, result: Result) -> str | None:
         """The verdict of the result's exact certificate, for these runs as they were rounded."""
         if (verdict := result.exact_certificate) is None or not result.efficiency:

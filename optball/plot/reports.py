@@ -78,8 +78,10 @@ def _page(result: Result, sheet: RunSheet, pilot: Printable | None) -> str:
         full_html=False, include_plotlyjs=True, config=config, div_id="view"
     )
     hint = "Point at a dot for its settings." + (" Drag to turn." if problem.k > 1 else "")
+    if result.exact_certificate is not None and problem.k > 1:
+        hint += " The orbits are where an ideal design has its runs."
     warning = sheet.warning and f'<p class="warning">Warning: {html.escape(sheet.warning)}.</p>'
-    how = [["method", f"{result.method}: {result.status.replace('_', ' ')}"]]
+    how = [["method", sheet.method(result)]]
     how += [["note", note] for note in result.notes]
     expected = [sheet.errors_table(whole=True), sheet.outlook_table(result.facts_on_beta() + how)]
     assumed = problem.tables() + (pilot.tables() if pilot else [])
@@ -139,11 +141,14 @@ def _verdicts(result: Result, sheet: RunSheet) -> list[str]:
         paragraphs[-1] += f" This refers to {best.certificate.scope}."
     if (verdict := sheet.bound(result)) is not None:
         paragraphs.append(f"Among designs of whole runs, the verdict is: {verdict}.")
-    else:
+    elif result.status != "optimal":
         paragraphs.append(
             "Among designs of whole runs, this is the best that a search found. A better one may "
             "exist, but cannot pass the ideal."
         )
+    if sheet.resolution is not None:
+        before = rounded_down(100 * result.efficiency + 1e-9, 2)
+        paragraphs.append(f"Before the settings were rounded, the efficiency was {before}%.")
     return [
         *paragraphs,
         "These checks were made in floating point. They take the model, the guess and the region "

@@ -124,6 +124,14 @@ def _trace(places: Array, **look: Any) -> Trace:
     return {"type": kind, "mode": "lines", "hoverinfo": "skip", **coordinates, **look}
 
 
+def _log_axis(problem: Problem, name: str) -> dict[str, Any]:
+    low, high = (ends[problem.names.index(name)] for ends in problem.region.whole.bounds)
+    if not 5 * low < high < 1000 * low:
+        return {"type": "log"}
+    powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+    return {"type": "log", "tickvals": np.outer(powers, [1, 2, 5]).ravel().tolist()}
+
+
 def _joined(lines: list[Array]) -> Array:
     return np.vstack([np.vstack([line, np.full(line.shape[1], np.nan)]) for line in lines])
 
@@ -140,7 +148,10 @@ class _Scene:
     def place(self, points: Array) -> Array:
         problem = self.problem
         if self.canonical:
-            return problem.to_canonical(points)[:, :3]
+            # Slanting directions, as runs often share their first coordinates and would coincide.
+            across = np.linalg.qr(np.random.default_rng(0).normal(size=(problem.k - 1, 2)))[0]
+            canonical = problem.to_canonical(points)
+            return np.column_stack([canonical[:, 0], canonical[:, 1:] @ across])
         if problem.k >= 3:
             return points[:, :3]
         heights = response(problem, problem.predictor(points))[0]
@@ -150,14 +161,14 @@ class _Scene:
         problem, title = self.problem, title_of(self.problem)
         names = [*problem.names[:3], self.height][: min(problem.k + 1, 3)]
         if self.canonical:
-            names = ["along the slope", "across it", "across it too"]
+            names = ["along the slope", "across it, 1", "across it, 2"]
         if problem.k > 3:
             title += f"; 3 of {problem.k} directions"
         escape = _text if problem.k == 1 else _painted_text
         axes = {
             f"{letter}axis": {
                 "title": {"text": escape(name)},
-                "type": "log" if name in problem.log else "linear",
+                **(_log_axis(problem, name) if name in problem.log else {}),
                 "gridcolor": "#dddddd",
                 "zeroline": False,
             }
@@ -211,8 +222,7 @@ class _Scene:
             return []
 
         def placed(canonical: Array) -> Array:
-            padded = np.pad(canonical, ((0, 0), (0, problem.k - canonical.shape[1])))
-            return self.place(problem.from_canonical(padded))
+            return canonical if self.canonical else self.place(problem.from_canonical(canonical))
 
         circle = np.column_stack([np.cos(CIRCLE[::3]), np.sin(CIRCLE[::3])])
         around, traces = circle if problem.k > 2 else np.array([[1.0], [-1.0]]), []
@@ -227,7 +237,7 @@ class _Scene:
             traces.append(_trace(placed(ring), name=name, **look))
         if problem.k > 2 and problem.beta1:
             look = {"line": {"color": "black"}, "marker": {"size": [0, 7], "color": "black"}}
-            slope, name = placed(np.array([[-1.1], [1.2]])), "the slope, uphill to the dot"
+            slope, name = placed(np.outer([-1.1, 1.2], [1, 0, 0])), "the slope, uphill to the dot"
             traces.append(_trace(slope, name=name, mode="lines+markers", **look))
         return traces
 

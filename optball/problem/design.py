@@ -146,7 +146,7 @@ class Design(Printable):
         decimals = decimals or [decimals_for(span / 2) for span in np.ptp(self.points, axis=0)]
         places = [*decimals, *[0] * len(self.categories)]
         columns = [(*pair, n) for pair, n in zip(self.columns().items(), places, strict=False)]
-        title = f"Design on {len(self):,} points"
+        title = f"Design on {len(self):,} points" if len(self) > 1 else "Design on one point"
         table = numeric_table(title, "point", [*columns, ("weight", self.weights, 6)], whole=whole)
         return [table, *notes_table(self.notes)]
 

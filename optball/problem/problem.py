@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from .._support import limits
 from .._support.display import Printable, Table, decimals_for, listing
 from .._support.errors import InputError
-from .._support.inputs import Array, Real, assign, finite_array, frozen, whole_number
+from .._support.inputs import Array, assign, finite_array, frozen, whole_number
 from ..models import Model, ModelLike, as_model
+from .canonical import CanonicalForm, Line
 from .coding import Coding
 from .design import Design
 from .ellipsoid import Ellipsoid
@@ -29,16 +30,8 @@ from .terms import Terms, TermsLike, family_of, family_size, first_order
 BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
 
 
-class _Line(NamedTuple):
-    """The canonical predictor β0 + β1·x1."""
-
-    beta0: float
-    beta1: float
-    grid: Array
-
-
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Problem(Printable):
+class Problem(CanonicalForm, Printable):
     """A model, a guess of its parameters and a region.
 
     The paper's problem has first-order terms, one β and a whole ellipsoid. It has a canonical form:
@@ -76,7 +69,7 @@ class Problem(Printable):
     prior: Prior | WorstCase | None
     categories: Categories
     slope: Slope | None  # the direction that the slopes of every β share, for `plain` problems
-    _line: _Line | None
+    _line: Line | None
     _names: tuple[str, ...] | None
     _terms: Terms | None  # None for first-order terms, which must cost nothing for a large k
 
@@ -132,7 +125,7 @@ class Problem(Printable):
                 slope = Slope(region, region.encode_slopes(self.beta[1:]))
                 beta0 = at_center(self.beta, region.center)
                 grid = frozen(resolving_grid(self.model, beta0, slope.length))
-                assign(self, slope=slope, _line=_Line(beta0, slope.length, grid))
+                assign(self, slope=slope, _line=Line(beta0, slope.length, grid))
                 return
             if self.plain and self.k > 1:
                 assign(self, slope=Slope.common(self.ellipsoid, self.betas, self.beta))
@@ -280,81 +273,23 @@ class Problem(Printable):
             ["beta" if self.prior is None else "mean beta", listing(self.beta)],
             *([["aim", self.prior.describe()]] if self.prior else []),
             ["region", self.region.describe()],
+            *(
+                ["cut", _inequality(*cut, self.names)]
+                for cut in zip(*self.region.cuts, strict=True)
+            ),
             ["predictor", span.format(*self.predictor_range)],
         ]
         return [Table("Problem", None, facts)]
-
-    # The canonical form.
-
-    def require_paper(self, what: str) -> None:
-        """Refuse `what`, unless this is the paper's problem."""
-        if self._line is None:
-            raise InputError(
-                f"{what} is only for the paper's problem: first-order terms, one beta and a whole "
-                "ellipsoid"
-            )
-
-    @property
-    def _canonical_line(self) -> _Line:
-        self.require_paper("the canonical form, with beta0 and beta1,")
-        assert self._line is not None
-        return self._line
-
-    @property
-    def _canonical_slope(self) -> Slope:
-        if self.slope is None:
-            self.require_paper("the canonical form, with its orbits,")
-        assert self.slope is not None
-        return self.slope
-
-    @property
-    def ellipsoid(self) -> Ellipsoid:
-        """The region, which must be a whole ellipsoid."""
-        if not isinstance(self.region, Ellipsoid):
-            raise InputError("this needs a region that is a whole ellipsoid")
-        return self.region
-
-    @property
-    def beta0(self) -> float:
-        """The predictor at the centre."""
-        return self._canonical_line.beta0
-
-    @property
-    def beta1(self) -> float:
-        """The length of the slope in coded factors."""
-        return self._canonical_line.beta1
-
-    @property
-    def grid(self) -> Array:
-        """Positions along the slope that resolve the intensity."""
-        return self._canonical_line.grid
-
-    def log_intensity(self, positions: Real) -> Real:
-        """log λ at positions along the slope, from −1 to 1."""
-        beta0, beta1, _ = self._line or self._canonical_line
-        return self.model.log(beta0 + beta1 * positions)
-
-    def to_canonical(self, points: ArrayLike) -> Array:
-        """From the user's units to the unit ball with the slope along x1."""
-        slope = self._canonical_slope
-        return slope.turn(slope.region.encode(np.asarray(points, dtype=float)))
-
-    def from_canonical(self, points: ArrayLike) -> Array:
-        """The inverse of `to_canonical`."""
-        slope = self._canonical_slope
-        return slope.region.decode(slope.turn(np.asarray(points, dtype=float)))
-
-    def beta_from_canonical(self, coefficients: Array) -> Array:
-        """Coefficients of the canonical factors, along the last axis, in the user's units."""
-        slope = self._canonical_slope
-        slopes = slope.region.decode_slopes(slope.turn(coefficients[..., 1:]))
-        intercepts = coefficients[..., 0] - slopes @ slope.region.center
-        return np.concatenate([intercepts[..., None], slopes], axis=-1)
 
 
 @lru_cache(maxsize=4)
 def _unit_ball(k: int) -> Ellipsoid:
     return Ellipsoid(semi_axes=np.ones(k))
+
+
+def _inequality(row: Array, bound: float, names: Sequence[str]) -> str:
+    parts = [f"{a:.6g}*{name}" if a != 1 else name for a, name in zip(row, names, strict=True) if a]
+    return f"{' + '.join(parts).replace('+ -', '- ')} <= {bound + 0.0:.6g}"
 
 
 def _listed(value: Any) -> Any:

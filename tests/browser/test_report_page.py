@@ -1,11 +1,15 @@
 """The report in headless Chromium. `make browser-test` runs this, and `make test` does not."""
 
+import io
 import json
 import os
 import shutil
 
+import numpy as np
 import pytest
+from matplotlib import image
 from playwright.sync_api import sync_playwright
+from scipy import ndimage
 
 import optball as ob
 from helpers import ROOT
@@ -47,15 +51,10 @@ def visit(browser):
 
 def orange_dot(page):
     """Where on the screen a point of the design is drawn."""
-    import io
-
-    import numpy as np
-    from matplotlib import image
-    from scipy import ndimage
-
-    pixels = image.imread(io.BytesIO(page.screenshot()))[..., :3]
+    shot = page.screenshot(mask=[page.locator("#view .legend")])
+    pixels = image.imread(io.BytesIO(shot))[..., :3]
     blobs, count = ndimage.label(np.abs(pixels - np.array([230, 159, 0]) / 255).max(axis=2) < 0.02)
-    assert count > 1  # one of them is in the legend
+    assert count
     largest = np.bincount(blobs.ravel())[1:].argmax() + 1
     return np.argwhere(blobs == largest).mean(axis=0)[::-1]
 

@@ -216,3 +216,8 @@ def test_failed_fits_are_counted():
         ob.Problem("logit", [0, 0]), [-1, 1], replicates=2, repeats=600, textbook=False
     )
     assert outcome.trials["this design"].failed == pytest.approx(0.75, abs=0.06)
+
+
+def test_few_runs_are_not_spent_on_replicates_that_fail_more_often():
+    problem = ob.read_problem(ROOT / "examples/sealing.toml")
+    assert ob.run_sheet(problem, ob.exact_design(problem, 15)).failure_chance < 0.25

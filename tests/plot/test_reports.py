@@ -39,6 +39,12 @@ def test_a_searched_optimum_is_not_called_certified(tmp_path, monkeypatch):
     assert "is not certified. A search" in text and "whole region" not in text
 
 
+def test_a_rounded_sheet_is_not_called_optimal(cli, tmp_path):
+    out = cli("design", ROOT / "examples/curing.toml", "-o", tmp_path / "a.html")[1]
+    assert "optimal before rounding" in out and "warning" not in out
+    assert "temperature_C + 2*minutes <= 235" in words(tmp_path / "a.html")
+
+
 def test_a_pilots_report_shows_its_fit(cli, tmp_path):
     files = [ROOT / "examples" / name for name in ("simulated_pilot.csv", "sealing.toml")]
     assert cli("pilot", *files, "--count-pilot", "-o", tmp_path / "a.html")[0] == 0

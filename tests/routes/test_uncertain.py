@@ -213,3 +213,8 @@ def test_bad_input_gets_one_line(make, message):
     with pytest.raises(ob.InputError, match=message) as caught:
         make()
     assert "\n" not in str(caught.value)
+
+
+def test_a_wide_prior_has_no_twin_points():
+    best = ob.optimal_design(ob.Problem("logit", ob.Prior.uniform([-7, 10], [7, 10])))
+    assert best.status == "optimal" and np.diff(best.design.points.ravel()).min() > 0.1

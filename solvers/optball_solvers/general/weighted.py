@@ -22,6 +22,7 @@ _ROUNDS = 25
 _PATIENCE = 4  # rounds without a better design
 _POINTS = 4  # for each parameter, at the start
 _CLOSE = 2e-3
+_TWINS = 0.03
 _PEAK = Accuracy(1e-10, 60, 6)
 _ROUND = FINE._replace(iterations=150, hessians=3)
 _JOININGS = 3  # in one round; they are cheap, and close the gap where the optimum is nearly flat
@@ -67,7 +68,18 @@ def solve(
         waited = waited + 1 if best.gap > 0.7 * before else 0
         if best.gap < aim or waited == _PATIENCE:
             break
+    best = _without_twins(best, pool, rng, aim)
     return best._replace(design=support.fewest(best.landscape, best.design))
+
+
+def _without_twins(best: Solved, pool: Array, rng: np.random.Generator, aim: float) -> Solved:
+    """Where the optimum is nearly flat, two close points may share the work of one."""
+    single = support.merged(best.landscape, best.design, _TWINS)
+    if len(single.weights) == len(best.design.weights):
+        return best
+    landscape, design = reweighed(*_moved(best.landscape, single, FINE, _CLOSE))
+    gap = missing_points(landscape, design, pool, rng)[1]
+    return Solved(landscape, design, gap) if gap < max(aim, best.gap) else best
 
 
 def joined(design: Support, points: Array) -> Support:

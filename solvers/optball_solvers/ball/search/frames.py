@@ -5,6 +5,10 @@ import numpy as np
 from ...protocols import Array
 from ..polytopes import ring, simplex
 
+# Few replicates of few settings often give binary responses that cannot be fitted: 15 runs at 6
+# settings fail more than twice as often as at 15. So only many runs are replicated.
+_LEAST_COPIES = 6  # of the smallest frame, that the runs must be able to fill
+
 
 def frame(n: int, moments: Array) -> Array:
     """n vectors, one per row, whose second moment is diag(moments), scaled to trace 1.
@@ -52,13 +56,13 @@ def _smaller_frames(n: int, d: int) -> list[tuple[int, int]]:
     other = small + 1 if d % 2 == 0 else small + 2
     if d == 1:
         return []
-    for size in range(small, min(small + other, n // 2) + 1):
+    for size in range(small, min(small + other, n // _LEAST_COPIES) + 1):
         if n % size == 0 and (size % 2 == 0 or d % 2 == 0 or size > 2 * d):
             return [(size, n // size)]
     pairs = [
         (a, (n - a * small) // other) for a in range(1, n // small) if (n - a * small) % other == 0
     ]
-    if not pairs or n < 2 * (small + other):
+    if not pairs or n < _LEAST_COPIES * small:
         return []
     a, b = max(pairs, key=min)
     return [(small, a), (other, b)]
