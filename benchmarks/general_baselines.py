@@ -46,7 +46,7 @@ class Case:
 
     def terms(self, points: Array) -> Array:
         atoms = np.column_stack([np.ones(len(points)), points])
-        return atoms[:, self._left] * atoms[:, self._right]
+        return np.ascontiguousarray(atoms[:, self._left] * atoms[:, self._right])
 
     def information(self, f: Array) -> Array:
         return (np.exp(self.model.log(self.betas @ f.T))[:, None] * f.T) @ f / len(f)

@@ -23,9 +23,14 @@ _PATIENCE = 4  # rounds without a better design
 _POINTS = 4  # for each parameter, at the start
 _CLOSE = 2e-3
 _TWINS = 0.03
+_READABLE = 40  # points; a longer list is no easier to read for losing a few
 _PEAK = Accuracy(1e-10, 60, 6)
 _ROUND = FINE._replace(iterations=150, hessians=3)
-_JOININGS = 3  # in one round; they are cheap, and close the gap where the optimum is nearly flat
+_LARGE = 15  # parameters
+_SPARE = 6  # tenths of a point for each entry of M
+_LONG = Accuracy(1e-13, 700, 1)
+_BATCHES = 4
+_JOININGS = 5  # in one round; they are cheap, and close the gap where the optimum is nearly flat
 
 
 class Solved(NamedTuple):
@@ -39,9 +44,14 @@ class Solved(NamedTuple):
 def first_design(rough: Landscape, pool: Array, rng: np.random.Generator) -> Support:
     """Weighted points near the optimum."""
     size = rough.betas.shape[1]
-    design = support.thinned(rough, pool, _POINTS * size + 8 + size**2 // 15, rng)
+    count, accuracy = _POINTS * size + 8 + size**2 // 15, ROUGH
+    if size >= _LARGE and len(rough.betas) == 1 and not rough.staged:
+        # The sensitivity then has long, nearly level ridges. Spare points spread along them, so
+        # that one long climb does the work of many rounds.
+        count, accuracy = max(count, min(_SPARE * size**2 // 10, 300)), _LONG
+    design = support.thinned(rough, pool, count, rng)
     rough = rough if rough.root.size else rough.conditioned(design)
-    return _moved(rough, design, ROUGH, 0.02)[1]
+    return _moved(rough, design, accuracy, 0.02)[1]
 
 
 def solve(
@@ -50,19 +60,22 @@ def solve(
     """From a good start, to within `aim` if that can be reached. Peaks are sought from `pool`."""
     landscape, design = reweighed(landscape, start)
     best, waited = Solved(landscape, design, np.inf), 0
-    for _ in range(_ROUNDS):
-        before, known = best.gap, design.points[:0]
-        higher, moved = reweighed(*_moved(landscape, design, _ROUND, _CLOSE))
-        # A climb sees kinks and walls softened, so it can end below where it began.
-        if landscape.offsets is not None or higher.value(moved) > landscape.value(design) - 1e-6:
-            landscape, design = higher, moved
+    known = start.points  # one that loses its weight may be needed again
+    for done in range(_ROUNDS):
+        before = best.gap
+        if done or landscape.betas.shape[1] < _LARGE:
+            higher, moved = reweighed(*_moved(landscape, design, _ROUND, _CLOSE))
+            # A climb sees kinks and walls softened, so it can end below where it began.
+            gained = higher.value(moved) > landscape.value(design) - 1e-6
+            if gained or landscape.offsets is not None:
+                landscape, design, known = higher, moved, moved.points
         for _ in range(_JOININGS):
             lacking, gap = missing_points(landscape, design, pool, rng)
             best = min(best, Solved(landscape, design, gap), key=lambda one: one.gap)
             if gap < aim:
                 break
-            known = np.vstack([known, lacking[: 10 + 2 * landscape.betas.shape[1]]])
-            landscape, design = reweighed(landscape, joined(design, known))
+            known = np.vstack([known, lacking])
+            landscape, design = _reweighed_among(landscape, design, known, gap / 10)
             if gap > 1e-4:  # so far off, climbing does more
                 break
         waited = waited + 1 if best.gap > 0.7 * before else 0
@@ -72,10 +85,26 @@ def solve(
     return best._replace(design=support.fewest(best.landscape, best.design))
 
 
+def _reweighed_among(
+    landscape: Landscape, design: Support, points: Array, enough: float
+) -> tuple[Landscape, Support]:
+    """The most wanted of these points join, a few at a time, as Newton's cost is cubic in them."""
+    for _ in range(_BATCHES):
+        gradients = landscape.at(design).gradients
+        level = landscape.sensitivity(gradients, design.points) @ design.weights
+        excess = landscape.sensitivity(gradients, points) - level
+        wanted = np.argsort(-excess)[: 10 + 2 * landscape.betas.shape[1]]
+        if excess.max() <= enough * level:
+            break
+        wanted = wanted[excess[wanted] > 0.1 * enough * level]
+        landscape, design = reweighed(landscape, joined(design, points[wanted]))
+    return landscape, design
+
+
 def _without_twins(best: Solved, pool: Array, rng: np.random.Generator, aim: float) -> Solved:
     """Where the optimum is nearly flat, two close points may share the work of one."""
     single = support.merged(best.landscape, best.design, _TWINS)
-    if len(single.weights) == len(best.design.weights):
+    if not len(single.weights) < len(best.design.weights) <= _READABLE:
         return best
     landscape, design = reweighed(*_moved(best.landscape, single, FINE, _CLOSE))
     gap = missing_points(landscape, design, pool, rng)[1]
