@@ -30,6 +30,13 @@ def best_runs(problem: ob.Problem, runs: int) -> ob.Result:
     return ob.exact_design(problem, runs, progress=False)
 
 
+def judged(problem: ob.Problem, runs: int) -> ob.Result:
+    """With the weighted optimum too, which is only sought when the efficiency is read."""
+    result = best_runs(problem, runs)
+    assert result.efficiency > 0
+    return result
+
+
 def weighted(report: Report) -> None:
     case = next(one for one in records() if one.k == 5)
     problem, points = case.problem(), baselines.sphere(5000, 6)[:, :5]
@@ -50,24 +57,20 @@ def general_exact(report: Report) -> None:
     rows, times, leads = [], [], []
     for case in records():
         runs, record = case.record["runs"], case.record
-        (ours,), (best,) = timed(lambda c=case, n=runs: best_runs(c.problem(), n), repeats=3)
-        (scipy, pyoptex), designs = timed(
+        (ours, scipy), (best, points) = timed(
+            lambda c=case, n=runs: best_runs(c.problem(), n),
             partial(rivals.multistart, case, runs, 150),
-            partial(rivals.pyoptex, case, runs, ours),
             repeats=1,
         )
+        (more,), _ = timed(lambda result=best: result.efficiency, repeats=1)
+        designs = points, rivals.pyoptex(case, runs, ours + more)[1]
         lead = [case.log_det(best.design.points) - case.log_det(one) for one in designs]
-        times.append([ours, scipy, pyoptex])
+        times.append([ours, more, scipy])
         leads.append(lead)
         region = "cut ball" if case.cuts else record["region"]
         name = f"{record['model']}, {record['terms']}, {region}"
         size = [case.k, len(case.betas), runs]
-        ratios = f"{scipy / ours:.1f}", f"{lead[0]:.0e}", f"{pyoptex / ours:.1f}", f"{lead[1]:.0e}"
-        rows.append([name, *size, ms(ours), *ratios])
-    header = ["problem", "k", "β", "runs", "optball", "150 SciPy starts, ratio", "our lead"]
-    report.table("Exact designs", [*header, "pyoptex, ratio", "our lead"], rows)
-    ratio, least = np.sum(times, axis=0)[1] / np.sum(times, axis=0)[0], np.min(leads, axis=0)
-    report.target("In all, at most a third of SciPy's time", f"{ratio:.1f}", ratio >= 3)
+, at most a third of SciPy's time", f"{ratio:.1f}", ratio >= 3)
     report.target("Never worse than SciPy", f"least lead {least[0]:.0e}", least[0] > -1e-6)
     report.target("Always better than pyoptex", f"least lead {least[1]:.0e}", least[1] > 0)
 
@@ -77,7 +80,7 @@ def general_growth(report: Report) -> None:
     for k, runs in ((3, None), (3, 14), (3, 140), (10, None), (10, 70), (10, 700)):
 
         def task(k: int = k, runs: int | None = runs) -> ob.Result:
-            return best_runs(second_order(k), runs) if runs else ob.optimal_design(second_order(k))
+            return judged(second_order(k), runs) if runs else ob.optimal_design(second_order(k))
 
         (seconds,), (result,) = timed(task, repeats=1)
         memory = f"{peak_megabytes(task):.0f} MB"
@@ -98,13 +101,16 @@ def bayesian(report: Report) -> None:
     record = {"model": "logit", "k": 3, "terms": "linear", "region": "ball"}
     prior = problem(256).prior
     case = Case(record | {"betas": prior.betas, "weights": prior.weights})
-    times, (best, points) = timed(
-        lambda: best_runs(problem(256), 8), partial(rivals.multistart, case, 8, 20)
-    )
-    values = [case.log_det(best.design.points), case.log_det(points)]
+    tasks = {
+        "optball": lambda: best_runs(problem(256), 8).design.points,
+        "20 SciPy starts": partial(rivals.multistart, case, 8, 20),
+        "optball, reading its efficiency too": lambda: judged(problem(256), 8).design.points,
+    }
+    times, designs = timed(*tasks.values(), repeats=9)
+    values = list(map(case.log_det, designs))
     rows = [
         [name, ms(seconds), f"{seconds / times[0]:.1f}", f"{value:.7f}"]
-        for name, seconds, value in zip(("optball", "20 SciPy starts"), times, values, strict=True)
+        for name, seconds, value in zip(tasks, times, values, strict=True)
     ]
     header = ["method", "time", "ratio", "mean log det"]
     report.table("8 runs under a uniform prior, on a rule of 256 values", header, rows)

@@ -4,6 +4,7 @@ import contextlib
 import io
 import itertools
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -137,9 +138,10 @@ class _MeanLogDet(Metric):
         return np.exp(np.linalg.slogdet(self._case.information(f))[1].mean() / f.shape[1])
 
 
-def pyoptex(case: Case, runs: int, seconds: float) -> Array:
-    """Its coordinate exchange, from as many starts as fill this time; at least one.
+def pyoptex(case: Case, runs: int, seconds: float) -> tuple[float, Array]:
+    """Its coordinate exchange, from as many starts as fill this time; and the time that they took.
 
+    Its compiling and its first start are not counted.
     Settings beyond the region are drawn in, so that it can reach the boundary.
     """
     single = len(case.betas) == 1
@@ -149,13 +151,15 @@ def pyoptex(case: Case, runs: int, seconds: float) -> Array:
         return np.exp(case.model.log(f @ case.betas[0]) / 2)[:, None] * f if single else f
 
     set_seed(0)
-    levels, began, ends = np.linspace(-1, 1, LEVELS), time.perf_counter(), []
+    levels = np.linspace(-1, 1, LEVELS)
     factors = [fixed_structure.Factor(f"x{j}", levels=levels) for j in range(case.k)]
     functions = fixed_structure.default_fn(
         factors, Dopt() if single else _MeanLogDet(case), model_matrix
     )
     parameters = fixed_structure.create_parameters(factors, functions, runs)
+    start = partial(fixed_structure.create_fixed_structure_design, parameters, n_tries=1)
     with contextlib.redirect_stderr(io.StringIO()):  # its progress bar
-        while not ends or time.perf_counter() - began < seconds:
-            ends.append(fixed_structure.create_fixed_structure_design(parameters, n_tries=1)[1])
-    return case.drawn_in(max(ends, key=lambda state: state.metric).Y)
+        ends, began = [start()[1]], time.perf_counter()
+        while (spent := time.perf_counter() - began) < seconds:
+            ends.append(start()[1])
+    return spent, case.drawn_in(max(ends, key=lambda state: state.metric).Y)

@@ -104,10 +104,7 @@ def exact(report: Report) -> None:
             model, k = setting[:2]
             record = {"model": model, "k": k, "terms": "linear", "region": "ball"}
             case = general_baselines.Case(record | {"betas": [problem.beta]})
-            if k < 100:  # one start of pyoptex takes minutes there
-                task = partial(general_baselines.pyoptex, case, runs, seconds[0])
-                (more,), (points,) = timed(task, repeats=1)
-                seconds, designs = [*seconds, more], [*designs, points]
+ [*seconds, more], [*designs, points]
             times.append(seconds)
             efficiencies.append([ob.efficiency(problem, design) for design in designs])
         return np.sum(times, axis=0), np.array(efficiencies)

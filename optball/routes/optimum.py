@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,10 @@ def relative(log_value: float, best: Found) -> float:
     return 1.0 if 0 < excess <= best.gap + 1e-9 else math.exp(min(excess, 700))
 
 
+def _against_optimum(problem: Problem, criterion: Criterion, log_value: float) -> float:
+    return relative(log_value, optimum(problem, criterion))
+
+
 def efficiency_of(
     problem: Problem, design: Design | Orbits, criterion: Criterion, info: Information | None = None
 ) -> float:
@@ -137,13 +142,16 @@ def measured(problem: Problem, criterion: Criterion, found: Found, **fields: Any
     orbits = found.design if isinstance(found.design, Orbits) else None
     if orbits is not None and found.certificate.optimal and reduces(problem, criterion):
         found = _as_stored(problem, criterion, found, orbits)
-    design = found.design
+    design, efficiency = (
+        found.design,
+        partial(_against_optimum, problem, criterion, found.log_value),
+    )
     defaults: dict[str, Any] = {
         "orbits": orbits,
         "_design": design if isinstance(design, Design) else None,
         "_information": found.information if isinstance(design, Design) else None,
         "log_det": found.log_det,
-        "efficiency": relative(found.log_value, optimum(problem, criterion)),
+        "efficiency": efficiency() if reduces(problem, criterion) else efficiency,
         "status": "optimal" if found.certificate.optimal else found.status,
     }
     how = ("method", "case", "binding", "notes", "duals", "least_favourable", "worst_efficiency")

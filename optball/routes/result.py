@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._support import limits
 from .._support.display import Printable, Table, fixed, numeric_table
@@ -23,6 +24,23 @@ from .integration import Integration, integrated
 from .search_report import SearchReport
 
 _PRINTED_FACTORS = 30  # printing a larger optimum shows its orbits and builds no points
+
+
+class _WhenRead:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, owner: object, value: float | Callable[[], float]) -> None:
+        vars(owner)[self._name] = value
+
+    def __get__(self, owner: object, _: type | None = None) -> float:
+        if owner is None:
+            raise AttributeError(self._name)  # which tells dataclass that there is no default
+        if callable(value := vars(owner)[self._name]):
+            vars(owner)[self._name] = value()
+        return vars(owner)[self._name]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -53,7 +71,8 @@ class Result(Printable):
         orbits: The design's orbits; None unless it is made of orbits.
         log_det: Of the information per run, in the user's units. Under a prior it is the mean,
             and under a worst case the least.
-        efficiency: Under `criterion`, relative to the optimal weighted design.
+        efficiency: Under `criterion`, relative to the optimal weighted design. Outside the paper's
+            problem, that design is only sought when this is first read.
         certificate: The equivalence theorem's verdict.
         method: The route that ran.
         status: "optimal" only if the certificate says so. Otherwise "best_found" after a search,
@@ -82,6 +101,8 @@ class Result(Printable):
     orbits: Orbits | None
     log_det: float
     efficiency: float
+    if not TYPE_CHECKING:
+        efficiency = _WhenRead()
     certificate: Certificate
     method: str
     status: str

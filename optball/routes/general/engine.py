@@ -23,7 +23,10 @@ from . import own, smooth, worst
 from .setting import Setting, Solver, prior_of
 
 _USABLE = 1e-3  # the gap past which an optimum is no reference for efficiencies
-_SEEMS_OPTIMAL = 1e-5
+_NEAR, _NEAR_FOR_MANY = 4e-6, 2e-4
+_MANY_PARAMETERS = (
+    40  # beyond which an optimum has hundreds of points, and each digit takes minutes
+)
 _MENDINGS = 4
 
 
@@ -40,7 +43,7 @@ def reference(problem: Problem, criterion: Criterion) -> Found:
         if worst.applies(problem):
             found = worst.solve(setting, own.solve)
         else:
-            found = smooth.solve(setting, own.solve, smooth.NEAR)
+            found = smooth.solve(setting, own.solve, _near(setting))
         if found.gap > _USABLE:
             raise SolverError(
                 f"no {criterion.name}-optimal design was reached: the best found guarantees an "
@@ -84,9 +87,14 @@ def _can_be_bounded(setting: Setting) -> bool:
 
 
 def _aim(setting: Setting) -> float:
-    if setting.problem.model.name == "linear":
+    if setting.problem.model.name == "linear" and len(setting.coding.counts) <= _MANY_PARAMETERS:
         return AIM / 20  # the radial bound is several times as far off as the peak
-    return AIM if _can_be_bounded(setting) else smooth.NEAR
+    return AIM if _can_be_bounded(setting) else _near(setting)
+
+
+def _near(setting: Setting) -> float:
+    """The gap to aim for where no certificate will need a smaller one."""
+    return _NEAR if len(setting.coding.counts) <= _MANY_PARAMETERS else _NEAR_FOR_MANY
 
 
 def _from(setting: Setting, found: Found) -> Setting:
@@ -111,7 +119,7 @@ def _certified(setting: Setting, found: Found, solver: Solver) -> Found:
     best = problem.memo.get(("reference", criterion))
     if best is not None and found.log_value > best.log_value + best.gap + TOLERANCE:
         problem.memo["reference", criterion] = replace(found, dual=best.dual)
-    searched = not found.certificate.exhaustive and found.gap < _SEEMS_OPTIMAL
+    searched = not found.certificate.exhaustive and found.gap < 2.5 * _near(setting)
     return (
         replace(found, status="best_found")
         if searched and found.status == "not_certified"

@@ -9,7 +9,7 @@ import numpy as np
 
 from optball_solvers.budget import OutOfTime
 from optball_solvers.general import singular, support, weighted
-from optball_solvers.general.exact import Findings, Search
+from optball_solvers.general.exact import MANY, Findings, Search
 from optball_solvers.general.landscape import Landscape, Support
 
 from ..._support.errors import InputError, NotApplicableError
@@ -80,7 +80,7 @@ def _stages(setting: Setting, guide: Support) -> list[Landscape]:
     ]
 
 
-def _guide(setting: Setting) -> tuple[Support, float]:
+def _guide(setting: Setting, runs: int) -> tuple[Support, float]:
     """The best weights for the free runs, and the aim that no design passes."""
     problem = setting.problem
     if setting.fixed is not None:
@@ -89,6 +89,9 @@ def _guide(setting: Setting) -> tuple[Support, float]:
         return weighted.solve(
             rough, start, setting.pool, np.random.default_rng(0), 1e-4
         ).design, math.inf
+    if runs <= MANY * problem.parameters and not (setting.criterion.partial or problem.slope):
+        # Few runs seldom come near the optimum, and a sketch of it guides them as well.
+        return weighted.sketch(setting.rough, setting.pool, np.random.default_rng(0)), math.inf
     best = engine.reference(problem, setting.criterion)
     design = (
         discretized(problem, best.design, "simplex")
@@ -99,7 +102,7 @@ def _guide(setting: Setting) -> tuple[Support, float]:
 
 
 def _by_search(setting: Setting, runs: int, settings: SearchSettings) -> tuple[Findings, None]:
-    guide, ceiling = _guide(setting)
+    guide, ceiling = _guide(setting, runs)
     search = Search(_stages(setting, guide), guide, runs, setting.pool, settings.budget)
     start = None if settings.start is None else setting.coding.encode(settings.start)
     return search.run(settings.seed, settings.starts, ceiling, start), None

@@ -17,7 +17,6 @@ from ...problem.problem import Problem
 from ..found import SINGULAR, Found
 from .setting import Attempt, Setting, Solver, prior_of
 
-NEAR = 4e-6  # the gap to aim for where no certificate will need a smaller one
 _RETRIES = 3
 _AS_GOOD = 2e-8
 

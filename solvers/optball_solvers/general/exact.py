@@ -21,12 +21,15 @@ from .landscape import Landscape, Support
 
 _BATCH = 32
 _BATCH_WORK = 4e5  # multiplications in one evaluation of a batch
-_SEARCH_WORK = 4e6  # the same, for one evaluation of all the starts that are made by default
+_SEARCH_WORK = 5e6  # the same, for one evaluation of all the starts that are made by default
 _EXCHANGE_WORK = 1e6  # gains in one table of exchanges
 _ELITE = 8
+_LEAD = 5e-4
+_LARGE = 150  # entries of M
+_FURTHER = ROUGH._replace(gain=1e-9)
 _SAME = 2e-6  # in log efficiency; rough climbs to one optimum end this close
 _SAME_IN_ROUNDS = 2e-5  # the same, where they go in rounds
-_MANY = 5  # runs for each parameter, beyond which designs close to the ceiling are countless
+MANY = 5  # runs for each parameter, beyond which designs close to the ceiling are countless
 _CLOSE = 1e-5  # to the ceiling, in log efficiency; with so many runs that ends a default search
 _SINGLE = 3  # runs for each point of the optimum, beyond which they are replicated in blocks
 
@@ -63,10 +66,10 @@ class Search:
         self._singles = runs - int(blocks.sum())
         self._weights = np.append(blocks[blocks > 0], np.ones(self._singles)) / runs
         self._elite: list[tuple[float, Array]] = []
-        self._polished: list[float] = []
+        self._polished: list[Array] = []  # each design's rough and fine value, before its climb
         self._pool, self._goal = pool, np.inf
         self._same = _SAME_IN_ROUNDS if rough.staged else _SAME
-        self._many = runs > _MANY * rough.betas.shape[1]
+        self._many = runs > MANY * rough.betas.shape[1]
         self._work = len(self._weights) * rough.root.size * len(rough.betas)
         self.findings = Findings()
 
@@ -106,7 +109,10 @@ class Search:
         """The more optima the starts have reached, the longer a better one may still hide."""
         ends = np.sort(self.findings.ends)
         optima = 1 + int(np.count_nonzero(np.diff(ends) > self._same))
-        most = min(max(_SEARCH_WORK / self._work, 4), 250 if self._rough.staged else 1000)
+        kinds = 1 + np.count_nonzero(np.diff(ends) > _SAME_IN_ROUNDS)
+        if len(ends) >= _BATCH and kinds <= 4 and ends[len(ends) // 3] > ends[-1] - 4 * _SAME:
+            return True  # two thirds of them agree, and the rest found little else
+        most = min(max(_SEARCH_WORK / self._work, 4), 250 if self._rough.staged else 700)
         return len(ends) >= most or len(ends) - since >= min(32 + 4 * optima, most / 2)
 
     def _start(self, rng: np.random.Generator, index: int) -> tuple[Array, Mask]:
@@ -149,22 +155,26 @@ class Search:
         designs[..., :-1] += spread * noise
         weights = np.tile(self._weights, (count, 1))
         end = climb(rough, space.inside(designs), weights, ROUGH, budget)
+        # Optima can lie closer together than a rough climb's error, so the leaders go on.
+        leading = end.values > max([end.values.max(), *self.findings.ends]) - _LEAD
+        if leading.any() and rough is self._fine and not rough.staged and rough.root.size > _LARGE:
+            on = climb(rough, end.points[leading], weights[leading], _FURTHER, budget)
+            end.points[leading], end.values[leading] = on.points, on.values
         self.findings.ends += end.values.tolist()
         self._elite = _distinct([*self._elite, *zip(end.values, end.points, strict=True)])
         self._finish_the_best()
 
     def _finish_the_best(self) -> None:
         """Rough values can mislead a little, so all designs near the top get a fine climb."""
-        margin = 2e-5 if self._rough is self._fine else 2e-3
+        margin, same = (2e-5, self._same) if self._rough is self._fine else (2e-3, _SAME_IN_ROUNDS)
         for value, points in self._elite[:3]:
-            known = any(abs(value - other) < self._same for other in self._polished)
-            if (
-                value > self._elite[0][0] - margin
-                and not known
-                and self.findings.value < self._goal
-            ):
-                self._polished.append(value)
-                self._finish(Support(points, self._weights))
+            if value < self._elite[0][0] - margin or self.findings.value >= self._goal:
+                break
+            design = Support(points, self._weights)
+            both = np.array([value, self._fine.value(design)])
+            if all(np.abs(both - other).max() > same for other in self._polished):
+                self._polished.append(both)
+                self._finish(design)
 
     def _finish(self, design: Support) -> None:
         self._offer(design)

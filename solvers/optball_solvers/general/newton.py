@@ -61,9 +61,30 @@ def _bend(
 ) -> Array:
     """An upper triangular U with UᵀU = −(the Hessian in the weights).
 
-    Differences of the gradient give it for any criterion. A little is added to its diagonal, as
-    many weights may give the same information.
+    A little is added to its diagonal, as many weights may give the same information.
     """
+    if landscape.determinant and landscape.offsets is None and landscape.space.mirror is None:
+        # The second derivative of log det M in two weights is −(gᵢᵀM⁻¹gⱼ)².
+        images = np.sqrt(intensities[0])[..., None] * (rows @ whiteners(information)[0].mT)
+        squares = (
+            share * (one @ one.T) ** 2 for share, one in zip(landscape.prior, images, strict=True)
+        )
+        hessian = -sum(squares, np.zeros(())) * landscape.free**2 / rows.shape[-1]
+        scales = np.sqrt(1e-12 - hessian.diagonal())
+        return (
+            linalg.cholesky(1e-9 * np.eye(len(scales)) - hessian / np.outer(scales, scales))
+            * scales
+        )
+    hessian = _by_differences(landscape, information, slopes, rows, intensities)
+    scales = np.sqrt(np.abs(hessian.diagonal()) + 1e-12)
+    values, axes = np.linalg.eigh(-(hessian + hessian.T) / (2 * np.outer(scales, scales)))
+    return linalg.qr(np.sqrt(np.abs(values) + 1e-9)[:, None] * axes.T * scales, mode="r")[0]
+
+
+def _by_differences(
+    landscape: Landscape, information: Array, slopes: Evaluation, rows: Array, intensities: Array
+) -> Array:
+    """Differences of the gradient give the Hessian for any criterion."""
     count, whitener = rows.shape[1], whiteners(information)
     leverages = (intensities * forms(whitener.mT @ whitener, rows)).max(axis=1)[0]
     probes = _PROBE / (landscape.free * leverages + 1e-6)
@@ -77,9 +98,7 @@ def _bend(
         change = (change - slopes.gradients).reshape(-1, products.shape[1])
         rates = (change @ products.T).reshape(-1, *intensities.shape[1:]) * intensities
         hessian[part] = landscape.free * rates.sum(axis=1) / probes[part, None]
-    scales = np.sqrt(np.abs(hessian.diagonal()) + 1e-12)
-    values, axes = np.linalg.eigh(-(hessian + hessian.T) / (2 * np.outer(scales, scales)))
-    return linalg.qr(np.sqrt(np.abs(values) + 1e-9)[:, None] * axes.T * scales, mode="r")[0]
+    return hessian
 
 
 def _step(bend: Array, excess: Array, weights: Array) -> Array:

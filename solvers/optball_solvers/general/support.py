@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from ..protocols import Array, Indices
 from .landscape import Landscape, Support
 
-_SAMPLE = 1500
+SAMPLE = 1500
 _STEPS = 25  # of the multiplicative algorithm
 _ZOOMS = 40
 _MOST_MOMENTS = 3000
@@ -17,7 +17,7 @@ _MOST_MOMENTS = 3000
 def candidates(landscape: Landscape, rng: np.random.Generator) -> Array:
     """A sample of the region, with more points where λ is large if that is a small part of it."""
     space, size = landscape.space, landscape.betas.shape[1]
-    points = space.sample(max(_SAMPLE // (1 + (space.k < 3)), 50 * size, 40 * space.groups), rng)
+    points = space.sample(max(SAMPLE // (1 + (space.k < 3)), 50 * size, 40 * space.groups), rng)
     for zoom in range(_ZOOMS):
         logs = landscape.intensity.log(landscape.betas @ space.rows(points).T)
         # Some groups may have a low λ throughout, and they need their points as well.

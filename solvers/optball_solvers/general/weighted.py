@@ -25,6 +25,7 @@ _CLOSE = 2e-3
 _TWINS = 0.03
 _READABLE = 40  # points; a longer list is no easier to read for losing a few
 _PEAK = Accuracy(1e-10, 60, 6)
+_SKETCH = Accuracy(1e-5, 40, 2)
 _ROUND = FINE._replace(iterations=150, hessians=3)
 _LARGE = 15  # parameters
 _SPARE = 6  # tenths of a point for each entry of M
@@ -54,6 +55,15 @@ def first_design(rough: Landscape, pool: Array, rng: np.random.Generator) -> Sup
     return _moved(rough, design, accuracy, 0.02)[1]
 
 
+def sketch(rough: Landscape, pool: Array, rng: np.random.Generator) -> Support:
+    """A quick design on few points, within about a percent of the optimum."""
+    count = _POINTS * rough.betas.shape[1] + 8
+    if len(pool) <= support.SAMPLE and rough.space.groups == 1:  # else every point has its reason
+        pool = pool[rng.permutation(len(pool))[: 15 * count]]
+    design = support.thinned(rough, pool, count, rng)
+    return _moved(rough.conditioned(design), design, _SKETCH, 0.05)[1]
+
+
 def solve(
     landscape: Landscape, start: Support, pool: Array, rng: np.random.Generator, aim: float = AIM
 ) -> Solved:
@@ -81,7 +91,8 @@ def solve(
         waited = waited + 1 if best.gap > 0.7 * before else 0
         if best.gap < aim or waited == _PATIENCE:
             break
-    best = _without_twins(best, pool, rng, aim)
+    if aim <= AIM:  # a design that is to be shown, and not only compared with
+        best = _without_twins(best, pool, rng, aim)
     return best._replace(design=support.fewest(best.landscape, best.design))
 
 
