@@ -70,7 +70,15 @@ def general_exact(report: Report) -> None:
         region = "cut ball" if case.cuts else record["region"]
         name = f"{record['model']}, {record['terms']}, {region}"
         size = [case.k, len(case.betas), runs]
-, at most a third of SciPy's time", f"{ratio:.1f}", ratio >= 3)
+        figures = f"{scipy / ours:.1f}", f"{lead[0]:.0e}", f"{lead[1]:.0e}"
+        rows.append([name, *size, ms(ours), ms(more), *figures])
+    (ours, more, scipy), least = np.sum(times, axis=0), np.min(leads, axis=0)
+    ratio = scipy / ours
+    rows.append(["all", "", "", "", ms(ours), ms(more), f"{ratio:.1f}", "", ""])
+    header = ["problem", "k", "values of β", "runs", "optball", "reading its efficiency"]
+    header += ["150 SciPy starts, ratio", "lead over them", "lead over pyoptex"]
+    report.table("General exact designs; a lead is in log det", header, rows)
+    report.target("In all, at most a third of SciPy's time", f"{ratio:.1f}", ratio >= 3)
     report.target("Never worse than SciPy", f"least lead {least[0]:.0e}", least[0] > -1e-6)
     report.target("Always better than pyoptex", f"least lead {least[1]:.0e}", least[1] > 0)
 

@@ -104,7 +104,9 @@ def exact(report: Report) -> None:
             model, k = setting[:2]
             record = {"model": model, "k": k, "terms": "linear", "region": "ball"}
             case = general_baselines.Case(record | {"betas": [problem.beta]})
- [*seconds, more], [*designs, points]
+            if k < 100:  # there, one sweep of its exchange would be 200,000 determinants
+                more, points = general_baselines.pyoptex(case, runs, seconds[0])
+                seconds, designs = [*seconds, more], [*designs, points]
             times.append(seconds)
             efficiencies.append([ob.efficiency(problem, design) for design in designs])
         return np.sum(times, axis=0), np.array(efficiencies)
