@@ -18,6 +18,7 @@ from . import support
 from .ascent import FINE, ROUGH, climb
 from .exchange import exchanged
 from .landscape import Landscape, Support
+from .rules import FEW
 
 _BATCH = 32
 _BATCH_WORK = 4e5  # multiplications in one evaluation of a batch
@@ -27,6 +28,7 @@ _ELITE = 8
 _LEAD = 5e-4
 _LARGE = 150  # entries of M
 _FURTHER = ROUGH._replace(gain=1e-9)
+_PLAIN = FINE._replace(gain=1e-11, hessians=0)  # with many values of β, Hessians do not pay
 _SAME = 2e-6  # in log efficiency; rough climbs to one optimum end this close
 _SAME_IN_ROUNDS = 2e-5  # the same, where they go in rounds
 MANY = 5  # runs for each parameter, beyond which designs close to the ceiling are countless
@@ -187,7 +189,8 @@ class Search:
     def _climbed(self, design: Support) -> Support:
         points, weights = design.points[None], design.weights[None]
         for stage in self._later:
-            points = climb(stage, points, weights, FINE, self._budget).points
+            dear = len(stage.betas) > FEW and len(self._later) == 1 and not stage.staged
+            points = climb(stage, points, weights, _PLAIN if dear else FINE, self._budget).points
         return Support(points[0], design.weights)
 
     def _offer(self, design: Support, allowance: float = 0.0) -> None:

@@ -37,7 +37,9 @@ def candidates(landscape: Landscape, rng: np.random.Generator) -> Array:
     return points
 
 
-def thinned(landscape: Landscape, points: Array, count: int, rng: np.random.Generator) -> Support:
+def thinned(
+    landscape: Landscape, points: Array, count: int, rng: np.random.Generator, steps: int = _STEPS
+) -> Support:
     """So many of the points, drawn by their weights after some steps of w ← w·sensitivity.
 
     That is the multiplicative algorithm of Silvey, Titterington and Torsney (1978). It soon finds
@@ -45,7 +47,7 @@ def thinned(landscape: Landscape, points: Array, count: int, rng: np.random.Gene
     """
     weights = np.full(len(points), 1 / len(points))
     landscape = landscape.conditioned(Support(points, weights))
-    for step in range(_STEPS):
+    for step in range(steps):
         rates = landscape.sensitivity(landscape.at(Support(points, weights)).gradients, points)
         weights = weights * np.maximum(rates, 1e-200) ** (1 if landscape.determinant else 0.5)
         kept = weights >= min(1e-3 * weights.mean(), np.sort(weights)[-min(4 * count, len(rates))])

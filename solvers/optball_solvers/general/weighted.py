@@ -25,7 +25,7 @@ _CLOSE = 2e-3
 _TWINS = 0.03
 _READABLE = 40  # points; a longer list is no easier to read for losing a few
 _PEAK = Accuracy(1e-10, 60, 6)
-_SKETCH = Accuracy(1e-5, 40, 2)
+_SKETCH = Accuracy(1e-5, 25, 2)
 _ROUND = FINE._replace(iterations=150, hessians=3)
 _LARGE = 15  # parameters
 _SPARE = 6  # tenths of a point for each entry of M
@@ -60,7 +60,7 @@ def sketch(rough: Landscape, pool: Array, rng: np.random.Generator) -> Support:
     count = _POINTS * rough.betas.shape[1] + 8
     if len(pool) <= support.SAMPLE and rough.space.groups == 1:  # else every point has its reason
         pool = pool[rng.permutation(len(pool))[: 15 * count]]
-    design = support.thinned(rough, pool, count, rng)
+    design = support.thinned(rough, pool, count, rng, steps=8)
     return _moved(rough.conditioned(design), design, _SKETCH, 0.05)[1]
 
 
