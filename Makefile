@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --editable
 
-.PHONY: demo test lint benchmarks notebooks
+.PHONY: demo test browser-test lint docs benchmarks notebooks
 
 demo: $(VENV)/installed
 	$(BIN)/optball design examples/sealing.toml
@@ -13,6 +13,12 @@ demo: $(VENV)/installed
 
 test: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+browser-test: $(VENV)/with-browser
+	$(BIN)/python -m pytest -q tests/browser
+
+docs: $(VENV)/with-docs
+	$(BIN)/python docs/site/build.py
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

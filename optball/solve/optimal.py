@@ -37,7 +37,8 @@ def optimal_design(
     """The optimal design with free weights, and its certificate.
 
     The status is "optimal" only if the checker guarantees an efficiency of 1 − 1e-6. It is
-    "best_found" if the checker could only search the region, and found no gap above 1e-5.
+    "best_found" if the checker could only search the region, and found the gap that the
+    solver aimed for.
 
     Args:
         problem: What to design for.
