@@ -54,10 +54,11 @@ def api_page() -> str:
     lines = ["Docstrings", "=========="]
     for module in (optball, optball.formulations, optball.theory, optball.atlas, optball.plot):
         name = module.__name__
-        lines += ["", name, "-" * len(name), "", f".. automodule:: {name}"]
+        lines += ["", name, "-" * len(name), "", f".. automodule:: {name}", "   :no-members:"]
+        lines.append("   :no-inherited-members:")
         for member in module.__all__:
             if isinstance(one := getattr(module, member), type):
-                lines += ["", f".. autoclass:: {name}.{member}", "   :members:"]
+                lines += ["", f".. autoclass:: {name}.{member}"]
             elif callable(one):
                 lines += ["", f".. autofunction:: {name}.{member}"]
     return "\n".join([*lines, ""])

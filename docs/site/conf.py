@@ -12,7 +12,12 @@ nb_merge_streams = True
 default_role = "literal"  # docstrings write `code` as Markdown does
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseException",
+    "exclude-members": "tables",
+}
+napoleon_use_ivar, napoleon_attr_annotations = True, False
 
 html_theme, html_title = "furo", "optball"
 html_static_path, html_css_files = ["_static"], ["site.css"]
