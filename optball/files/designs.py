@@ -111,7 +111,7 @@ def _design(problem: Problem, table: DataTable, weights: str | None, inside: boo
     weight = find_weights(table, weights)
     if unnamed:
         columns = _in_order(problem, table)
-    table.drop_remarks(columns)
+    table.drop_remarks([*columns, *groups])
     points = np.column_stack([table.values(j) for j in columns])
     points = _unrounded(problem, table, columns, points, strict=inside)
     levels = (

@@ -47,7 +47,7 @@ def observations(
     """
     groups = {name: table.require(name) for name in categories}
     columns = find_columns(table, names, parts, binary=binary)
-    table.drop_remarks([*columns.factors, columns.response])
+    table.drop_remarks([*columns.factors, *groups.values(), columns.response])
     lost = [is_missing(cell) for cell in table.cells(columns.response)]
     table.drop(np.array(lost), "no response")
     for j in () if names else columns.factors:

@@ -74,7 +74,7 @@ class Model(ABC):
 
     @property
     def landmark(self) -> float:
-        """The predictor near which designs gather, which is the mode or where a monotone λ levels off."""
+        """Where designs gather, which is at the mode or where a monotone λ levels off."""
         return self.center or 0.0
 
     @property

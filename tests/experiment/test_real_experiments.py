@@ -139,3 +139,9 @@ def test_the_power_command(cli, tmp_path):
     assert found["by_term"]["x1"] >= 0.8 and found["simulated"]["x1"] > 0.7
     assert (tmp_path / "curve.png").exists()
     assert cli(*words, "--power", "0")[0] == 2
+
+
+def test_a_row_with_a_level_but_no_dose_is_refused(tmp_path):
+    (path := tmp_path / "runs.csv").write_text("dose,sex\n,f\n32,f\n2,m\n11,m\n")
+    with pytest.raises(ob.InputError, match="row 2: the dose value is empty"):
+        ob.read_design(path, ob.read_problem(BIOASSAY))
