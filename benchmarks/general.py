@@ -10,7 +10,7 @@ import baselines
 import general_baselines as rivals
 import optball as ob
 from general_baselines import Case
-from measure import Report, ms, peak_megabytes, timed
+from measure import Report, ms, peak_megabytes, per_call, timed
 
 DATA = Path(__file__).resolve().parent.parent / "tests/data"
 LOW, HIGH = [-1, 1, -1, 0], [1, 3, 1, 2]  # of the uniform prior
@@ -40,8 +40,12 @@ def judged(problem: ob.Problem, runs: int) -> ob.Result:
 def weighted(report: Report) -> None:
     case = next(one for one in records() if one.k == 5)
     problem, points = case.problem(), baselines.sphere(5000, 6)[:, :5]
-    (ours,), (best,) = timed(lambda: ob.optimal_design(case.problem()))
-    (theirs,), (design,) = timed(partial(baselines.generic_cvxpy, problem, points), repeats=1)
+    (ours, theirs), (best, design) = timed(
+        per_call(lambda: ob.optimal_design(case.problem()), 5),
+        partial(baselines.generic_cvxpy, problem, points),
+        repeats=3,
+    )
+    ours /= 5
     efficiency = ob.efficiency(problem, design)
     rows = [
         ["optball", ms(ours), 1, f"at least {best.certificate.efficiency_bound:.6f}, by a search"],

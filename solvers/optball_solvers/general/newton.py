@@ -102,6 +102,16 @@ def _by_differences(
 
 
 def _step(bend: Array, excess: Array, weights: Array) -> Array:
+    """Newton's step. A point that has no weight and wants none is left out, which saves time."""
+    active = (weights > 0) | (excess > 0)
+    if not active.all():
+        bend = linalg.qr(bend[:, active], mode="r")[0][: np.count_nonzero(active)]
+    step = np.zeros(len(weights))
+    step[active] = _best_step(bend, excess[active], weights[active])
+    return step
+
+
+def _best_step(bend: Array, excess: Array, weights: Array) -> Array:
     """The step that maximises the quadratic model among weights that are not negative."""
     target = bend @ weights + linalg.solve_triangular(bend, excess, trans="T")
     stiff = 100 * np.abs(bend).max()  # a heavy row keeps the sum at 1

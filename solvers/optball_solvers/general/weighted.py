@@ -29,8 +29,9 @@ _SKETCH = Accuracy(1e-5, 25, 2)
 _ROUND = FINE._replace(iterations=150, hessians=3)
 _LARGE = 15  # parameters
 _SPARE = 6  # tenths of a point for each entry of M
-_LONG = Accuracy(1e-13, 700, 1)
-_BATCHES = 4
+_LONG = Accuracy(1e-13, 500, 1)
+_RIDGE_PEAK = _PEAK._replace(iterations=30)  # once on a ridge, a probe crawls and gains little
+_BATCHES = 8
 _JOININGS = 5  # in one round; they are cheap, and close the gap where the optimum is nearly flat
 
 
@@ -42,13 +43,18 @@ class Solved(NamedTuple):
     gap: float
 
 
+def _has_ridges(landscape: Landscape) -> bool:
+    """Whether to expect long, nearly level ridges in the sensitivity, rather than hills."""
+    count, size = landscape.betas.shape
+    return size >= _LARGE and count == 1 and not landscape.staged
+
+
 def first_design(rough: Landscape, pool: Array, rng: np.random.Generator) -> Support:
     """Weighted points near the optimum."""
     size = rough.betas.shape[1]
     count, accuracy = _POINTS * size + 8 + size**2 // 15, ROUGH
-    if size >= _LARGE and len(rough.betas) == 1 and not rough.staged:
-        # The sensitivity then has long, nearly level ridges. Spare points spread along them, so
-        # that one long climb does the work of many rounds.
+    if _has_ridges(rough):
+        # Spare points spread along them, so that one long climb does the work of many rounds.
         count, accuracy = max(count, min(_SPARE * size**2 // 10, 300)), _LONG
     design = support.thinned(rough, pool, count, rng)
     rough = rough if rough.root.size else rough.conditioned(design)
@@ -166,7 +172,8 @@ def high_peaks(
     rates = landscape.sensitivity(slopes.gradients, pool) / level
     keys = 8 * np.log(np.clip(rates, 1e-300, 1)) + rng.gumbel(size=len(pool))
     chosen = np.union1d(np.argsort(-keys)[: 20 + 5 * size], np.argsort(-rates)[:10])
-    found = peaks(landscape, slopes, np.vstack([design.points, pool[chosen]]), _PEAK)
+    accuracy = _RIDGE_PEAK if _has_ridges(landscape) else _PEAK
+    found = peaks(landscape, slopes, np.vstack([design.points, pool[chosen]]), accuracy)
     excess = landscape.sensitivity(slopes.gradients, found) - level
     order = np.argsort(-excess)[: max(np.count_nonzero(excess > 0.01 * excess.max()), 1)]
     first = np.unique(support.clusters(landscape, found[order], _CLOSE), return_index=True)[1]
