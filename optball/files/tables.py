@@ -176,7 +176,7 @@ class DataTable:
                 raise self.error(
                     number, "a formula has no stored value; open and save the file in a spreadsheet"
                 )
-        if self.named and len(self.rows) > 1 and all(map(_is_unit, self.rows[0][1])):
+        if self.named and len(self.rows) > 1 and _starts_with_units(self.rows):
             self.notes.append(f"row {self.rows.pop(0)[0]} is taken for units, and left out")
 
         def remark(cells: list[str]) -> bool:
@@ -267,6 +267,16 @@ def _aligned(frame: Any) -> list[Iterable[Any]]:
 def _label(cell: str) -> str:
     """A label as it was typed, which for a stored number is without the marks of `cell_text`."""
     return re.sub(r"^(-?\d+)\.0e0$|^(-?\d+\.\d+)e0$", r"\1\2", cell)
+
+
+def _starts_with_units(rows: list[Row]) -> bool:
+    """A word that comes again in its column is a level or an outcome, and no unit."""
+    first = rows[0][1]
+    return all(map(_is_unit, first)) and not any(
+        cell and cell == top
+        for _, cells in rows[1:]
+        for cell, top in zip(cells, first, strict=True)
+    )
 
 
 def _is_unit(cell: str) -> bool:

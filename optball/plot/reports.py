@@ -73,7 +73,7 @@ def report(
 
 def _page(result: Result, sheet: RunSheet, pilot: Printable | None) -> str:
     problem, title = result.problem, f"A design of {len(sheet.design):,} runs"
-    config = {"displaylogo": False, "typesetMath": False, "responsive": True}
+    config = {"displaylogo": False, "responsive": True}
     view = interactive(result, sheet.design).to_html(
         full_html=False, include_plotlyjs=True, config=config, div_id="view"
     )

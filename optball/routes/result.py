@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._support import limits
 from .._support.display import Printable, Table, fixed, numeric_table
@@ -29,15 +29,15 @@ _PRINTED_FACTORS = 30  # printing a larger optimum shows its orbits and builds n
 class _WhenRead:
     """A field that may be given a function, which is called when the field is first read."""
 
-    def __set_name__(self, _: type, name: str) -> None:
+    def __init__(self, name: str) -> None:
         self._name = name
 
     def __set__(self, owner: object, value: float | Callable[[], float]) -> None:
         vars(owner)[self._name] = value
 
-    def __get__(self, owner: object, _: type | None = None) -> float:
+    def __get__(self, owner: object, _: type | None = None) -> object:
         if owner is None:
-            raise AttributeError(self._name)  # which tells dataclass that there is no default
+            return self
         if callable(value := vars(owner)[self._name]):
             vars(owner)[self._name] = value()
         return vars(owner)[self._name]
@@ -101,8 +101,6 @@ class Result(Printable):
     orbits: Orbits | None
     log_det: float
     efficiency: float
-    if not TYPE_CHECKING:
-        efficiency = _WhenRead()
     certificate: Certificate
     method: str
     status: str
@@ -218,3 +216,7 @@ class Result(Printable):
         if self.least_favourable is not None and self.search is None:
             tables.append(self.least_favourable.table("Least favourable prior", self.problem.terms))
         return tables + self.certificate.tables()
+
+
+# Set only now, as dataclass would take it for the field's default.
+Result.efficiency = _WhenRead("efficiency")  # type: ignore[assignment]
