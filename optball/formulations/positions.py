@@ -22,8 +22,8 @@ from ..problem.design import Design, Orbits, require_room
 from ..problem.problem import Problem
 from ..routes.canonical_form import canonical, user_design
 from ..routes.gate import criterion_for, reduces, require_reduces
-from ..routes.general.exact import first_runs
 from ..routes.general.nonlinear import require_fit
+from ..routes.general.nonlinear_exact import first_runs
 from ..routes.nonlinear import require_smooth
 from ..solve.judging import DesignLike, as_points
 from .general import pyomo_model, setting_for

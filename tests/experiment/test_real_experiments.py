@@ -145,3 +145,14 @@ def test_a_row_with_a_level_but_no_dose_is_refused(tmp_path):
     (path := tmp_path / "runs.csv").write_text("dose,sex\n,f\n32,f\n2,m\n11,m\n")
     with pytest.raises(ob.InputError, match="row 2: the dose value is empty"):
         ob.read_design(path, ob.read_problem(BIOASSAY))
+
+
+@pytest.mark.parametrize("criterion", ["D", "A"])
+def test_ipopt_agrees_with_the_search_on_many_runs(criterion):
+    problem = ob.read_problem(BIOASSAY)
+    ours, check = (
+        ob.exact_design(problem, 122, criterion=criterion, method=method)
+        for method in ("auto", "ipopt")
+    )
+    assert len(check.design) == 122 and check.method == "ipopt"
+    assert check.efficiency == pytest.approx(ours.efficiency, abs=1e-4)

@@ -1,14 +1,12 @@
 """Exact designs for the general engine: by its own search, or by IPOPT from many starts."""
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.budget import OutOfTime
-from optball_solvers.general import singular, support, weighted
+from optball_solvers.general import singular, weighted
 from optball_solvers.general.exact import MANY, Findings, Search
 from optball_solvers.general.landscape import Landscape, Support
 
@@ -26,7 +24,6 @@ from .setting import Setting, in_order
 
 _EXPLORING = 1e-4  # the ridge of the search, where designs may be singular
 _WIDENINGS = 8
-_IPOPT_STARTS = 6
 
 Searcher = Callable[[Setting, int, SearchSettings], tuple[Findings, str | None]]
 
@@ -109,42 +106,9 @@ def _by_search(setting: Setting, runs: int, settings: SearchSettings) -> tuple[F
 
 
 def _by_ipopt(setting: Setting, runs: int, settings: SearchSettings) -> tuple[Findings, str | None]:
-    from optball_solvers.nonlinear.general import local_optimum
+    from . import nonlinear_exact
 
-    from ..nonlinear import checked_binding
-    from . import nonlinear
-
-    nonlinear.require_fit(setting, runs)
-    binding, findings, budget = checked_binding(settings.binding), Findings(), settings.budget
-    for index in itertools.islice(itertools.count(), settings.count(_IPOPT_STARTS)):
-        start = first_runs(setting, runs, np.random.default_rng([settings.seed, index]))
-        if index == 0 and settings.start is not None:
-            start = start._replace(points=setting.coding.encode(settings.start))
-        landscape = setting.conditioned(setting.fine, setting.regular, singular.LAST[0])
-        try:
-            design, outcome = local_optimum(
-                landscape, start, binding, settings.options, free_weights=False, budget=budget
-            )
-        except OutOfTime:
-            findings.design = findings.design or start
-            break
-        findings.ends.append(landscape.value(design))
-        if findings.ends[-1] > findings.value:
-            findings.design, findings.value, binding = design, findings.ends[-1], outcome.binding
-            findings.status = "best_found" if outcome.status == "converged" else outcome.status
-        if budget.spent():
-            break
-    return findings, binding
-
-
-def first_runs(setting: Setting, runs: int, rng: np.random.Generator) -> Support:
-    """Random runs with fair information, which tell all the terms apart if there are enough."""
-    spread = support.thinned(
-        replace(setting.rough, determinant=True, offsets=None), setting.pool, 3 * runs, rng
-    )
-    spanning = support.spanning(setting.rough.conditioned(spread), spread)
-    others = rng.integers(len(spread.points), size=runs)
-    return Support(spread.points[np.r_[spanning, others][:runs]], np.full(runs, 1 / runs))
+    return nonlinear_exact.search(setting, runs, settings)
 
 
 def _for_the_worst(
