@@ -143,7 +143,8 @@ def compare(
     The weighted routes are "analytic", or "general" beyond the paper's problem; "cvxpy"; and
     "ipopt". A route that fails is recorded, and the others still run. A weighted route disagrees
     if the checker does not pass it or another does better by 1e-6. The default search disagrees if
-    any other exact method beats it.
+    any other exact method beats it, unless it ended on its rule for many runs, within 1e-5 of the
+    weighted optimum.
 
     Args:
         problem: What to design for.
@@ -175,7 +176,7 @@ def compare(
         for name in (_EXACT if papers else _EXACT[-2:])
     ]
     optima = [_against(row, optima, TOLERANCE) for row in optima]
-    exact = [_against(row, exact, 1e-7) if row.route == "exact search" else row for row in exact]
+    exact = [_against(row, exact, 1e-7) if _must_lead(row, runs) else row for row in exact]
     return Comparison(criterion, runs, (*optima, *exact))
 
 
@@ -216,6 +217,17 @@ def _run(route: str, solve: Callable[[], Result]) -> Row:
     if result.efficiency > 1 + TOLERANCE:
         return replace(row, verdict="disagrees", reason="it beats the certified optimum")
     return row
+
+
+def _must_lead(row: Row, runs: int) -> bool:
+    """Whether this is the default search, and it did not end for having too little left to gain."""
+    if row.route != "exact search" or row.result is None:
+        return False
+    if row.result.method != "general":
+        return True
+    from optball_solvers.general.exact import CLOSE, MANY
+
+    return runs <= MANY * row.result.problem.parameters or row.result.efficiency < 1 - CLOSE
 
 
 def _against(row: Row, rivals: list[Row], tolerance: float) -> Row:

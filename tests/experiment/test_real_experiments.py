@@ -156,3 +156,9 @@ def test_ipopt_agrees_with_the_search_on_many_runs(criterion):
     )
     assert len(check.design) == 122 and check.method == "ipopt"
     assert check.efficiency == pytest.approx(ours.efficiency, abs=1e-4)
+
+
+def test_blocks_that_differ_by_one_run_are_told_apart_on_a_cut_region():
+    # IPOPT reaches this value; the next best sizes of the blocks give 0.9995218.
+    result = ob.exact_design(ob.read_problem(CURING), 101, criterion="I")
+    assert result.efficiency > 0.9995357

@@ -32,7 +32,7 @@ _PLAIN = FINE._replace(gain=1e-11, hessians=0)  # with many values of β, Hessia
 _SAME = 2e-6  # in log efficiency; rough climbs to one optimum end this close
 _SAME_IN_ROUNDS = 2e-5  # the same, where they go in rounds
 MANY = 5  # runs for each parameter, beyond which designs close to the ceiling are countless
-_CLOSE = 1e-5  # to the ceiling, in log efficiency; with so many runs that ends a default search
+CLOSE = 1e-5  # to the ceiling, in log efficiency; with so many runs that ends a default search
 _SINGLE = 3  # runs for each point of the optimum, beyond which they are replicated in blocks
 
 
@@ -70,7 +70,8 @@ class Search:
         self._elite: list[tuple[float, Array]] = []
         self._polished: list[Array] = []  # each design's rough and fine value, before its climb
         self._pool, self._goal = pool, np.inf
-        self._same = _SAME_IN_ROUNDS if rough.staged else _SAME
+        # Designs that differ in one run of a large block lie closer together than others.
+        self._same = _SAME_IN_ROUNDS if rough.staged and not blocks.any() else _SAME
         self._many = runs > MANY * rough.betas.shape[1]
         self._work = len(self._weights) * rough.root.size * len(rough.betas)
         self.findings = Findings()
@@ -82,7 +83,7 @@ class Search:
         """
         findings, budget = self.findings, self._budget
         default = count is None and budget.seconds == np.inf
-        self._goal = ceiling - (_CLOSE if default and self._many else 1e-9)
+        self._goal = ceiling - (CLOSE if default and self._many else 1e-9)
         size, since = int(np.clip(_BATCH_WORK // self._work, 1, _BATCH)), 0
         try:
             if start is not None:
