@@ -141,5 +141,10 @@ class Space(Protocol):
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Random points of the region."""
 
+    def best_of_faces(
+        self, height: Callable[[Array], Array], cost: int, rng: np.random.Generator
+    ) -> Array:
+        """High points, each on another face of the cube; none where a sample does as well."""
+
     def formulas(self, u: list[Any], group: int, functions: ModuleType) -> tuple[Array, list[Any]]:
         """The terms and the walls at one point, whose u may be another library's variables."""

@@ -20,7 +20,7 @@ class Peak(NamedTuple):
 
 
 def highest(surface: Surface, design: Array) -> Peak:
-    """From the design's own coded points, points near them, and a sample of the region."""
+    """From the design's own coded points, points near them, a sample, and the faces of a box."""
     coding, rng = surface.coding, np.random.default_rng(1)
     size = surface.betas.shape[1]
     own = coding.inside(rng.permutation(design)[:2000])
@@ -32,7 +32,9 @@ def highest(surface: Surface, design: Array) -> Peak:
     # The highest points crowd on a few hills. Chance lets the lower ones have their turn.
     by_chance = np.argsort(-5 * values - rng.gumbel(size=len(points)))[: 16 + 2 * size * coding.k]
     own_best = np.argsort(-values[: len(own)])[: 10 * size]
-    return climbed(surface, points[np.unique([*by_chance, *own_best, *np.argsort(-values)[:8]])])
+    starts = points[np.unique([*by_chance, *own_best, *np.argsort(-values)[:8]])]
+    faces = coding.best_of_faces(surface, len(surface.betas), rng)
+    return climbed(surface, np.vstack([starts, faces]))
 
 
 def climbed(surface: Surface, starts: Array) -> Peak:

@@ -6,6 +6,7 @@ vertex-direction method of Fedorov and Wynn, with the climbing doing most of its
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -173,7 +174,9 @@ def high_peaks(
     keys = 8 * np.log(np.clip(rates, 1e-300, 1)) + rng.gumbel(size=len(pool))
     chosen = np.union1d(np.argsort(-keys)[: 20 + 5 * size], np.argsort(-rates)[:10])
     accuracy = _RIDGE_PEAK if _has_ridges(landscape) else _PEAK
-    found = peaks(landscape, slopes, np.vstack([design.points, pool[chosen]]), accuracy)
+    height = partial(landscape.sensitivity, slopes.gradients)
+    faces = landscape.space.best_of_faces(height, len(landscape.betas), rng)
+    found = peaks(landscape, slopes, np.vstack([design.points, pool[chosen], faces]), accuracy)
     excess = landscape.sensitivity(slopes.gradients, found) - level
     order = np.argsort(-excess)[: max(np.count_nonzero(excess > 0.01 * excess.max()), 1)]
     first = np.unique(support.clusters(landscape, found[order], _CLOSE), return_index=True)[1]
