@@ -27,6 +27,7 @@ from scipy import linalg
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices
+from . import faces
 from .box import Box
 from .formulas import Term
 from .region import Region, Shape
@@ -34,10 +35,6 @@ from .terms import Terms, padded
 
 _ON_THE_SPHERE = 0.6  # the share of a sample; most points of optimal designs lie there
 _AT_A_LIMIT = 0.55  # likewise, the chance that a factor of a box is at one
-_FEW_FACTORS = 3  # up to which a plain sample meets every face of a box
-_PER_FACE, _FACE_SAMPLE = 8, 15_000  # points of one generation: on average, and at most in all
-_GENERATIONS = 5
-_FACES = 25  # for each parameter
 
 
 class Coding:
@@ -193,31 +190,11 @@ class Coding:
     def best_of_faces(
         self, height: Callable[[Array], Array], cost: int, rng: np.random.Generator
     ) -> Array:
-        """The highest sampled point of each face of a box, for the highest faces.
-
-        A box has 3ᵏ faces, counting corners and edges. Most hold a peak of a sensitivity, and
-        climbs from elsewhere seldom reach it. The sample shrinks with the `cost` of one height.
-        """
-        if self.round or self.k <= _FEW_FACTORS:
+        """High coded points, each on another face of a box. `cost` counts the values of β."""
+        if self.round or self.k <= faces.FEW_FACTORS:
             return np.empty((0, self.k + 1))
-        count = min(_PER_FACE * 3**self.k * self.groups, _FACE_SAMPLE // min(1 + cost // 8, 20))
-        starts, shape = _FACES * len(self.counts), (count, self.k)
-        best, heights = np.empty((0, self.k + 1)), np.empty(0)
-        for _ in range(_GENERATIONS):
-            # Some factors are at a limit. For half the points the rest are near the middle,
-            # where a square has its peak.
-            u = rng.uniform(-1, 1, shape)
-            free = rng.random(shape) < rng.uniform(0, 0.8, (count, 1))
-            u = np.where(free, u * rng.choice([0.1, 1], (count, 1)), np.sign(u))
-            new = np.column_stack([u, rng.integers(self.groups, size=count)])
-            if len(best):  # the high points so far, with a few factors drawn anew
-                parents = best[rng.integers(len(best), size=count)]
-                new = np.where(rng.random(new.shape) < 2 / self.k, new, parents)
-            new = self.inside(new)
-            best, heights = np.vstack([best, new]), np.append(heights, height(new))
-            kept = _highest_of_each_face(best, heights)[: 3 * starts]
-            best, heights = best[kept], heights[kept]
-        return best[:starts]
+        size = faces.Size(self.k, self.groups, len(self.counts), cost)
+        return faces.highest(height, self.inside, size, rng)
 
     @cached_property
     def survey(self) -> Array:
@@ -238,14 +215,6 @@ class Coding:
 def _combined(coefficients: Array, values: list[Any]) -> Any:
     first, *rest = (v * c for c, v in zip(coefficients.tolist(), values, strict=True) if c)
     return sum(rest, start=first)
-
-
-def _highest_of_each_face(points: Array, heights: Array) -> Indices:
-    """Highest first. A face is known by its group, and by which factors are at which limit."""
-    order = np.argsort(-heights)
-    faces = np.ascontiguousarray(np.trunc(points[order]), dtype=np.int16)
-    labels = faces.view(f"V{faces.strides[0]}").ravel()  # rows as bytes, which sort quickly
-    return order[np.sort(np.unique(labels, return_index=True)[1])]
 
 
 def _groups(coded: Array) -> Indices:

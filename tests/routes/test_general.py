@@ -1,5 +1,7 @@
 """The general engine against records, published results and the paper's closed forms."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -209,3 +211,25 @@ def test_the_formulations_can_be_extended():
     design = ob.formulations.read_design(problem, model)
     assert design.points.max() == pytest.approx(0.5, abs=1e-6)
     assert model.value() == pytest.approx(plain.log_det(row, design), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("model", "k", "scale"), [("logit", 5, 2), ("logit", 6, 1), ("poisson", 6, 0.3)]
+)
+def test_no_face_of_a_box_hides_a_peak(model, k, scale):
+    rng = np.random.default_rng(k)
+    beta = scale * rng.normal(size=(k + 1) * (k + 2) // 2)
+    row = {"model": model, "k": k, "terms": "quadratic", "region": "box", "betas": [beta]}
+    best = ob.optimal_design(problem_of(row))
+    at = plain.sensitivity(row, best.design)
+
+    # A random walk uphill, from one start on every face.
+    points = np.array(list(itertools.product([-1.0, 0.0, 1.0], repeat=k)) * 3)
+    heights = at(points)
+    for step in np.geomspace(0.8, 1e-3, 200):
+        moves = step * rng.normal(size=points.shape) * (rng.random(points.shape) < 0.3)
+        trials = np.clip(points + moves, -1, 1)
+        higher = (new := at(trials)) > heights
+        points[higher], heights[higher] = trials[higher], new[higher]
+    assert best.status == "best_found"
+    assert heights.max() == pytest.approx(len(beta), rel=1e-5)

@@ -21,6 +21,7 @@ from .newton import reweighed
 AIM = 5e-8  # for the greatest sensitivity, relative to an optimum's
 _ROUNDS = 25
 _PATIENCE = 4  # rounds without a better design
+_FAR, _GAIN = 5e-4, 1e-7
 _POINTS = 4  # for each parameter, at the start
 _CLOSE = 2e-3
 _TWINS = 0.03
@@ -79,7 +80,7 @@ def solve(
     best, waited = Solved(landscape, design, np.inf), 0
     known = start.points  # one that loses its weight may be needed again
     for done in range(_ROUNDS):
-        before = best.gap
+        before, value = best.gap, landscape.value(design)
         if done or landscape.betas.shape[1] < _LARGE:
             higher, moved = reweighed(*_moved(landscape, design, _ROUND, _CLOSE))
             # A climb sees kinks and walls softened, so it can end below where it began.
@@ -95,7 +96,9 @@ def solve(
             landscape, design = _reweighed_among(landscape, design, known, gap / 10)
             if gap > 1e-4:  # so far off, climbing does more
                 break
-        waited = waited + 1 if best.gap > 0.7 * before else 0
+        # Among very many hills each search finds new ones, so the gap lags behind the aim.
+        rising = best.gap > _FAR and landscape.value(design) > value + _GAIN
+        waited = 0 if rising or best.gap <= 0.7 * before else waited + 1
         if best.gap < aim or waited == _PATIENCE:
             break
     if aim <= AIM:  # a design that is to be shown, and not only compared with

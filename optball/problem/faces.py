@@ -1,0 +1,61 @@
+"""Where to start looking for the peaks of a sensitivity on a box.
+
+A box has 3ᵏ faces, counting its corners, its edges and its inside. Many hold a peak, and a climb
+from another face seldom reaches it. So a sample keeps only the highest point of each face, and the
+next sample is drawn around the highest of those.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.inputs import Array, Indices
+
+FEW_FACTORS = 3  # up to which a plain sample meets every face
+_PER_FACE, _MOST = 4, 40_000  # points of one sample: for each face, and in all
+_STARTS = 6  # for each parameter and factor
+
+
+class Size(NamedTuple):
+    k: int
+    groups: int
+    parameters: int
+    betas: int
+
+
+def highest(
+    height: Callable[[Array], Array],
+    inside: Callable[[Array], Array],
+    size: Size,
+    rng: np.random.Generator,
+) -> Array:
+    """Coded points on different faces, highest first. `inside` moves points into the region."""
+    k, thrift = size.k, min(1 + size.betas // 8, 20)  # each β makes a height dearer
+    count = min(_PER_FACE * 3**k * size.groups, _MOST // thrift)
+    starts = _STARTS * k * size.parameters // thrift
+    best, heights = np.empty((0, k + 1)), np.empty(0)
+    for _ in range(min(k, 10)):
+        new = np.column_stack([_on_faces(count, k, rng), rng.integers(size.groups, size=count)])
+        if len(best):  # the high points so far, with about two factors drawn anew
+            parents = best[rng.integers(len(best), size=count)]
+            new = np.where(rng.random(new.shape) < 2 / k, new, parents)
+        new = inside(new)
+        best, heights = np.vstack([best, new]), np.append(heights, height(new))
+        kept = _first_of_each_face(best, np.argsort(-heights))[: 2 * starts]
+        best, heights = best[kept], heights[kept]
+    return best[:starts]
+
+
+def _on_faces(count: int, k: int, rng: np.random.Generator) -> Array:
+    """Some factors are at a limit. In half the points the rest are near 0, where squares peak."""
+    u = rng.uniform(-1, 1, (count, k))
+    free = rng.random((count, k)) < rng.uniform(0, 0.8, (count, 1))
+    return np.where(free, u * rng.choice([0.1, 1], (count, 1)), np.sign(u))
+
+
+def _first_of_each_face(points: Array, order: Indices) -> Indices:
+    """A face is known by its group, and by which factors are at which limit."""
+    faces = np.ascontiguousarray(np.trunc(points[order]), dtype=np.int16)
+    labels = faces.view(f"V{faces.strides[0]}").ravel()  # rows as bytes, which sort quickly
+    return order[np.sort(np.unique(labels, return_index=True)[1])]
