@@ -13,7 +13,8 @@ import numpy as np
 from .._support.inputs import Array, Indices
 
 FEW_FACTORS = 3  # up to which a plain sample meets every face
-_PER_FACE, _MOST = 4, 40_000  # points of one sample: for each face, and in all
+# One sample has at most so many points for each face; for each factor and entry of M; and in all.
+_PER_FACE, _PER_ENTRY, _MOST = 4, 4, 40_000
 _STARTS = 6  # for each parameter and factor
 
 
@@ -32,7 +33,8 @@ def highest(
 ) -> Array:
     """Coded points on different faces, highest first. `inside` moves points into the region."""
     k, thrift = size.k, min(1 + size.betas // 8, 20)  # each β makes a height dearer
-    count = min(_PER_FACE * 3**k * size.groups, _MOST // thrift)
+    most = min(_PER_ENTRY * k * size.parameters**2, _MOST) // thrift
+    count = min(_PER_FACE * 3**k * size.groups, max(most, 300))
     starts = _STARTS * k * size.parameters // thrift
     best, heights = np.empty((0, k + 1)), np.empty(0)
     for _ in range(min(k, 10)):

@@ -233,3 +233,14 @@ def test_no_face_of_a_box_hides_a_peak(model, k, scale):
         points[higher], heights[higher] = trials[higher], new[higher]
     assert best.status == "best_found"
     assert heights.max() == pytest.approx(len(beta), rel=1e-5)
+
+
+def test_ten_factors_of_first_order_on_a_box():
+    beta = 0.6 * np.random.default_rng(0).normal(size=11)
+    row = {"model": "logit", "k": 10, "terms": "linear", "region": "box", "betas": [beta]}
+    at = plain.sensitivity(row, ob.optimal_design(problem_of(row)).design)
+
+    # For a fixed predictor the sensitivity is convex, so its peaks lie on the edges.
+    corners = np.array(list(itertools.product([-1.0, 1.0], repeat=9)))
+    edges = [np.insert(corners, j, x, axis=1) for j in range(10) for x in np.linspace(-1, 1, 41)]
+    assert at(np.vstack(edges)).max() == pytest.approx(11, rel=1e-5)
