@@ -83,6 +83,16 @@ def add_table_options(parser: argparse.ArgumentParser, *, weights: bool = True) 
         add("--weights", metavar="COLUMN", help="the column of weights or counts; or none")
 
 
+def add_problem_and_design(parser: argparse.ArgumentParser) -> None:
+    """For a command that reports on the user's runs, or else on the best that it finds."""
+    add_problem(parser)
+    add_search(parser, budget=False)
+    add_table_options(parser)
+    add_json(parser)
+    summary = "the runs; by default the best design found"
+    parser.add_argument("--design", metavar="FILE", help=summary)
+
+
 def read_design(
     arguments: argparse.Namespace, path: str, problem: Problem, *, inside: bool = True
 ) -> Design:

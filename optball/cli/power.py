@@ -22,12 +22,8 @@ def register(commands: common.Commands) -> None:
     parser = common.command(
         commands, "power", run, "power and interval widths, and the runs needed"
     )
-    common.add_problem(parser)
-    common.add_search(parser, budget=False)
-    common.add_table_options(parser)
-    common.add_json(parser)
+    common.add_problem_and_design(parser)
     add = parser.add_argument
-    add("--design", metavar="FILE", help="the runs; by default the best design found")
     add("--alpha", type=float, default=0.05, help="the level of the tests (default 0.05)")
     add("--power", type=float, help="find the runs for this; 0.8 unless the runs are given")
     add("--width", type=float, help="find the runs for intervals this wide instead")

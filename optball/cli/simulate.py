@@ -13,12 +13,8 @@ from . import common
 def register(commands: common.Commands) -> None:
     summary = "draw responses, refit, and compare with theory and with textbook designs"
     parser = common.command(commands, "simulate", run, summary)
-    common.add_problem(parser)
-    common.add_search(parser, budget=False)
-    common.add_table_options(parser)
-    common.add_json(parser)
+    common.add_problem_and_design(parser)
     add = parser.add_argument
-    add("--design", metavar="FILE", help="the runs; by default the best design found")
     add("--replicates", type=int, default=1, metavar="N", help="how often each run is made")
     add("--repeats", type=int, default=1000, metavar="N", help="experiments (default 1000)")
     add("--true-beta", type=common.numbers, metavar="B0,B1,...", help="draw from this instead")

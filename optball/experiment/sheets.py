@@ -19,7 +19,7 @@ from ..checker.general.information import informed
 from ..checker.information import Information, information
 from ..criteria import Criterion, CriterionLike, D
 from ..files.spreadsheets import write_table
-from ..problem.design import Design, distinct_rows, spare_name
+from ..problem.design import Design, distinct_in_print, spare_name
 from ..problem.problem import Problem
 from ..problem.quantities import Quantity
 from ..routes.gate import criterion_for, reduces
@@ -199,11 +199,10 @@ class RunSheet(Printable):
         columns = [
             (*pair, n) for pair, n in zip(self.design.columns().items(), decimals, strict=True)
         ]
-        printed = np.column_stack([*map(np.round, self.design.points.T, decimals)]) + 0.0
         if self.expected is not None and 1e-9 < (top := np.abs(self.expected).max()) < 1e15:
             columns.append(("expected response", self.expected, decimals_for(top, 4)))
         title, label = f"Run sheet: {len(self.design):,} runs", "run"
-        first, place = distinct_rows(printed)
+        first, place = distinct_in_print(self.design.points, decimals)
         if self.seed is not None:
             title += f", in random order (seed {self.seed})"
         elif len(first) < len(place):

@@ -143,9 +143,7 @@ def mesh_of(problem: Problem, group: int) -> Array:
     around = np.column_stack([np.cos(angles), np.sin(angles)])
     around /= 1 if coding.round else np.abs(around).max(axis=1, keepdims=True)
     edge = coding.inside(np.column_stack([around, np.full(angles.size, group)]))
-    center = np.append(
-        coding.shape.encode(problem.basis.factors.scaled(problem.region.center)), group
-    )
+    center = np.append(coding.center, group)
     return coding.inside(center + np.linspace(0, 1, 81)[:, None, None] * (edge - center))
 
 

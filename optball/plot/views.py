@@ -13,7 +13,7 @@ from .._support.display import fixed, one_line
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, optional_module
 from ..criteria import Criterion
-from ..problem.design import Design, Orbits, distinct_rows
+from ..problem.design import Design, Orbits, distinct_in_print
 from ..problem.problem import Problem
 from ..routes.gate import reduces
 from ..routes.optimum import optimum
@@ -244,8 +244,7 @@ class _Scene:
     def _points(self, design: Design) -> Trace:
         problem = self.problem
         decimals = [*problem.decimals(5), *[0] * len(problem.categories)]
-        printed = np.column_stack([*map(np.round, design.points.T, decimals)]) + 0.0
-        first, place = distinct_rows(printed)
+        first, place = distinct_in_print(design.points, decimals)
         weights = np.bincount(place, design.weights)
         kept = np.sort(np.argsort(-weights, kind="stable")[:_MOST_POINTS])
         points, weights = design.points[first[kept]], weights[kept]

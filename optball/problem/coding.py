@@ -87,6 +87,11 @@ class Coding:
             x = np.where(coded[..., :-1] >= 1, high, np.where(coded[..., :-1] <= -1, low, x))
         return np.concatenate([self.region.drawn_in(x), self._levels[_groups(coded)]], axis=-1)
 
+    @property
+    def center(self) -> Array:
+        """The region's centre, as a u."""
+        return self.shape.encode(self.terms.factors.scaled(self.region.center))
+
     def in_units(self, u: Array) -> Array:
         """The numeric factors at u."""
         x, logged = self.shape.decode(u), self.terms.factors.logged
@@ -181,9 +186,8 @@ class Coding:
             u = rng.uniform(-1, 1, (count, self.k)) / (1 - (_AT_A_LIMIT if self.k > 1 else 0.1))
         coded = self.inside(np.column_stack([u, np.arange(count) % self.groups]))
         if self.wall_count:  # walls may leave little of the sample inside, so move some of it in
-            center = self.shape.encode(self.terms.factors.scaled(self.region.center))
             depth = np.maximum(rng.uniform(-3, 1, (count, 1)), 0)
-            coded[:, : self.k] += depth * (center - coded[:, : self.k])
+            coded[:, : self.k] += depth * (self.center - coded[:, : self.k])
             coded = self.inside(coded)
         return coded
 

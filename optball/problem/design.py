@@ -203,6 +203,11 @@ def distinct_rows(table: Array) -> tuple[Indices, Indices]:
     return np.unique(place, return_index=True)[1], place
 
 
+def distinct_in_print(table: Array, decimals: Sequence[int]) -> tuple[Indices, Indices]:
+    """The same, for rows that are told apart only to each column's decimals."""
+    return distinct_rows(np.column_stack([*map(np.round, table.T, decimals)]))
+
+
 def spare_name(name: str, taken: Iterable[str]) -> str:
     """`name`, with underscores appended until no factor has it."""
     used = {other.casefold() for other in taken}

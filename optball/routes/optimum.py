@@ -116,7 +116,7 @@ def efficiency_of(
     else:
         info = info or information(problem, design)
         log_value = -math.inf if info is None else info.log_value(criterion)
-    return 0.0 if log_value == -math.inf else relative(log_value, optimum(problem, criterion))
+    return 0.0 if log_value == -math.inf else _against_optimum(problem, criterion, log_value)
 
 
 def _as_stored(problem: Problem, criterion: Criterion, found: Found, orbits: Orbits) -> Found:

@@ -22,10 +22,7 @@ Options = Mapping[str, Any] | None
 def solve(options: Options, setting: Setting, aim: float) -> Attempt:
     count = 30 + 8 * len(setting.coding.counts)
     require_size(setting, count)
-    rough = setting.rough
-    if setting.criterion.partial:
-        rough = setting.conditioned(rough, setting.regular, 0.1)
-    first = support.thinned(rough, setting.pool, count, np.random.default_rng(1))
+    first = setting.first_points(count, 1)
     candidates = np.vstack([first.points, (setting.start or setting.regular).points])
     landscape, regular = setting.conditioned(setting.fine, first), not setting.criterion.partial
     end = general.refine(landscape, candidates, setting.pool, aim, options, regular=regular)

@@ -3,10 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from optball_solvers.general import singular, support
-from optball_solvers.general.landscape import Support
+from optball_solvers.general import singular
 from optball_solvers.nonlinear import general
 
 from ..._support import limits
@@ -18,7 +15,7 @@ from .setting import Attempt, Setting
 def solve(
     binding: str | None, options: Mapping[str, Any] | None, setting: Setting, aim: float
 ) -> Attempt:
-    start = setting.start or first_points(setting, 8 + 3 * len(setting.coding.counts), 2)
+    start = setting.start or setting.first_points(8 + 3 * len(setting.coding.counts), 2)
     start = start._replace(weights=0.999 * start.weights + 0.001 / len(start.weights))
     require_fit(setting, len(start.weights))
     landscape, tried = setting.conditioned(setting.fine, start, singular.LAST[0]), []
@@ -30,14 +27,6 @@ def solve(
     status = "not_certified" if best.outcome.status == "converged" else best.outcome.status
     designs = [best.design, singular.whole(landscape, best.design)]
     return Attempt("ipopt", designs, best.prior, status=status, binding=best.outcome.binding)
-
-
-def first_points(setting: Setting, count: int, seed: int) -> Support:
-    """About so many points, drawn from where the weight belongs."""
-    rough = setting.rough
-    if setting.criterion.partial:
-        rough = setting.conditioned(rough, setting.regular, 0.1)
-    return support.thinned(rough, setting.pool, count, np.random.default_rng(seed))
 
 
 def require_fit(setting: Setting, points: int) -> None:

@@ -14,7 +14,7 @@ from optball_solvers.nonlinear.general import local_optimum
 
 from ..nonlinear import checked_binding
 from ..searches import SearchSettings
-from .nonlinear import first_points, require_fit
+from .nonlinear import require_fit
 from .setting import Setting
 
 _STARTS = 6
@@ -41,7 +41,7 @@ def search(setting: Setting, runs: int, settings: SearchSettings) -> tuple[Findi
             start = start._replace(points=setting.coding.encode(settings.start))
         try:
             if in_blocks:
-                points = first_points(setting, count, int(rng.integers(2**32)))
+                points = setting.first_points(count, int(rng.integers(2**32)))
                 weighted, _ = solve(landscape, points, free_weights=True)
                 start = _blocks(support.merged(landscape, weighted, 1e-3), runs, rng)
             design, outcome = solve(landscape, start, free_weights=False)

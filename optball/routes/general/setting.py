@@ -83,6 +83,13 @@ class Setting:
         """A fair design for all the parameters."""
         return singular.regular_design(self.rough, self.pool, np.random.default_rng(0))
 
+    def first_points(self, count: int, seed: int) -> Support:
+        """About so many points, drawn from where the weight belongs."""
+        rough = self.rough
+        if self.criterion.partial:
+            rough = self.conditioned(rough, self.regular, 0.1)
+        return support.thinned(rough, self.pool, count, np.random.default_rng(seed))
+
     def conditioned(self, landscape: Landscape, design: Support, ridge: float = 0.0) -> Landscape:
         """Ready for designs like this one. Where they may be singular, `regular` gets a share."""
         if not self.criterion.partial:

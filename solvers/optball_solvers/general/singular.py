@@ -52,8 +52,7 @@ def finished(landscape: Landscape, regular: Support, design: Support) -> list[Su
     """Designs of which the first that is estimable and good enough should be taken."""
     found = []
     for least in (_LIGHT / len(design.weights), 0.0):
-        weights = np.where(design.weights > least, design.weights, 0)
-        tidy = support.merged(landscape, Support(design.points, weights / weights.sum()), 1e-2)
+        tidy = support.tidied(landscape, design, least, 1e-2)
         for share in LAST:
             stage = ridged(landscape, regular, share)
             end = climb(

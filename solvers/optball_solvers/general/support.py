@@ -98,6 +98,12 @@ def merged(landscape: Landscape, design: Support, radius: float) -> Support:
     return Support(landscape.space.inside(means), totals)
 
 
+def tidied(landscape: Landscape, design: Support, least: float, radius: float) -> Support:
+    """Without the points of weight `least` or less, and merged."""
+    weights = np.where(design.weights > least, design.weights, 0)
+    return merged(landscape, Support(design.points, weights / weights.sum()), radius)
+
+
 def fewest(landscape: Landscape, design: Support) -> Support:
     """The same information on no more points than it has independent entries: Carathéodory."""
     rows, intensities = landscape.terms(design.points[None])

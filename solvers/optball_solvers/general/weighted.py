@@ -148,8 +148,7 @@ def _moved(
     # Light points are dropped and near ones merged, unless the design turns out to need them.
     floor = landscape.value(design) - 1e3 * max(accuracy.gain, 1e-8)
     for least, near in ((1e-4 / len(design.weights), radius), (1e-12, 1e-6)):
-        weights = np.where(design.weights > least, design.weights, 0)
-        tidy = support.merged(landscape, Support(design.points, weights / weights.sum()), near)
+        tidy = support.tidied(landscape, design, least, near)
         if landscape.value(tidy) >= floor - 10 * near**2:
             return landscape, tidy
     return landscape, design

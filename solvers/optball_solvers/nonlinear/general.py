@@ -168,8 +168,7 @@ def optima(
     for _ in range(_ROUNDS):
         design, outcome = local_optimum(landscape, start, binding, options, free_weights=True)
         # An interior-point method leaves a trace of weight on points that should have none.
-        weights = np.where(design.weights > 1e-7, design.weights, 0)
-        tidy = support.merged(landscape, Support(design.points, weights / weights.sum()), 1e-4)
+        tidy = support.tidied(landscape, design, 1e-7, 1e-4)
         design = tidy if landscape.value(tidy) > landscape.value(design) - 1e-8 else design
         landscape, exact = reweighed(landscape, design)
         lacking, gap = missing_points(landscape, exact, pool, rng)
