@@ -24,6 +24,10 @@ COMMANDS = [
     "validate theorem-2b",
     f"conditions {LOGIT}",
     "prove",
+    "design {data}/examples/bioassay.toml --runs 8 --prior-sd 0.5,0.2,0,0",
+    "design --model logit --worst-betas 0,1;1,4 --runs 4",
+    f"power {LOGIT} --runs 40 --repeats 5",
+    "verify {data}/tests/data/version1/proof.json",
 ]
 
 
@@ -80,6 +84,11 @@ def objects():
         "conditions": ob.theory.conditions(problem),
         "conjecture": ob.theory.conjecture(lambda _: True, "logit", cases=1),
         "validate": ob.theory.validate("theorem-2b"),
+        "Box": ob.Box([0], [1]),
+        "Prior": ob.Prior([[0, 1], [1, 2]]),
+        "WorstCase": ob.WorstCase([[0, 1], [1, 2]]),
+        "ExactCertificate": exact.exact_certificate,
+        "power": ob.power(problem, exact),
     }
 
 

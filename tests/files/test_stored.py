@@ -1,0 +1,32 @@
+"""Files that earlier releases wrote keep opening, with the figures that they had."""
+
+import json
+
+import pytest
+
+import optball as ob
+from helpers import DATA
+
+VERSION_2 = DATA / "version2"
+
+
+def test_a_problem_file_of_version_2():
+    problem = ob.read_problem(VERSION_2 / "problem.toml")
+    assert problem.terms == ("intercept", "log(dose)", "sex[m]", "hours", "log(dose):sex[m]")
+    assert problem.beta.tolist() == [-3.0, 1.3, 0.2, 0.1, 0.5]
+    assert problem.region.cuts[0].tolist() == [[1, 5]]
+
+
+@pytest.mark.parametrize("name", ["result", "result_prior", "result_worst_case"])
+def test_a_result_of_version_2(name, cli):
+    path = VERSION_2 / f"{name}.json"
+    status, out, _ = cli("check", path, "--json")
+    stored, checked = json.loads(path.read_text()), json.loads(out)
+    assert status == 0
+    assert checked["log_det"] == pytest.approx(stored["log_det"], abs=1e-9)
+    assert checked["efficiency"] == pytest.approx(stored["efficiency"], abs=1e-5)
+
+
+def test_a_proof_of_version_1():
+    verdict = ob.verify_proof(DATA / "version1/proof.json")
+    assert verdict.proved and verdict.optimal and verdict.runs == 3
