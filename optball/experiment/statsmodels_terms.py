@@ -10,13 +10,12 @@ from .._support.errors import InputError
 from .._support.inputs import Array
 from ..files.names import matches
 from ..problem.factors import Factors
-from ..problem.formulas import read_term
 from ..problem.terms import Terms
 
 _NAME = r"""Q\((?P<q>['"])(?P<quoted>(?:(?!(?P=q)).)*)(?P=q)\)|(?P<plain>[^\W\d][\w.]*)(?![\w.(])"""
-# A factor's name, behind log( or C( if it has one, and before its level if it has one.
+# A factor's name, behind C( if it has one, and before its level if it has one.
 _FACTOR = re.compile(
-    rf"(?:(?P<log>\blog\()|\bC\()?(?:{_NAME})(?P<options>,.*?\)(?=\[))?\)?(?:\[(?P<coded>T\.)?(?P<level>[^\]]*)\])?"
+    rf"(?:\bC\()?(?:{_NAME})(?:,.*?\)(?=\[))?\)?(?:\[(?P<coded>T\.)?(?P<level>[^\]]*)\])?"
 )
 
 
@@ -33,14 +32,14 @@ def recovered(
     The factors' values come from a formula's data, or else from their own columns. The terms are
     then computed again from those, and must come out as the fit has them.
     """
-    numeric: dict[str, bool] = {}  # whether each enters by its logarithm
+    numeric: list[str] = []
     seen: dict[str, list[str]] = {}  # each category's levels that have a coded column
     for found in (one for term in written for one in _FACTOR.finditer(term)):
         name = found["quoted"] or found["plain"]
-        if found["level"] is None:
-            numeric[name] = numeric.get(name, False) or bool(found["log"])
-        else:
+        if found["level"] is not None:
             seen.setdefault(name, []).extend([found["level"]] if found["coded"] else [])
+        elif name not in numeric:
+            numeric.append(name)
     data = _data(source, written, columns)
     if missing := [name for name in (*numeric, *seen) if name not in data]:
         term = next(term for term in written if missing[0] in term)
@@ -56,23 +55,16 @@ def recovered(
         name: [*sorted(set(labels[name]) - set(seen[name])), *dict.fromkeys(seen[name])]
         for name in seen
     }
-    order = _ordered(list(numeric), names)
-    factors = Factors.of(tuple(order), [name for name in order if numeric[name]], categories)
-    products = [read_term(factors, _FACTOR.sub(_without_options, term)) for term in written]
+    order = _ordered(numeric, names)
+    terms = Terms.of(Factors.of(tuple(order), None, categories), written)
     indices = [[categories[name].index(label) for label in labels[name]] for name in seen]
     points = np.column_stack([*(np.asarray(data[name], dtype=float) for name in order), *indices])
-    terms = Terms(factors, ((), *products))
     wrong = ~np.isclose(terms.values(points)[:, 1:], columns, rtol=1e-9, atol=1e-12).all(axis=0)
     if wrong.any():
         raise InputError(
             f"the fit's term {written[wrong.argmax()]} does not hold what its name says"
         )
     return Recovered(terms, points)
-
-
-def _without_options(found: re.Match[str]) -> str:
-    """C(sex, Treatment("m"))[T.f] as C(sex)[T.f]."""
-    return found[0].replace(found["options"], ")") if found["options"] else found[0]
 
 
 def _data(source: Any, written: list[str], columns: Array) -> Any:

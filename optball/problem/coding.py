@@ -29,7 +29,7 @@ from .._support.errors import InputError
 from .._support.inputs import Array, Indices
 from . import faces
 from .box import Box
-from .formulas import Term
+from .formula_grammar import Term
 from .region import Region, Shape
 from .terms import Terms, padded
 
@@ -60,7 +60,10 @@ class Coding:
         steps = self.shape.encode_slopes(np.eye(self.k))
         scales = steps if terms.is_first_order else np.diag(self.shape.half_widths)
         self.turn = np.linalg.solve(scales, steps)
-        self.monomials, expansion = _expanded(terms, self.shape.center, scales)
+        units = factors.atom_scales
+        self.monomials, expansion = _expanded(
+            terms, units * self.shape.center, units[:, None] * scales
+        )
         self.atoms = padded(self.monomials)
         self.to_user, self.mix = _factored(expansion)
         self.log_det_to_user = 2 * _log_det(self.to_user)

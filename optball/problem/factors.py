@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,8 @@ from .._support.inputs import Array, Indices, Mask
 
 Categories = Mapping[str, tuple[str, ...]]
 
+_PER_NATURAL_LOG = {"log": 1.0, "log10": 1 / math.log(10), "log2": 1 / math.log(2)}
+
 
 @dataclass(frozen=True, eq=False)
 class Factors:
@@ -27,7 +29,7 @@ class Factors:
     """
 
     names: tuple[str, ...]
-    log: tuple[str, ...]
+    logarithms: Mapping[str, str]  # for a factor that enters by one: "log", "log10" or "log2"
     categories: Categories
 
     @classmethod
@@ -41,7 +43,20 @@ class Factors:
             raise InputError(
                 f"log names {unknown[0]!r}; the numeric factors are {', '.join(names)}"
             )
-        return cls(names, tuple(name for name in names if name in wanted), levels)
+        return cls(names, dict.fromkeys(wanted, "log"), levels)
+
+    def with_logarithms(self, logarithms: Mapping[str, str]) -> Factors:
+        return replace(self, logarithms={**self.logarithms, **logarithms})
+
+    @cached_property
+    def log(self) -> tuple[str, ...]:
+        """The factors that enter by a logarithm."""
+        return tuple(name for name in self.names if name in self.logarithms)
+
+    @cached_property
+    def atom_scales(self) -> Array:
+        """What turns each of the `scaled` factors into its atom: 1 but for log10 and log2."""
+        return np.array([_PER_NATURAL_LOG[self.logarithms.get(name, "log")] for name in self.names])
 
     @property
     def k(self) -> int:
@@ -53,7 +68,7 @@ class Factors:
 
     @cached_property
     def logged(self) -> Mask:
-        return np.array([name in self.log for name in self.names])
+        return np.array([name in self.logarithms for name in self.names], dtype=bool)
 
     @cached_property
     def sizes(self) -> tuple[int, ...]:
@@ -68,12 +83,15 @@ class Factors:
 
     @cached_property
     def atom_names(self) -> tuple[str, ...]:
-        numeric = [f"log({name})" if name in self.log else name for name in self.names]
+        numeric = [
+            f"{self.logarithms[name]}({name})" if name in self.logarithms else name
+            for name in self.names
+        ]
         levels = [f"{name}[{one}]" for name, labels in self.categories.items() for one in labels]
         return ("intercept", *numeric, *levels)
 
     def scaled(self, numeric: Array) -> Array:
-        """The numeric factors as they enter the predictor."""
+        """The numeric factors on the model's scale: those in `log` by their natural logarithm."""
         if not self.log:
             return numeric
         if (bad := (numeric <= 0) & self.logged).any():
@@ -96,7 +114,7 @@ class Factors:
 
     def atoms(self, points: Array) -> Array:
         levels, ones = self.levels(points), np.ones((*points.shape[:-1], 1))
-        numeric = self.scaled(points[..., : self.k])
+        numeric = self.scaled(points[..., : self.k]) * self.atom_scales
         return np.concatenate([ones, numeric, self.indicators(levels)], axis=-1)
 
 

@@ -270,6 +270,6 @@ class EffectiveDose(Quantity):
 
 
 def named_dose(name: Any) -> float | None:
-    """The level in a name such as "ED95"; None for any other."""
-    found = re.fullmatch(r"[el]d[-_ ]?(\d+\.?\d*)", str(name).strip().lower())
+    """The level in a name such as "ED95" or "LC50"; None for any other."""
+    found = re.fullmatch(r"(?:[el][dc]|ic)[-_ ]?(\d+\.?\d*)", str(name).strip().lower())
     return float(found[1]) / 100 if found else None

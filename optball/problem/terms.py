@@ -15,7 +15,8 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices, finite_array
 from .factors import Factors, name_key
-from .formulas import Term, read_term, read_terms
+from .formula_grammar import Term
+from .formulas import read_columns, read_terms
 
 FAMILIES = ("linear", "interactions", "quadratic")
 TermsLike = str | Iterable[str]
@@ -47,7 +48,8 @@ class Terms:
     def of(cls, factors: Factors, terms: TermsLike) -> Terms:
         """From a family's name, a list of terms, or a formula."""
         if (family := family_of(terms)) is None:
-            return cls(factors, ((), *read_terms(factors, terms)))
+            factors, listed = read_terms(factors, terms)
+            return cls(factors, ((), *listed))
         if family != "linear":
             limits.at_most(family_size(family, factors.k), limits.PARAMETERS, "parameters")
         numeric = range(1, factors.k + 1)
@@ -91,11 +93,24 @@ class Terms:
 
     def index(self, spelling: Any) -> int:
         """The place of a term, however it is spelled."""
+        places = self.indices(spelling)
+        if len(places) != 1:
+            raise InputError(f"{spelling!r} stands for several terms; name one of them")
+        return places[0]
+
+    def indices(self, spelling: Any) -> list[int]:
+        """The places of the terms that a name stands for, such as a category's levels."""
         if spelling in self._places:
-            return self._places[spelling]
-        if (term := read_term(self.factors, spelling)) not in self.products:
+            return [self._places[spelling]]
+        columns = read_columns(self.factors, spelling)
+        if not set(columns) <= set(self.products):
             raise InputError(f"{spelling!r} is not among the terms {self.listing()}")
-        return self.products.index(term)
+        return [self.products.index(column) for column in columns]
+
+    def with_category(self, name: str) -> list[int]:
+        """The places of all terms that hold a level of this category, its products included."""
+        levels = self.factors.level_atoms[list(self.factors.categories).index(name)]
+        return [j for j, term in enumerate(self.products) if any(atom in levels for atom in term)]
 
     @cached_property
     def _places(self) -> dict[str, int]:

@@ -37,6 +37,13 @@ def test_spellings_of_a_square(spelling):
         "a:g + b",
         "a + I(a**2) + a:b + g:I(b**3)",
         "Q('a') * g + b",
+        "(a:b)**2 + g",
+        "a/b + g",
+        "g/a + b",
+        "(a + b)/g",
+        "(a + b + g)**2 - a:b",
+        "a * (b + g - b) + b",
+        "np.log10(a) * g + np.log2(b) + I(np.log2(b)**2)",
     ],
 )
 def test_formulas_give_patsys_columns(formula, rng):
@@ -45,6 +52,38 @@ def test_formulas_give_patsys_columns(formula, rng):
     expected = np.asarray(patsy.dmatrix(formula, data))
     rows = terms_of(f"y ~ {formula}", expected.shape[1], categories=GROUPS).regressors(points)
     assert rows[:, np.lexsort(rows)] == pytest.approx(expected[:, np.lexsort(expected)])
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns"),
+    [
+        ("(a:b)^2 + g + h", "g[q] g[r] h[v] a:b"),
+        ("(poly(a, 2, raw=TRUE) + b)^2 + g + h", "a a^2 b g[q] g[r] h[v] a:b a^2:b"),
+        ("b + a:g + a:h", "b a:g[p] a:g[q] a:g[r] a:h[v]"),
+        ("~ .", "a b g[q] g[r] h[v]"),
+        ("y ~ . + {a**2} + {a*b}", "a b g[q] g[r] h[v] a^2 a:b"),
+        ("(. - g)^2 - a:b + g", "a b h[v] g[q] g[r] a:h[v] b:h[v]"),
+        ("h + a %in% h + log(b, base=10) + g", "h[v] log10(b) g[q] g[r] a:h[u] a:h[v]"),
+        ("~ a*b + g + h", "a b g[q] g[r] h[v] a:b"),
+    ],
+)
+def test_formulas_give_the_columns_of_r(formula, columns):
+    expected = ("intercept", *columns.split())
+    problem = terms_of(formula, len(expected), categories=GROUPS | {"h": ["u", "v"]})
+    assert problem.terms == expected
+
+
+def test_a_slope_per_decade_gives_the_design_of_that_slope_per_natural_log():
+    more = {"names": ["dose"], "region": ob.Box([0.1], [100])}
+    decades = ob.Problem("logit", [-3, 1.3 * np.log(10)], terms="~ log10(dose)", **more)
+    natural = ob.Problem("logit", [-3, 1.3], log=["dose"], **more)
+    ours, same = ob.optimal_design(decades), ob.optimal_design(natural)
+    assert decades.log == ("dose",) and decades.regressors([[100]])[0] == pytest.approx([1, 2])
+    assert ours.design.points == pytest.approx(same.design.points, rel=1e-5)
+    assert ours.log_det == pytest.approx(same.log_det - 2 * np.log(np.log(10)))
+    for name in ("LD50", "LC50", "EC50", "IC50"):
+        sheet = ob.run_sheet(decades, [3, 30] * 20, criterion=name)
+        assert sheet.quantities["ED50"][0] == pytest.approx(np.exp(3 / 1.3))
 
 
 def test_beta_by_name_and_a_log_factor():
@@ -73,6 +112,10 @@ def test_a_factor_in_no_term_is_named():
         (lambda: terms_of(["a", "sqrt(b)"], 3), "unknown term"),
         (lambda: terms_of(["a:b", "b:a"], 3), "a:b is given twice"),
         (lambda: terms_of("a + b - 1", 2), "intercept cannot be left out"),
+        (lambda: terms_of("a + log(a) + b", 4), "as it is or by its logarithm"),
+        (lambda: terms_of("log(a) + log10(a):b", 3), "two bases"),
+        (lambda: terms_of("(poly(a, 2, raw=TRUE) + a:b)^2", 6), "its own factor"),
+        (lambda: terms_of("linear", 3, log=["a"]).with_beta({"log10(a)": 1}), r"as log\(a\)"),
         (lambda: terms_of("quadratic", 5), r"intercept, a, b, a\^2, b\^2, a:b"),
         (lambda: terms_of(["a", "b", "g[s]"], 4, categories=GROUPS), "'s'.*p, q, r"),
         (lambda: terms_of(["a", "b", "g[p]", "g[q]", "g[r]"], 6, categories=GROUPS), "tell"),
