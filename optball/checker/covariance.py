@@ -24,11 +24,12 @@ def total_covariance(problem: Problem, design: Design, info: Information | None 
 
     It is infinite for what the design cannot estimate. `info` may be known already.
     """
+    per_run = problem.dispersion / design.counts.sum()
     if problem.plain and (info := info or information(problem.local, design)) is not None:
-        return _in_units(problem.local, info) / design.counts.sum()
+        return _in_units(problem.local, info) * per_run
     if problem.parameters > limits.PARAMETERS:
         return _in_units(problem, None)
-    return informed(problem, design, problem.beta[None]).in_units() / design.counts.sum()
+    return informed(problem, design, problem.beta[None]).in_units() * per_run
 
 
 def is_regular(problem: Problem, design: Design) -> bool:

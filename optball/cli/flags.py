@@ -43,7 +43,7 @@ def _pairs(text: str) -> dict[str, str]:
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 
-def _by_term(text: str) -> Any:
+def by_term(text: str) -> Any:
     """Numbers in the order of the terms, or with their names."""
     if "=" not in text:
         return numbers(text)
@@ -68,7 +68,7 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     add("--model", help=", ".join(NAMES))
     add(
         "--beta",
-        type=_by_term,
+        type=by_term,
         metavar="B0,B1,...",
         help="the guess, intercept first; or TERM=B,...",
     )
@@ -89,12 +89,14 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     )
     add("--log", type=words, metavar="A,...", help="the factors that enter by their logarithm")
     add("--category", dest="categories", action=_Category, metavar="NAME=A,B", help="one for each")
+    add("--dispersion", type=float, help="the responses' variance over the model's (default 1)")
+    add("--sigma", type=float, help="for the linear model, their standard deviation instead")
 
     add = parser.add_argument_group("the criterion").add_argument
     add("--criterion", help="D (default), A, E, I, Ds, Kiefer's as in Phi2, or a dose as in ED95")
     add(
         "--contrast",
-        type=_by_term,
+        type=by_term,
         action="append",
         metavar="C0,C1,...",
         help="or TERM=C,...; one or more",
@@ -126,16 +128,16 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     add("--cut", dest="cuts", action="append", metavar="'A + 2*B <= 1'", help="one for each")
 
     add = parser.add_argument_group("an uncertain beta").add_argument
-    add("--prior-sd", type=numbers, metavar="S0,S1,...", help="a normal prior about --beta")
+    add("--prior-sd", type=by_term, metavar="S0,S1,...", help="a normal prior about --beta")
     add("--prior-covariance", type=_matrix, metavar="ROW;ROW", help="the same, with correlations")
-    add("--prior-low", type=numbers, metavar="B0,B1,...", help="a uniform prior, with --prior-high")
-    add("--prior-high", type=numbers, metavar="B0,B1,...")
+    add("--prior-low", type=by_term, metavar="B0,B1,...", help="a uniform prior, with --prior-high")
+    add("--prior-high", type=by_term, metavar="B0,B1,...")
     add("--prior-nodes", type=int, metavar="N", help="in the rule for those (default 256)")
     add("--prior-betas", type=_matrix, metavar="ROW;ROW", help="a prior on these values")
     add("--prior-weights", type=numbers, metavar="W,...", help="equal by default")
     add("--worst-betas", type=_matrix, metavar="ROW;ROW", help="guard against the worst of these")
-    add("--worst-low", type=numbers, metavar="B0,B1,...", help="or of this box, with --worst-high")
-    add("--worst-high", type=numbers, metavar="B0,B1,...")
+    add("--worst-low", type=by_term, metavar="B0,B1,...", help="or of this box, with --worst-high")
+    add("--worst-high", type=by_term, metavar="B0,B1,...")
     summary = "by the criterion's value, not by the efficiency"
     add("--worst-absolute", dest="worst_relative", action="store_const", const=False, help=summary)
 
@@ -165,6 +167,8 @@ def _replaced(flags: Settings) -> list[tuple[str, tuple[str, ...], set[str]]]:
     if flags.keys() & _CRITERIA:
         kept = {"along", "at"} if "effective_dose" in flags else set()
         replaced.append(("criterion", ("criterion", *keys.QUANTITY_KEYS), kept))
+    if flags.keys() & {"dispersion", "sigma"}:
+        replaced.append(("dispersion", ("dispersion", "sigma"), set()))
     uncertain = keys.PRIOR_KEYS + keys.WORST_KEYS
     if given := (flags.keys() & uncertain) - {"prior_nodes", "prior_weights", "worst_relative"}:
         kind = min(given).split("_")[0]

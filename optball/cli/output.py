@@ -66,7 +66,7 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
         facts.append(["counted", f"these runs, with the {made:,.0f} already made"])
     if optimum is not None:
         facts.append(["optimum", f"{optimum.method}: {optimum.status.replace('_', ' ')}"])
-    notes = (*exact.notes, *(optimum.notes if optimum else ()))
+    notes = (*problem.notes, *exact.notes, *(optimum.notes if optimum else ()))
     facts += [["note", note] for note in notes if note != SINGULAR]  # the sheet warns of that
     return [sheet.runs_table(), sheet.errors_table(), sheet.outlook_table(facts)]
 

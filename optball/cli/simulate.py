@@ -7,7 +7,7 @@ import optball
 from .._support.display import notes_table
 from ..files.problems import build_problem
 from ..solve.exact import exact_design
-from . import common
+from . import common, flags
 
 
 def register(commands: common.Commands) -> None:
@@ -17,7 +17,7 @@ def register(commands: common.Commands) -> None:
     add = parser.add_argument
     add("--replicates", type=int, default=1, metavar="N", help="how often each run is made")
     add("--repeats", type=int, default=1000, metavar="N", help="experiments (default 1000)")
-    add("--true-beta", type=common.numbers, metavar="B0,B1,...", help="draw from this instead")
+    add("--true-beta", type=flags.by_term, metavar="B0,B1,...", help="draw from this instead")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
         name: getattr(arguments, name) for name in ("replicates", "repeats", "true_beta", "seed")
     }
     outcome = optball.simulate(problem, design, progress=True, **draws)
-    betas = None if arguments.true_beta is None else [problem.beta, arguments.true_beta]
+    betas = None if arguments.true_beta is None else [problem.beta, outcome.problem.beta]
     view = optball.robustness(problem, design, betas=betas, criterion=criterion)
     common.show(
         arguments,

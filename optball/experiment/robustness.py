@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.display import Printable, Table, fixed, listing
-from .._support.errors import InputError
-from .._support.inputs import Array, finite_array, frozen
+from .._support.inputs import Array, frozen
 from ..criteria import Criterion, CriterionLike
 from ..problem.design import Design
 from ..problem.problem import Problem
@@ -99,9 +98,7 @@ def robustness(
     if betas is None:
         labels, truths = (_of_the_prior if problem.uncertain else _scenarios)(problem)
     else:
-        truths = np.atleast_2d(finite_array(betas, "betas"))
-        if truths.ndim != 2 or truths.shape[1] != problem.parameters:
-            raise InputError(f"each true beta needs {problem.parameters} entries")
+        truths = problem.basis.rows(betas, "true beta")
         labels = [listing(beta) for beta in truths]
     problems = [problem.with_beta(beta) for beta in truths]
     efficiencies = {
@@ -171,8 +168,14 @@ def _scenarios(problem: Problem) -> tuple[list[str], Array]:
 
 
 def _changed(problem: Problem, shift: float, scale: float) -> Array:
-    """β with the predictor scaled about its value at the centre, and shifted."""
+    """β with the predictor scaled about its value at the centre, and shifted.
+
+    A factor that enters by its logarithm is centred on that scale.
+    """
     center = np.append(problem.region.center, np.zeros(len(problem.categories)))
+    if problem.log:
+        logs = problem.coding.in_units(np.zeros(problem.k))
+        center[: problem.k] = np.where(problem.basis.factors.logged, logs, center[: problem.k])
     beta = scale * problem.beta
     beta[0] += shift + (1 - scale) * problem.predictor(center)
     return beta

@@ -75,7 +75,8 @@ class RunSheet(Printable):
         guess, values = self.problem.beta[None], source.values(self.problem)
         info = informed(self.problem, self._all_runs, guess, partial=True)
         gradients = source.gradients(self.problem, guess).reshape(-1, len(values))
-        errors = np.sqrt(info.variances(gradients) / self._all_runs.counts.sum()).tolist()
+        per_run = self.problem.dispersion / self._all_runs.counts.sum()
+        errors = np.sqrt(info.variances(gradients) * per_run).tolist()
         return {name: (values[name], error) for name, error in zip(values, errors, strict=True)}
 
     @property
@@ -226,7 +227,9 @@ class RunSheet(Printable):
             ", at the mean beta" if self.problem.uncertain else ""
         )
         if self.problem.model.name == "linear":
-            title += ", for a response of standard deviation 1"
+            title += f", for a response of standard deviation {self.problem.dispersion**0.5:.4g}"
+        elif self.problem.dispersion != 1:
+            title += f", at a dispersion of {self.problem.dispersion:.3g}"
         return Table(title, ["term", "guess", "std. error"], rows)
 
     def outlook_table(self, more: Sequence[Sequence[str]] = ()) -> Table:

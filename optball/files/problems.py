@@ -10,13 +10,15 @@ import numpy as np
 
 from .._support import limits
 from .._support.errors import InputError
-from .._support.inputs import Array, finite_array, whole_number
+from .._support.inputs import Array, finite_array, positive_number, whole_number
 from .._support.storage import PathLike
+from ..models import as_model
 from ..problem.box import Box
 from ..problem.ellipsoid import Ellipsoid
 from ..problem.factors import Factors, checked_categories, checked_names, default_names
+from ..problem.labels import aligned, factor_names, split_rows
 from ..problem.priors import Prior, WorstCase
-from ..problem.problem import Problem, count_factors
+from ..problem.problem import Problem, count_factors, labels_and_guess
 from ..problem.quantities import Contrast, EffectiveDose, Quantity, Subset, named_dose
 from ..problem.region import Region, Shape
 from ..problem.terms import Terms
@@ -55,21 +57,31 @@ def build_problem(settings: Settings) -> Problem:
         limits.at_most(k, limits.FACTORS, "factors")
         size = len(_terms(settings, k)) if settings.keys() & TERM_KEYS else k + 1
     beta = _build_beta(settings, size)
-    guess: Any = beta.mean if isinstance(beta, Prior | WorstCase) else beta
-    if (
-        k is None
-        and isinstance(names := settings.get("names"), list)
-        and settings.keys() & TERM_KEYS
-    ):
+    labels, guess = labels_and_guess(beta)
+    names = settings.get("names", labels and factor_names(labels))
+    if k is None and isinstance(names, list) and (labels or settings.keys() & TERM_KEYS):
         k = len(names)
-    elif k is None and (settings.keys() & TERM_KEYS or isinstance(guess, Mapping)):
+    elif k is None and (labels or settings.keys() & TERM_KEYS):
         categories = checked_categories(settings.get("categories"))
-        k = count_factors(guess, settings.get("terms", "linear"), categories)
-    region = build_region(settings, k or max(len(guess) - 1, 1))
+        k = count_factors(labels, guess.size, settings.get("terms", "linear"), categories)
+    region = build_region({**settings, "names": names}, k or max(guess.size - 1, 1))
     if region is None and "factors" in settings and settings.keys() & TERM_KEYS:
         region = Ellipsoid.ball(np.zeros(k or 1))
     more = {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
+    if (dispersion := given_dispersion(settings)) is not None:
+        more["dispersion"] = dispersion
     return Problem(settings["model"], beta, region=region, **more)
+
+
+def given_dispersion(settings: Settings) -> float | None:
+    """The dispersion, which for the linear model may be given by its root, sigma."""
+    if "sigma" not in settings:
+        return settings.get("dispersion")
+    if "dispersion" in settings:
+        raise InputError("give either sigma or its square, the dispersion")
+    if "model" in settings and as_model(settings["model"]).name != "linear":
+        raise InputError("sigma goes with the linear model; for another, give the dispersion")
+    return positive_number(settings["sigma"], "sigma") ** 2
 
 
 def _names(settings: Settings, k: int) -> tuple[str, ...]:
@@ -84,11 +96,13 @@ def _terms(settings: Settings, k: int) -> Terms:
 def _build_beta(settings: Settings, size: int) -> Array | Mapping[str, float] | Prior | WorstCase:
     """Lists are padded with zeros to `size`."""
 
-    def padded(key: str) -> Array:
+    def padded(key: str) -> Any:
         if key not in settings:
             raise InputError(
                 f"no {key} is given: use --{key.replace('_', '-')}, or a problem file with that key"
             )
+        if split_rows(settings[key], key)[0] is not None:  # by the terms' names
+            return settings[key]
         values = finite_array(settings[key], key, 2 if key.endswith("betas") else 1)
         if size and values.shape[-1] > size:
             raise InputError(
@@ -99,14 +113,11 @@ def _build_beta(settings: Settings, size: int) -> Array | Mapping[str, float] | 
     given = {key for key in PRIOR_KEYS + WORST_KEYS if key in settings}
     nodes = {"nodes": settings["prior_nodes"]} if "prior_nodes" in given else {}
     if not given:
-        return settings["beta"] if isinstance(settings.get("beta"), Mapping) else padded("beta")
+        return padded("beta")
     if given - {"prior_nodes"} == {"prior_covariance"}:
         return Prior.normal(padded("beta"), settings["prior_covariance"], **nodes)
     if given - {"prior_nodes"} == {"prior_sd"}:
-        if (sd := padded("prior_sd")).min() < 0:
-            raise InputError("the prior's sd must not be negative")
-        limits.at_most(sd.size, limits.FACTORS_WITH_POINTS + 1, "entries of a normal prior")
-        return Prior.normal(padded("beta"), np.diag(sd**2), **nodes)
+        return _independent_normal(padded("beta"), padded("prior_sd"), **nodes)
     if "beta" in settings:
         warnings.warn("not used, as its own values or limits are given: beta", stacklevel=3)
     relative = settings.get("worst_relative", True)
@@ -119,6 +130,18 @@ def _build_beta(settings: Settings, size: int) -> Array | Mapping[str, float] | 
     if given <= {"worst_low", "worst_high", "worst_relative"}:
         return WorstCase.box(padded("worst_low"), padded("worst_high"), relative)
     raise InputError(f"an uncertain beta cannot be given by {' and '.join(sorted(given))} together")
+
+
+def _independent_normal(mean: Any, sd: Any, **nodes: int) -> Prior:
+    if isinstance(mean, Mapping) != isinstance(sd, Mapping):
+        raise InputError("give both beta and the prior's sd by the terms' names, or neither")
+    if isinstance(mean, Mapping):
+        sd = aligned([mean, dict.fromkeys(mean, 0) | sd], "beta and the prior's sd")[1][1]
+    spreads = finite_array(sd, "the prior's sd", 1)
+    if spreads.min() < 0:
+        raise InputError("the prior's sd must not be negative")
+    limits.at_most(spreads.size, limits.FACTORS_WITH_POINTS + 1, "entries of a normal prior")
+    return Prior.normal(mean, np.diag(spreads**2), **nodes)
 
 
 def build_region(settings: Settings, k: int | None, names: Sequence[str] = ()) -> Region | None:
@@ -200,6 +223,10 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
         if "mean" not in prior.source:
             del fields["beta"]
     version = {"version": 2} if _plain(later) or later_region else {}
+    if problem.dispersion != 1:
+        later["dispersion"] = problem.dispersion
+    if "dispersion" in later or (problem.log and (problem.basis.factors.atom_scales != 1).any()):
+        version = {"version": 3}
     return {**version, **fields, **_plain(later), "region": region | later_region}
 
 

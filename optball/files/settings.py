@@ -10,7 +10,7 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.storage import PathLike, decode, encodings, read_bytes, require_version
 
-VERSION = 2  # adds every key that the paper's problem has no need of
+VERSION = 3  # 2 adds every key that the paper's problem has no need of, and 3 the dispersion
 TERM_KEYS = ("terms", "log", "categories")
 QUANTITY_KEYS = ("contrast", "subset", "effective_dose", "along", "at")
 KEYS = (
@@ -21,6 +21,8 @@ KEYS = (
     "criterion",
     "runs",
     "resolution",
+    "dispersion",
+    "sigma",
     *TERM_KEYS,
     *QUANTITY_KEYS,
 )

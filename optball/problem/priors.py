@@ -15,8 +15,9 @@ from scipy import special
 from .._support import limits
 from .._support.display import Printable, Table, decimals_for, numeric_table
 from .._support.errors import InputError
-from .._support.inputs import Array, assign, finite_array, frozen, whole_number
+from .._support.inputs import Array, Indices, assign, finite_array, frozen, whole_number
 from .design import shares
+from .labels import Labels, aligned, split_moments, split_rows
 
 _NODES = 256  # of a rule, unless others are asked for
 _MOST_PER_AXIS = 32
@@ -32,7 +33,8 @@ class Prior(Printable):
     where each uncertain direction gets three nodes or more, and else scrambled Sobol points.
 
     Args:
-        betas: One β per row, in the user's units.
+        betas: One β per row, in the user's units. Here and in `normal` and `uniform`, pandas'
+            objects and mappings are read by their labels, which name the terms.
         weights: Equal by default. They are scaled to sum to 1.
 
     Raises:
@@ -53,33 +55,44 @@ class Prior(Printable):
     weights: Array
     mean: Array
     source: dict[str, Any]  # the arguments that made it
+    labels: Labels | None  # of the entries of β, if they came with any
     _spread: Array | None  # β = mean + spread·y, for independent standard y
 
     def __init__(self, betas: ArrayLike, weights: ArrayLike | None = None) -> None:
-        values = _values(betas)
+        labels, values = _values(betas)
         weights = shares(weights, len(values), "values of beta")
         assign(self, betas=values, weights=weights, mean=frozen(weights @ values), _spread=None)
-        assign(self, source={"betas": values, "weights": weights})
+        assign(self, source={"betas": values, "weights": weights}, labels=labels)
 
     @classmethod
     def normal(cls, mean: ArrayLike, covariance: ArrayLike, *, nodes: int = _NODES) -> Prior:
         """The normal prior, by a rule of at most so many nodes. The covariance may be singular."""
-        center, matrix = (
-            finite_array(mean, "the mean", 1),
-            finite_array(covariance, "covariance", 2),
-        )
+        labels, mean, covariance = split_moments(mean, covariance)
+        center = finite_array(mean, "the mean", 1)
+        matrix = finite_array(covariance, "covariance", 2)
         if matrix.shape != (center.size, center.size):
             raise InputError(
                 f"the covariance must be {center.size} by {center.size}, not shape {matrix.shape}"
             )
-        return cls._by_rule(center, _root(matrix), nodes, {"mean": center, "covariance": matrix})
+        prior = cls._by_rule(center, _root(matrix), nodes, {"mean": center, "covariance": matrix})
+        assign(prior, labels=labels)
+        return prior
 
     @classmethod
     def uniform(cls, low: ArrayLike, high: ArrayLike, *, nodes: int = _NODES) -> Prior:
         """The uniform prior on a box, likewise. An entry with low = high is known."""
-        lows, highs = _limits(low, high)
+        labels, lows, highs = _limits(low, high)
         source = {"low": lows, "high": highs}
-        return cls._by_rule(lows / 2 + highs / 2, _half_sides(lows, highs), nodes, source)
+        prior = cls._by_rule(lows / 2 + highs / 2, _half_sides(lows, highs), nodes, source)
+        assign(prior, labels=labels)
+        return prior
+
+    def reordered(self, order: Indices) -> Prior:
+        """The same prior without labels, with the entries of β taken in this order."""
+        source = _reordered(self.source, order)
+        if "betas" in source:
+            return Prior(**source)
+        return Prior.normal(**source) if "mean" in source else Prior.uniform(**source)
 
     @classmethod
     def _by_rule(cls, mean: Array, spread: Array, nodes: int, source: dict[str, Any]) -> Prior:
@@ -156,18 +169,19 @@ class WorstCase(Printable):
     relative: bool
     mean: Array
     source: dict[str, Any]  # the arguments that made it
+    labels: Labels | None  # of the entries of β, if they came with any
 
     def __init__(self, betas: ArrayLike, relative: bool = True) -> None:
         if not isinstance(relative, bool | np.bool_):
             raise InputError(f"relative must be True or False, not {relative!r:.40}")
-        values = _values(betas)
+        labels, values = _values(betas)
         assign(self, betas=values, relative=bool(relative), mean=frozen(values.mean(axis=0)))
-        assign(self, source={"betas": values})
+        assign(self, source={"betas": values}, labels=labels)
 
     @classmethod
     def box(cls, low: ArrayLike, high: ArrayLike, relative: bool = True) -> WorstCase:
         """Every β of a box, its interior too. It is searched, from the points in `betas`."""
-        lows, highs = _limits(low, high)
+        labels, lows, highs = _limits(low, high)
         middle, sides = lows / 2 + highs / 2, _half_sides(lows, highs)
         axes = sides.shape[1]
         if axes <= _MOST_CORNER_AXES:
@@ -178,8 +192,14 @@ class WorstCase(Printable):
         if axes > 5:
             y = np.vstack([y, np.zeros(axes), np.eye(axes), -np.eye(axes)])
         case = cls(np.clip(middle + y @ sides.T, lows, highs), relative)
-        assign(case, mean=frozen(middle), source={"low": lows, "high": highs})
+        assign(case, mean=frozen(middle), source={"low": lows, "high": highs}, labels=labels)
         return case
+
+    def reordered(self, order: Indices) -> WorstCase:
+        """The same values without labels, with the entries of β taken in this order."""
+        source = _reordered(self.source, order)
+        make = WorstCase if "betas" in source else WorstCase.box
+        return make(**source, relative=self.relative)
 
     @property
     def continuous(self) -> bool:
@@ -213,13 +233,23 @@ def _per_axis(nodes: int, axes: int) -> int:
     return each if each >= _LEAST_PER_AXIS or axes <= 1 else 0
 
 
-def _values(betas: ArrayLike) -> Array:
-    values = finite_array(betas, "the values of beta")
+def _reordered(source: dict[str, Any], order: Indices) -> dict[str, Any]:
+    """The arguments that make a prior or a worst case, for β in another order."""
+    by_term = source.keys() & {"betas", "mean", "low", "high"}
+    moved = {key: source[key][..., order] for key in by_term}
+    if "covariance" in source:
+        moved["covariance"] = source["covariance"][np.ix_(order, order)]
+    return source | moved
+
+
+def _values(betas: ArrayLike) -> tuple[Labels | None, Array]:
+    labels, rows = split_rows(betas, "the values of beta")
+    values = finite_array(rows, "the values of beta")
     values = values[None] if values.ndim == 1 else values
     if values.ndim != 2 or not values.size:
         raise InputError(f"the values of beta need a row each, but have shape {values.shape}")
     _require_size(*values.shape)
-    return values
+    return labels, values
 
 
 def _require_size(count: int, parameters: int) -> None:
@@ -227,14 +257,15 @@ def _require_size(count: int, parameters: int) -> None:
     limits.at_most(count * parameters, limits.BETA_ENTRIES, "entries in the values of beta")
 
 
-def _limits(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
+def _limits(low: ArrayLike, high: ArrayLike) -> tuple[Labels | None, Array, Array]:
+    labels, (low, high) = aligned([low, high], "beta's low and high")
     lows, highs = finite_array(low, "low", 1), finite_array(high, "high", 1)
     if lows.size != highs.size:
         raise InputError(f"beta's low has {lows.size} entries but its high has {highs.size}")
     if (lows > highs).any():
         j = int(np.argmax(lows > highs))
         raise InputError(f"beta's entry {j + 1}: low ({lows[j]:g}) is above high ({highs[j]:g})")
-    return lows, highs
+    return labels, lows, highs
 
 
 def _half_sides(lows: Array, highs: Array) -> Array:

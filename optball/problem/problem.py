@@ -13,21 +13,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import limits
-from .._support.display import Printable, Table, decimals_for, listing
+from .._support.display import Printable, Table, decimals_for
 from .._support.errors import InputError
-from .._support.inputs import Array, assign, finite_array, frozen, whole_number
+from .._support.inputs import Array, assign, finite_array, frozen, positive_number, whole_number
 from ..models import Model, ModelLike, as_model
 from .canonical import CanonicalForm, Line
 from .coding import Coding
 from .design import Design
 from .ellipsoid import Ellipsoid
 from .factors import Categories, Factors, checked_categories, checked_names, default_names
+from .labels import Labels, factor_names, split_vector
 from .priors import Prior, WorstCase
 from .region import Region
 from .slope import OrbitCoding, Slope, at_center, resolving_grid
 from .terms import Terms, TermsLike, family_of, family_size, first_order
 
 BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
+
+_FREE_OF_BETA = (
+    "model", "region", "categories", "dispersion", "notes", "_names", "_terms", "coding", "basis",
+)  # fmt: skip
+_FIRST_ORDER_SHOWN = 15
+_TERMS_ON_A_LINE = 4
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -40,17 +47,21 @@ class Problem(CanonicalForm, Printable):
 
     Args:
         model: A name such as "logit", a model object, or an intensity as a plain function.
-        beta: In the user's own units: a value for each term, as a list or by the terms' names; or
-            a `Prior`, or a `WorstCase`. The attribute `beta` is then their mean.
+        beta: In the user's own units: a value for each term, as a list, or by the terms' names in
+            a mapping or a pandas series; or a `Prior`, or a `WorstCase`. The attribute `beta` is
+            then their mean.
         region: Of the numeric factors: an `Ellipsoid` or a `Box`, perhaps cut. By default the unit
             ball.
-        names: Of the numeric factors; x1, x2, ... by default.
+        names: Of the numeric factors. By default those in the labels of β, or else x1, x2, ...
         terms: "linear", "interactions" or "quadratic", for the order: intercept, numeric factors,
             each category's levels after its first, squares, products. Or a list of the terms after
             the intercept, or a formula, spelled as in R or patsy.
         log: The factors that enter by their natural logarithm. All else stays in their own units.
         categories: The levels of each categorical factor. In a point they follow the numeric
             factors, each as the index of its level.
+        dispersion: The variance of a response, over that which the model gives it: σ² for the
+            linear model, and above 1 for overdispersed data. It scales standard errors and power,
+            and changes no design.
 
     Raises:
         InputError: The parts do not fit together, or floating point cannot resolve the intensity.
@@ -68,6 +79,8 @@ class Problem(CanonicalForm, Printable):
     region: Region
     prior: Prior | WorstCase | None
     categories: Categories
+    dispersion: float
+    notes: tuple[str, ...]  # on how the terms were read
     slope: Slope | None  # the direction that the slopes of every β share, for `plain` problems
     _line: Line | None
     _names: tuple[str, ...] | None
@@ -83,21 +96,26 @@ class Problem(CanonicalForm, Printable):
         terms: TermsLike = "linear",
         log: Iterable[str] | None = None,
         categories: Mapping[str, Sequence[Any]] | None = None,
+        dispersion: float = 1.0,
     ) -> None:
         assign(self, model=as_model(model), categories=checked_categories(categories))
+        assign(self, dispersion=positive_number(dispersion, "the dispersion"), notes=())
         if region is not None and not isinstance(region, Region):
             kind = type(region).__name__
             raise InputError(f"the region must be an optball.Ellipsoid or Box, not {kind}")
-        guess: Any = beta.mean if isinstance(beta, Prior | WorstCase) else beta
-        guess = guess if isinstance(guess, Mapping) else finite_array(guess, "beta", 1)
+        labels, guess = labels_and_guess(beta)
         names, terms = _listed(names), _listed(terms)
+        if names is None and labels is not None:
+            names = factor_names(labels)
         simple = family_of(terms) == "linear" and not log and not self.categories
-        if simple and not isinstance(guess, Mapping):
+        if simple and labels is None:
             k = _count_slopes(guess, region)
-        elif region is None and not isinstance(names, list):
-            k = count_factors(guess, terms, self.categories)
+        elif region is not None:
+            k = region.k
+        elif isinstance(names, list):
+            k = len(names)
         else:
-            k = region.k if region else len(names)
+            k = count_factors(labels, guess.size, terms, self.categories)
         limits.at_most(k, limits.FACTORS, "factors")
         assign(self, region=region or _unit_ball(max(k, 1)), _terms=None)
         assign(self, _names=checked_names(names, self.k))
@@ -106,18 +124,22 @@ class Problem(CanonicalForm, Printable):
             assign(self, _terms=None if parsed.is_first_order else parsed)
             if idle := parsed.idle_factors():
                 warnings.warn(f"not used, as it is in no term: {', '.join(idle)}", stacklevel=2)
+            if self.categories and (family := family_of(terms)) not in (None, "linear"):
+                assign(self, notes=(_without_products(family, parsed.factors),))
         self._set_beta(beta)
         if not self.plain:
             self.coding.require_distinct_terms()
 
     def _set_beta(self, beta: BetaLike) -> None:
         prior = beta if isinstance(beta, Prior | WorstCase) else None
-        guess = beta if prior is None else prior.mean
-        if self._terms is None and not isinstance(guess, Mapping):
-            guess = finite_array(guess, "beta", 1)
+        labels, guess = labels_and_guess(beta)
+        if labels is not None:
+            order = np.argsort(self.basis.places(labels, "beta"))
+            prior, guess = prior and prior.reordered(order), frozen(guess[order])
+        elif self._terms is None:
             _count_slopes(guess, self.region)
         else:
-            guess = self.basis.vector(guess, "beta")
+            self._terms.require_length(guess.size, "beta")
         assign(self, beta=guess, prior=prior, slope=None, _line=None)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.plain and not self.uncertain:
@@ -150,8 +172,9 @@ class Problem(CanonicalForm, Printable):
     def with_beta(self, beta: BetaLike) -> Problem:
         """The same problem under another guess, prior or worst case."""
         other = object.__new__(Problem)
-        kept = ("model", "region", "categories", "_names", "_terms", "coding", "basis")
-        assign(other, **{name: value for name, value in vars(self).items() if name in kept})
+        assign(
+            other, **{name: value for name, value in vars(self).items() if name in _FREE_OF_BETA}
+        )
         other._set_beta(beta)
         return other
 
@@ -269,8 +292,8 @@ class Problem(CanonicalForm, Printable):
             ["model", self.model.name],
             ["factors", f"{self.k:,}{named}"],
             *(["category", f"{name}: {', '.join(of)}"] for name, of in self.categories.items()),
-            *([["terms", self._terms.listing()]] if self._terms else []),
-            ["beta" if self.prior is None else "mean beta", listing(self.beta)],
+            *self._facts_on_beta(),
+            *([["dispersion", f"{self.dispersion:.4g}"]] if self.dispersion != 1 else []),
             *([["aim", self.prior.describe()]] if self.prior else []),
             ["region", self.region.describe()],
             *(
@@ -278,8 +301,25 @@ class Problem(CanonicalForm, Printable):
                 for cut in zip(*self.region.cuts, strict=True)
             ),
             ["predictor", span.format(*self.predictor_range)],
+            *(["note", note] for note in self.notes),
         ]
         return [Table("Problem", None, facts)]
+
+    def _facts_on_beta(self) -> list[list[str]]:
+        """Each value beside its term, so that a list in another order is seen at once."""
+        shown = _FIRST_ORDER_SHOWN if self._terms is None else limits.PARAMETERS
+        pairs = [
+            f"{term} = {value + 0.0:.6g}"
+            for term, value in zip(self.terms, self.beta[:shown], strict=False)
+        ]
+        if self.parameters > shown:
+            pairs.append(f"... ({self.parameters:,} in all)")
+        lines = [
+            ", ".join(pairs[j : j + _TERMS_ON_A_LINE])
+            for j in range(0, len(pairs), _TERMS_ON_A_LINE)
+        ]
+        label = "beta" if self.prior is None else "mean beta"
+        return [["" if j else label, line] for j, line in enumerate(lines)]
 
 
 @lru_cache(maxsize=4)
@@ -297,6 +337,19 @@ def _listed(value: Any) -> Any:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
 
 
+def labels_and_guess(beta: BetaLike) -> tuple[Labels | None, Array]:
+    """The labels of β's entries, if it has any, and its one value or its mean."""
+    if isinstance(beta, Prior | WorstCase):
+        return beta.labels, beta.mean
+    labels, values = split_vector(beta)
+    return labels, finite_array(values, "beta", 1)
+
+
+def _without_products(family: str | None, factors: Factors) -> str:
+    example = f"~ {factors.names[0]} * {next(iter(factors.categories))}"
+    return f'the terms "{family}" have no product with a category; for one, write as in "{example}"'
+
+
 def _count_slopes(beta: Array, region: Region | None) -> int:
     if beta.size < 2:
         raise InputError("beta needs the intercept and at least one slope")
@@ -308,11 +361,13 @@ def _count_slopes(beta: Array, region: Region | None) -> int:
     return beta.size - 1
 
 
-def count_factors(beta: Any, terms: TermsLike, categories: Categories) -> int:
+def count_factors(
+    labels: Labels | None, entries: int, terms: TermsLike, categories: Categories
+) -> int:
     """If nothing else tells k: the highest x1, x2, ... that is named, or what fits β's length."""
     family = family_of(terms)
-    if family is None or isinstance(beta, Mapping):
-        numbers = re.findall(r"\bx([0-9]{1,7})(?![0-9])", str([terms, *beta]))
+    numbers = re.findall(r"\bx([0-9]{1,7})(?![0-9])", str([terms, *(labels or ())]))
+    if family is None or numbers:
         return max(map(int, numbers), default=1)
-    size = len(beta) - sum(len(levels) - 1 for levels in categories.values())
+    size = entries - sum(len(levels) - 1 for levels in categories.values())
     return min(range(1, max(min(size, 200), 2)), key=lambda k: abs(family_size(family, k) - size))

@@ -20,6 +20,7 @@ from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array
 from .coding import solve_scaled
 from .factors import as_names, level_of
+from .labels import split_vector
 from .problem import Problem
 
 
@@ -51,8 +52,8 @@ class Contrast(Quantity):
     """The variance of cᵀβ, or the sum of the variances of several such contrasts.
 
     Args:
-        c: A coefficient for each term, in the user's units; or a mapping from some terms' names to
-            theirs; or a list of several of either kind.
+        c: A coefficient for each term, in the user's units; or a mapping or a pandas series
+            from some terms' names to theirs; or a list or a table of several.
 
     Raises:
         InputError: A contrast is zero, so that there is nothing to estimate.
@@ -72,13 +73,15 @@ class Contrast(Quantity):
     name = "c"
 
     def __init__(self, c: ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]]) -> None:
-        given: Any = [c] if isinstance(c, Mapping) else c
-        if not (isinstance(given, list | tuple) and any(isinstance(x, Mapping) for x in given)):
-            given = np.atleast_2d(finite_array(given, "the contrast")).tolist()
-        for one in given:
-            if not finite_array([*one.values()] if isinstance(one, Mapping) else one, "c", 1).any():
-                raise InputError("a contrast is zero, so there is nothing to estimate")
-        assign(self, c=tuple(dict(one) if isinstance(one, Mapping) else one for one in given))
+        if hasattr(c, "columns"):
+            given: Any = [row for _, row in c.iterrows()]  # type: ignore[union-attr]
+        elif isinstance(c, list | tuple) and any(split_vector(one)[0] for one in c):
+            given = c
+        elif split_vector(c)[0] is not None:
+            given = [c]
+        else:
+            given = np.atleast_2d(finite_array(c, "the contrast"))
+        assign(self, c=tuple(map(_checked_contrast, given)))
 
     def _rows(self, problem: Problem) -> Array:
         return np.array([problem.basis.vector(one, "the contrast", missing=0) for one in self.c])
@@ -99,6 +102,14 @@ class Contrast(Quantity):
     def settings(self) -> dict[str, Any]:
         """Its key in a problem file."""
         return {"contrast": list(self.c)}
+
+
+def _checked_contrast(contrast: Any) -> list[float] | dict[str, float]:
+    labels, entries = split_vector(contrast)
+    values = finite_array(entries, "the contrast", 1).tolist()
+    if not any(values):
+        raise InputError("a contrast is zero, so there is nothing to estimate")
+    return values if labels is None else dict(zip(labels, values, strict=True))
 
 
 @dataclass(frozen=True, init=False, eq=False)

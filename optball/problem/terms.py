@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ from .._support.inputs import Array, Indices, finite_array
 from .factors import Factors, name_key
 from .formula_grammar import Term
 from .formulas import read_columns, read_terms
+from .labels import Labels, only_count, split_rows, split_vector
 
 FAMILIES = ("linear", "interactions", "quadratic")
 TermsLike = str | Iterable[str]
@@ -116,21 +118,41 @@ class Terms:
     def _places(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.names)}
 
+    def places(self, labels: Labels, what: str, *, complete: bool = True) -> list[int]:
+        """The term that each label names. If `complete`, every term must be named."""
+        try:
+            places = [self.index(label) for label in labels]
+        except InputError:
+            if len(labels) != len(self) or not only_count(labels):
+                raise
+            warnings.warn(
+                f"the labels of {what} name no terms, so it is read in order", stacklevel=2
+            )
+            return list(range(len(self)))
+        if repeated := [j for j, count in Counter(places).items() if count > 1]:
+            raise InputError(f"{what} gives the term {self.names[repeated[0]]} twice")
+        if complete and (absent := sorted(set(range(len(self))) - set(places))):
+            raise InputError(f"{what} has no value for {', '.join(self.names[j] for j in absent)}")
+        return places
+
     def vector(self, values: Any, what: str, *, missing: float | None = None) -> Array:
-        """A number for each term, from a list in their order or a mapping from their names."""
-        if isinstance(values, Mapping):
-            places = [self.index(key) for key in values]
-            if repeated := [j for j, count in Counter(places).items() if count > 1]:
-                raise InputError(f"{what} gives the term {self.names[repeated[0]]} twice")
-            if missing is None and (absent := sorted(set(range(len(self))) - set(places))):
-                raise InputError(
-                    f"{what} has no value for {', '.join(self.names[j] for j in absent)}"
-                )
-            given = dict(zip(places, values.values(), strict=True))
-            values = [given.get(j, missing) for j in range(len(self))]
-        vector = finite_array(values, what, 1)
+        """A number for each term, from a list in their order, or by their names."""
+        labels, entries = split_vector(values)
+        if labels is not None:
+            places = self.places(labels, what, complete=missing is None)
+            given = dict(zip(places, entries, strict=True))
+            entries = [given.get(j, missing) for j in range(len(self))]
+        vector = finite_array(entries, what, 1)
         self.require_length(vector.size, what)
         return vector
+
+    def rows(self, values: Any, what: str) -> Array:
+        """The same for one vector or several, with a row for each."""
+        labels, entries = split_rows(values, what)
+        table = np.atleast_2d(finite_array(entries, what))
+        if table.ndim != 2 or table.shape[1] != len(self):
+            raise InputError(f"each {what} needs {len(self)} entries: {self.listing()}")
+        return table if labels is None else table[:, np.argsort(self.places(labels, what))]
 
     def require_length(self, size: int, what: str) -> None:
         if size != len(self):

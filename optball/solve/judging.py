@@ -136,7 +136,7 @@ def as_points(problem: Problem, design: DesignLike, *, inside: bool = True) -> D
         design = design.design
     elif isinstance(design, Design):
         pass
-    elif hasattr(design, "columns") and set(problem.columns) <= set(design.columns):
+    elif _names_a_factor(problem, design):
         from ..files.designs import design_from_frame
 
         design = design_from_frame(problem, design, inside=inside)
@@ -146,6 +146,16 @@ def as_points(problem: Problem, design: DesignLike, *, inside: bool = True) -> D
     if problem.categories and not design.categories:
         design = design.labelled(names=problem.columns, categories=problem.categories)
     return design
+
+
+def _names_a_factor(problem: Problem, design: Any) -> bool:
+    """Whether this is a pandas table whose columns must be read by their names."""
+    if not hasattr(design, "columns"):
+        return False
+    from ..files.names import matches
+
+    header = [str(name) for name in design.columns]
+    return any(matches(name, header) for name in problem.columns)
 
 
 def _with_indices(problem: Problem, rows: Any) -> Any:
