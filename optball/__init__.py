@@ -34,6 +34,7 @@ from .solve.judging import certify, efficiency
 from .solve.optimal import optimal_design
 
 if TYPE_CHECKING:
+    from .experiment.analysis.estimate import fit
     from .experiment.pilot import fit_pilot
     from .experiment.power import power, runs_needed
     from .experiment.robustness import robustness
@@ -75,6 +76,7 @@ __all__ = [
     "cross_efficiencies",
     "efficiency",
     "exact_design",
+    "fit",
     "fit_pilot",
     "optimal_design",
     "power",
@@ -95,6 +97,7 @@ _LATER = {
     "verify_proof": "solve.proving",
     "compare": "solve.comparison",
     "cross_efficiencies": "solve.comparison",
+    "fit": "experiment.analysis.estimate",
     "fit_pilot": "experiment.pilot",
     "read_design": "files.designs",
     "power": "experiment.power",

@@ -65,7 +65,7 @@ def test_the_reference_has_every_public_name_and_command():
     names = {name for module in modules for name in module.__all__} - {"__version__"}
     assert not names - set(re.findall(r"`(\w+)", text(ROOT / "docs/reference.md")))
     commands = set(re.findall(r"^    (\w+)", build_parser().format_help(), re.MULTILINE))
-    assert len(commands) == 12
+    assert len(commands) == 13
     assert not commands - set(re.findall(r"\| `(\w+)", text(ROOT / "docs/commands.md")))
 
 

@@ -27,7 +27,8 @@ def test_every_argument_keeps_its_place_and_its_default():
             if now[key][0] == "any keyword":  # which has no place to keep
                 now[key][0] = released[key][0]
         assert {key: now.get(key) for key in released} == released, name
-        assert all(now[key][1] != "required" for key in now.keys() - released.keys()), name
+        added = [now[key] for key in now.keys() - released.keys() if now[key][0] != "any keyword"]
+        assert all(default != "required" for _, default in added), name
 
 
 def test_every_attribute_stays():

@@ -93,6 +93,11 @@ def fixed(value: float, decimals: int = 6) -> str:
     return f"{round(float(value), decimals) + 0.0:.{decimals}f}"
 
 
+def percent(share: float) -> str:
+    """With the digits that it has: "95%", but "99.5%"."""
+    return f"{100 * share:.10g}%"
+
+
 def rounded_down(value: float, decimals: int = 9) -> str:
     """A lower bound in print: rounding must not raise it."""
     return fixed(math.floor(value * 10**decimals) / 10**decimals, decimals)

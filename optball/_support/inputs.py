@@ -48,6 +48,13 @@ def positive_number(value: Any, what: str) -> float:
     return number
 
 
+def between_0_and_1(value: Any, what: str) -> float:
+    share = float(finite_array(value, what, 0))
+    if not 0 < share < 1:
+        raise InputError(f"{what} must be between 0 and 1, not {share:g}")
+    return share
+
+
 def whole_number(value: Any, what: str, least: int) -> int:
     try:
         if isinstance(value, bool):

@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 from .._support.display import one_line
 from .._support.errors import InputError, OptballError
 from .._version import __version__
-from . import atlas, check, compare, design, pilot, plot, power, simulate, theory
+from . import atlas, check, compare, design, fit, pilot, plot, power, simulate, theory
 
 
 class _Store(argparse.Action):
@@ -46,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="optball", description="Optimal designs on a ball or ellipsoid.")
     parser.add_argument("--version", action="version", version=f"optball {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (design, check, compare, pilot, simulate, power, plot, atlas, theory):
+    for module in (design, check, compare, fit, pilot, simulate, power, plot, atlas, theory):
         module.register(commands)
     return parser
 

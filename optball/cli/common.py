@@ -17,7 +17,7 @@ Commands = Any  # argparse does not publish the type of its subparsers
 
 __all__ = ["PROBLEM_FLAGS", "add_problem", "numbers", "settings", "words"]
 
-TABLE_FLAGS = ("decimal", "sheet", "weights")
+TABLE_FLAGS = ("decimal", "sheet", "encoding", "weights")
 
 
 def command(
@@ -78,7 +78,7 @@ def add_table_options(parser: argparse.ArgumentParser, *, weights: bool = True) 
     add = parser.add_argument_group("reading a table").add_argument
     add("--decimal", metavar="MARK", help="'.' or ',', where the file leaves it open")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
-
+    add("--encoding", metavar="NAME", help="of a text file that is not Unicode, such as cp1251")
     if weights:
         add("--weights", metavar="COLUMN", help="the column of weights or counts; or none")
 

@@ -3,6 +3,7 @@
 import argparse
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from ..files import settings as keys
@@ -50,6 +51,10 @@ def by_term(text: str) -> Any:
     return {name: numbers(value)[0] for name, value in _pairs(text).items()}
 
 
+def _number_or_pearson(text: str) -> float | str:
+    return "pearson" if text.lower() == "pearson" else numbers(text)[0]
+
+
 def _terms_or_formula(text: str) -> Any:
     return parts if len(parts := terms(text)) > 1 else text
 
@@ -62,36 +67,33 @@ class _Category(argparse.Action):
         namespace.categories = {**known, name.strip(): words(levels) if levels else None}
 
 
-def add_problem(parser: argparse.ArgumentParser) -> None:
+def add_model(parser: argparse.ArgumentParser, *, guess: bool = True) -> None:
+    """The problem file, the model and its terms; and β too, if a `guess` of it is wanted."""
     parser.add_argument("problem", nargs="?", metavar="PROBLEM.toml", help="a problem file")
     add = parser.add_argument_group("the problem (flags override the file)").add_argument
     add("--model", help=", ".join(NAMES))
-    add(
-        "--beta",
-        type=by_term,
-        metavar="B0,B1,...",
-        help="the guess, intercept first; or TERM=B,...",
-    )
-    add(
-        "-k",
-        "--k",
-        "--factors",
-        dest="factors",
-        type=int,
-        metavar="K",
-        help="pad beta with zeros for K factors",
-    )
+    if guess:
+        summary = "the guess, intercept first; or TERM=B,..."
+        add("--beta", type=by_term, metavar="B0,B1,...", help=summary)
+        summary = "pad beta with zeros for K factors"
+        add("-k", "--k", "--factors", dest="factors", type=int, metavar="K", help=summary)
     add("--names", type=words, metavar="A,B,...", help="the numeric factors' names")
-    add(
-        "--terms",
-        type=_terms_or_formula,
-        help="linear, interactions, quadratic, a list or a formula",
-    )
+    summary = "linear, interactions, quadratic, a list or a formula"
+    add("--terms", type=_terms_or_formula, help=summary)
     add("--log", type=words, metavar="A,...", help="the factors that enter by their logarithm")
     add("--category", dest="categories", action=_Category, metavar="NAME=A,B", help="one for each")
-    add("--dispersion", type=float, help="the responses' variance over the model's (default 1)")
+    summary = "the responses' variance over the model's; with data, pearson to estimate it"
+    add("--dispersion", type=_number_or_pearson, help=summary)
     add("--sigma", type=float, help="for the linear model, their standard deviation instead")
 
+
+def add_dose_line(add: Callable[..., Any]) -> None:
+    add("--along", metavar="NAME", help="the factor that is the dose")
+    add("--at", type=_pairs, metavar="NAME=X,...", help="where the other factors are held")
+
+
+def add_problem(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
     add = parser.add_argument_group("the criterion").add_argument
     add("--criterion", help="D (default), A, E, I, Ds, Kiefer's as in Phi2, or a dose as in ED95")
     add(
@@ -103,8 +105,7 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     )
     add("--subset", type=terms, metavar="TERM,...", help="the terms that matter")
     add("--effective-dose", type=float, metavar="P", help="the dose with this chance of a response")
-    add("--along", metavar="NAME", help="the factor that is the dose")
-    add("--at", type=_pairs, metavar="NAME=X,...", help="where the other factors are held")
+    add_dose_line(add)
 
     add = parser.add_argument_group("the region (the unit ball by default)").add_argument
     add("--low", type=numbers, metavar="X,...", help="each factor's least value, with --high")

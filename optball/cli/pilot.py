@@ -1,6 +1,12 @@
 """`optball pilot`."""
 
+from __future__ import annotations
+
 import argparse
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 import optball
 
@@ -8,29 +14,23 @@ from .._support.display import Table
 from .._support.errors import InputError
 from ..experiment.export import result_fields
 from ..files.problems import build_region
-from ..files.settings import PRIOR_KEYS, TERM_KEYS, WORST_KEYS
-from . import common, output
+from ..files.settings import PRIOR_KEYS, SHAPE_KEYS, WORST_KEYS, Settings
+from . import common, fit, output
+
+if TYPE_CHECKING:
+    from ..experiment.analysis.result import Fit
+    from ..experiment.pilot import Pilot
 
 
 def register(commands: common.Commands) -> None:
     parser = common.command(
         commands, "pilot", run, "fit beta to pilot data and design the next runs"
     )
-    parser.add_argument(
-        "file", metavar="FILE", help="a CSV, TSV or xlsx table of runs and responses"
-    )
+    fit.add_data(parser)
     common.add_problem(parser)
     common.add_search(parser)
     output.add_sheet(parser)
-    common.add_table_options(parser, weights=False)
     common.add_json(parser)
-    add = parser.add_argument_group("the pilot's columns, if their names are unusual").add_argument
-    add("--response", metavar="COLUMN", help="outcomes, successes, proportions or counts")
-    add("--trials", metavar="COLUMN", help="the runs that each response sums")
-    add("--failures", metavar="COLUMN", help="the failures, in place of the trials")
-    add("--frequency", metavar="COLUMN", help="how often each row occurred")
-    add("--exposure", metavar="COLUMN", help="the time or size that a count is proportional to")
-    add("--offset", metavar="COLUMN", help="the logarithm of that")
     add = parser.add_argument
     add("--count-pilot", action="store_true", help="choose the runs to go with the pilot's")
     add("--robust", action="store_true", help="design under the fit's own uncertainty")
@@ -45,14 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
         common.warn("not used, as the pilot gives it: the file's beta")
     if uncertain := [key for key in PRIOR_KEYS + WORST_KEYS if key in settings]:
         common.warn(f"not used, as the pilot gives beta (see --robust): {', '.join(uncertain)}")
-    names = settings.get("names")
-    columns = ("response", "trials", "failures", "frequency", "exposure", "offset")
-    table = {name: getattr(arguments, name) for name in (*columns, "decimal", "sheet")}
-    table |= {key: settings[key] for key in TERM_KEYS if key in settings}
-    region = build_region(settings, settings.get("factors") or len(names or ()))
-    pilot = optball.fit_pilot(
-        arguments.file, settings.get("model"), region=region, names=names, **table
-    )
+    fitted = fit.fitted(arguments, settings, _factor_count(settings))
+    doses = fit.doses_of(fitted, settings["criterion"])
+    pilot = _on_its_region(fitted, settings)
     if settings.get("factors", pilot.problem.k) != pilot.problem.k:
         raise InputError(
             f"{settings['factors']} factors are asked for, but the pilot has {pilot.problem.k}: "
@@ -75,9 +70,28 @@ def run(arguments: argparse.Namespace) -> int:
             theory += optball.robustness(
                 result.problem, result, criterion=result.criterion
             ).tables()
-        return pilot.tables() + output.sheet_tables(result, sheet) + theory
+        return pilot.tables(doses) + output.sheet_tables(result, sheet) + theory
 
-    common.show(
-        arguments, tables, lambda: {**result_fields(result, sheet), "pilot": pilot.to_dict()}
-    )
+    on_pilot = {"pilot": pilot.to_dict() | fit.dose_fields(doses)}
+    common.show(arguments, tables, lambda: result_fields(result, sheet) | on_pilot)
     return output.exit_status(result)
+
+
+def _factor_count(settings: Settings) -> int | None:
+    """The number of numeric factors, if the region tells it."""
+    sizes = [np.size(settings[key]) for key in ("low", "center", "semi_axes") if key in settings]
+    return sizes[0] if sizes else settings.get("factors")
+
+
+def _on_its_region(fitted: Fit, settings: Settings) -> Pilot:
+    """A box or a cut that is given no ranges gets the pilot's own."""
+    from ..experiment.pilot import note_on_ranges, own_ranges
+
+    names, notes = fitted.data.names, []
+    if not settings.keys() & SHAPE_KEYS and (settings.get("box") or "cuts" in settings):
+        low, high = own_ranges(fitted)
+        settings = settings | {"low": low, "high": high}
+        shape = "the box of" if settings.get("box") else "the ellipsoid inside"
+        notes.append(note_on_ranges(low, high, shape))
+    pilot = optball.fit_pilot(fitted, region=build_region(settings, len(names), names))
+    return replace(pilot, notes=(*pilot.notes, *notes))

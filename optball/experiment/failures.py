@@ -40,6 +40,11 @@ class Chance(NamedTuple):
         return "always" if self.value == 1 else f"{self.value:.1%}"
 
 
+def can_fail(problem: Problem) -> bool:
+    """Whether it depends on the responses if there is an estimate."""
+    return problem.model.response in ("binary", "count")
+
+
 def chance_of_failure(problem: Problem, points: Array, counts: Array) -> Chance | None:
     """For a regular design that makes each point so often; None if too large to simulate."""
     first, place = distinct_rows(points[counts > 0])

@@ -25,9 +25,13 @@ class NoEstimateError(InputError):
     """The likelihood has no maximum, or it was not reached."""
 
 
-def require_fittable(model: Model) -> None:
+def require_fittable(model: Model) -> str:
+    """The kind of the model's response."""
     if model.response is None:
-        raise InputError(f"only binary and count models can be fitted, and {model.name} is neither")
+        raise InputError(
+            f"only linear, binary and count models can be fitted, and {model.name} is none of them"
+        )
+    return model.response
 
 
 def fit(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
@@ -63,6 +67,14 @@ def fit_each(model: Model, rows: Array, totals: Array, trials: Array) -> Array:
     return betas
 
 
+def covariance(model: Model, rows: Array, z: Array, trials: Array) -> Array:
+    """The inverse of the expected information at the predictors `z`, which may be a batch."""
+    scaled, back = standardized(rows)
+    sizes = np.sqrt(trials * np.exp(np.maximum(model.log(z), -500)))
+    root = back @ np.linalg.inv(np.linalg.qr(sizes[..., None] * scaled, mode="r"))
+    return root @ root.mT
+
+
 def standardized(rows: Array) -> tuple[Array, Array]:
     """The regressors centred and scaled, and the map back for their coefficients."""
     center, scale = rows[:, 1:].mean(axis=0), np.ptp(rows[:, 1:], axis=0)
@@ -75,6 +87,9 @@ def standardized(rows: Array) -> tuple[Array, Array]:
 def _maxima(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
     """The highest maximum reached for each row of `totals`; NaN if the score did not vanish."""
     rows, back = standardized(rows)
+    if model.response == "normal":  # least squares, which needs no iteration
+        sizes = np.sqrt(trials)
+        return np.linalg.lstsq(sizes[:, None] * rows, (totals / sizes).T)[0].T @ back.T
     starts = _starts(model, rows, totals, trials, offsets)
     sets, count, parameters = starts.shape
     betas, owner = starts.reshape(-1, parameters), np.repeat(np.arange(sets), count)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,27 +13,24 @@ from .._support import limits
 from .._support.display import Printable, Table, listing, notes_table
 from .._support.errors import InputError
 from .._support.inputs import Array, frozen
-from .._support.storage import read_bytes
-from ..checker.covariance import total_covariance
-from ..files.pilot_columns import Parts
-from ..files.pilots import Observations, observations
-from ..files.tables import DataTable, listed, read_table
-from ..models import Model, ModelLike, as_model
+from ..files.pilots.stated import ColumnNames
+from ..files.tables import listed
+from ..models import ModelLike
 from ..problem.design import Design
 from ..problem.ellipsoid import Ellipsoid
-from ..problem.factors import Factors, as_names
 from ..problem.priors import Prior
 from ..problem.problem import Problem
 from ..problem.region import Region
-from ..problem.terms import Terms, TermsLike
+from ..problem.terms import TermsLike
 from ..routes.result import Result
 from ..solve.exact import augment, exact_design
-from .fitting import NoEstimateError, fit, require_fittable
-from .statsmodels_fits import ForeignFit, is_fit, read_fit
+from .analysis.doses import Dose
+from .analysis.estimate import fit
+from .analysis.result import Fit
 
 _LISTED_RUNS = 10_000  # a pilot of up to this many runs is shown with a row for each
-_SAME_FIT = 1e-3  # standard errors by which another program's estimate may miss the maximum
 _LEAST_CODED_REACH = 0.25
+_FAR_OUTSIDE = 2  # radii of the region
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,11 +39,12 @@ class Pilot(Printable):
 
     Attributes:
         problem: The design problem, with the estimate as its guess of β.
-        covariance: Of that estimate: the inverse of the expected information.
+        covariance: Of that estimate: the inverse of the expected information, times the dispersion.
         points: Where the pilot was run.
         trials: How often at each point.
         notes: What was assumed, and what was not used.
         offsets: What each point's exposure adds to its predictor.
+        fit: The fit itself, with its intervals, tests and `warnings`.
     """
 
     problem: Problem
@@ -56,6 +53,7 @@ class Pilot(Printable):
     trials: Array
     notes: tuple[str, ...] = ()
     offsets: Array | float = 0.0
+    fit: Fit | None = None
 
     @property
     def standard_errors(self) -> Array:
@@ -100,17 +98,18 @@ class Pilot(Printable):
     def to_dict(self) -> dict[str, Any]:
         """The fit as plain values."""
         return {
+            **(self.fit.to_dict() if self.fit else {}),
             "beta": self.problem.beta.tolist(),
             "standard_errors": self.standard_errors.tolist(),
             "trials": int(self.trials.sum()),
             "notes": list(self.notes),
         }
 
-    def tables(self) -> list[Table]:
-        terms = zip(self.problem.terms, self.problem.beta, self.standard_errors, strict=True)
-        rows = [[name, f"{value:.5g}", f"{error:.3g}"] for name, value, error in terms]
-        title = f"Pilot: {self.problem.model.name} fit to {self.trials.sum():,.0f} runs"
-        return [Table(title, ["term", "estimate", "std. error"], rows), *notes_table(self.notes)]
+    def tables(self, doses: Iterable[Dose] = ()) -> list[Table]:
+        if self.fit is None:
+            return self.problem.tables() + notes_table(self.notes)
+        own_notes = [note for note in self.notes if note not in self.fit.all_notes]
+        return self.fit.tables(doses) + notes_table(own_notes)
 
 
 def fit_pilot(
@@ -122,153 +121,115 @@ def fit_pilot(
     terms: TermsLike | None = None,
     log: Sequence[str] | None = None,
     categories: Mapping[str, Any] | Sequence[str] | None = None,
-    response: str | None = None,
-    trials: str | None = None,
-    failures: str | None = None,
+    response: ColumnNames | None = None,
+    trials: ColumnNames | int | None = None,
+    failures: ColumnNames | None = None,
     frequency: str | None = None,
     exposure: str | None = None,
     offset: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    **reading: Any,
 ) -> Pilot:
-    """Estimate β from pilot data, by maximum likelihood.
-
-    A fit is accepted only when its score is below 1e-6 standard errors. Every likelihood but
-    cauchit's is concave, so that is the maximum; for cauchit it is the highest from many starts.
-    Columns with the usual names of docs/files.md need not be named.
+    """Estimate β from pilot data with `fit`, and make it the guess of a design problem.
 
     Args:
-        data: A CSV, TSV or xlsx file; a pandas table, a dictionary of columns or a list of rows;
-            or a result of statsmodels' GLM, GEE, Logit, Probit or Poisson, which needs no `model`.
-        model: A binary or count model.
+        data: As for `fit`: a file, a table, or a result of statsmodels. Or what `fit` returned.
+        model: A binary or count model, or "linear".
         region: Where the next runs may go; pilot runs may lie outside it. By default the unit ball
             if the pilot is in coded units, and else the ellipsoid inside the pilot's own ranges.
-        names: The numeric factors' columns, in the region's order. By default, all other columns.
+        names: The numeric factors' columns, in the region's order.
         terms: As for `Problem`; "linear" by default. A statsmodels fit brings its own.
         log: The factors that enter by their logarithm.
         categories: Their columns' names, for levels in sorted order; or a mapping to the levels.
-        response: The column of outcomes, successes, proportions or counts.
-        trials: The column with the number of runs that each response sums.
+        response: The column of outcomes, successes, proportions, counts or measurements.
+        trials: The column with the number of runs behind each response, or that number itself.
         failures: The column of failures, in place of the trials.
         frequency: The column that says how often each row occurred.
         exposure: For counts, the column of times or sizes that they are proportional to.
         offset: For counts, the column with the logarithm of that.
         decimal: "." or ",", for a file in which 1.234 could mean either.
         sheet: The sheet of a workbook that has several tables.
+        **reading: The other arguments of `fit`, such as `event` and `dispersion`.
 
     Returns:
-        The fit, with its `problem`, `standard_errors`, `notes` and `next_runs`.
+        The pilot, with its `problem`, `fit`, `notes` and `next_runs`. The problem has the fit's
+        dispersion, so expected errors and power allow for it.
 
     Raises:
         InputError: The data cannot be read, could be read in two ways, or are singular or
             separated. The message says what to do about it.
-
-    References:
-        Albert and Anderson, "On the existence of maximum likelihood estimates in logistic
-        regression models", Biometrika 71 (1984), for separation.
 
     Examples:
         >>> data = {"x": [-1, 1], "successes": [2, 8], "trials": [10, 10]}
         >>> round(fit_pilot(data, "logit").problem.beta1, 6)  # log 4
         1.386294
     """
-    parts = Parts(response, trials, failures, frequency, exposure, offset)
-    foreign = read_fit(data, names) if is_fit(data) else None
-    if foreign is not None:
-        if model is not None and as_model(model).name != foreign.model.name:
-            raise InputError(f"the GLM is a {foreign.model.name} fit, not {as_model(model).name}")
-        fitted, seen = foreign.model, foreign.seen
-        notes = _unused(
-            **parts._asdict(),
-            decimal=decimal,
-            sheet=sheet,
-            terms=terms,
-            log=log,
-            categories=categories,
+    if not isinstance(region, Region | None):
+        raise InputError("the region must be an optball.Ellipsoid or Box")
+    reading |= {"names": names, "terms": terms, "log": log, "categories": categories}
+    reading |= {"response": response, "trials": trials, "failures": failures}
+    reading |= {"frequency": frequency, "exposure": exposure, "offset": offset}
+    reading |= {"decimal": decimal, "sheet": sheet}
+    if not isinstance(data, Fit):
+        return _pilot(
+            fit(data, model, factor_count=region.k if region else None, **reading), region
         )
-        terms, log = foreign.terms, foreign.log
-    elif model is None:
-        raise InputError("name the model to fit, such as 'logit' or 'poisson'")
-    else:
-        require_fittable(fitted := as_model(model))
-        if not isinstance(categories, Mapping):
-            categories = dict.fromkeys(as_names(categories, "categories"))
-        table = _table(data, [*(names or ()), *categories], decimal, sheet)
-        seen = observations(table, names, parts, categories, binary=fitted.response == "binary")
-        notes = table.notes
+    if given := [name for name, value in {"model": model, **reading}.items() if value is not None]:
+        raise InputError(f"the data are fitted already, so there is no use for {listed(given)}")
+    return _pilot(data, region)
 
-    _require_factors(seen, region)
-    basis = Terms.of(Factors.of(seen.names, log, seen.categories or None), terms or "linear")
-    try:
-        beta = fit(fitted, basis.values(seen.points), seen.totals, seen.trials, seen.offsets)
-    except NoEstimateError as error:
-        left_out = "".join(f" ({note})" for note in notes if "left out" in note)
-        raise NoEstimateError(f"{error}{left_out}") from None
+
+def _pilot(fitted: Fit, region: Region | None) -> Pilot:
+    seen, basis, notes = fitted.data, fitted.basis, list(fitted.all_notes)
     if region is None:
-        region = _own_region(seen, notes)
-    more: dict[str, Any] = {
-        "terms": basis.names[1:],
-        "log": log,
-        "categories": seen.categories or None,
-    }
+        low, high = own_ranges(fitted)
+        region = Ellipsoid.from_bounds(low, high)
+        notes.append(note_on_ranges(low, high, "the ellipsoid inside"))
+    elif region.k != len(seen.names):
+        raise InputError(
+            f"the region has {region.k} factors, but the pilot has {listed(seen.names) or 'none'}; "
+            "name the factors' columns (--names, or names=)"
+        )
+    more: dict[str, Any] = {}
+    if not basis.is_first_order:
+        more = {"terms": basis.names[1:], "log": basis.factors.log, "categories": seen.categories}
     problem = Problem(
-        fitted, beta, region=region, names=seen.names, **({} if basis.is_first_order else more)
+        fitted.model,
+        fitted.beta,
+        region=region,
+        names=seen.names,
+        dispersion=fitted.dispersion,
+        **more,
     )
-    made = _as_design(problem, seen.points, seen.trials, seen.offsets, 0)
-    covariance = total_covariance(problem, made)
-    if foreign is not None:
-        problem, covariance = _against(foreign, problem, covariance, notes)
-    notes += _cautions(fitted, problem, seen)
+    if region.radii(seen.points[:, : problem.k]).min() > _FAR_OUTSIDE:
+        notes.append("every pilot run is far outside the region; check the region and the units")
     points, counts, offsets = frozen(seen.points), frozen(seen.trials), frozen(seen.offsets)
-    return Pilot(problem, frozen(covariance), points, counts, tuple(notes), offsets)
+    return Pilot(problem, fitted.covariance, points, counts, tuple(notes), offsets, fitted)
 
 
-def _table(
-    data: Any, names: Sequence[str] | None, decimal: str | None, sheet: str | None
-) -> DataTable:
-    if isinstance(data, str | os.PathLike):
-        content = read_bytes(data, limits.TABLE_BYTES)
-        return read_table(content, data, names or (), sheet=sheet, decimal=decimal)
-    if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
-        header = dict.fromkeys(name for row in data for name in row)
-        data = {name: [row.get(name) for row in data] for name in header}
-    if not isinstance(data, Mapping) and not hasattr(data, "columns"):
-        raise InputError("pilot data must be a file's path, a table of named columns, or a fit")
-    table = DataTable.from_frame(data)
-    table.notes += _unused(decimal=decimal, sheet=sheet)
-    return table
-
-
-def _unused(**given: Any) -> list[str]:
-    names = [name for name, value in given.items() if value is not None]
-    return [f"not used with this kind of data: {listed(names)}"] if names else []
-
-
-def _require_factors(seen: Observations, region: Region | None) -> None:
-    if region is not None:
-        if not isinstance(region, Region):
-            raise InputError("the region must be an optball.Ellipsoid or Box")
-        if region.k != len(seen.names):
-            raise InputError(
-                f"the region has {region.k} factors, but the pilot has {listed(seen.names)}; "
-                "name the factors' columns (--names, or names=)"
-            )
-
-
-def _own_region(seen: Observations, notes: list[str]) -> Ellipsoid | None:
-    """None, for the unit ball, if the pilot looks coded; else the ellipsoid inside its ranges."""
-    k = len(seen.names)
-    low, high = seen.points[:, :k].min(axis=0), seen.points[:, :k].max(axis=0)
+def own_ranges(fitted: Fit) -> tuple[Array, Array]:
+    """The factors' least and greatest values in the pilot; −1 and 1 if it looks coded."""
+    k = len(fitted.data.names)
+    if not k:
+        raise InputError("a design needs a numeric factor, and these data have categories only")
+    numeric = fitted.data.points[:, :k]
+    low, high = numeric.min(axis=0), numeric.max(axis=0)
     reach = np.maximum(-low, high)
     axial = 1.01 * max(k**0.5, 2 ** (min(k, 8) / 4))  # the farthest that composite designs go
     if ((low < 0) & (high > 0) & (reach >= _LEAST_CODED_REACH) & (reach <= axial)).all():
-        notes.append("no region is given and the pilot looks coded, so the unit ball is used")
-        return None
-    notes.append(
-        f"no region is given, so it is the ellipsoid inside the pilot's ranges, from "
-        f"{listing(low)} to {listing(high)}; give --low and --high for another"
+        return -np.ones(k), np.ones(k)
+    return low, high
+
+
+def note_on_ranges(low: Array, high: Array, shape: str) -> str:
+    """`shape` says how the region comes from the ranges, as "the ellipsoid inside" does."""
+    if (low == -1).all() and (high == 1).all():
+        return f"no region is given and the pilot looks coded, so it is {shape} -1 to 1"
+    return (
+        f"no region is given, so it is {shape} the pilot's ranges, from {listing(low)} to "
+        f"{listing(high)}; give --low and --high for another"
     )
-    return Ellipsoid.from_bounds(low, high)
 
 
 def _as_design(
@@ -283,31 +244,3 @@ def _as_design(
     return Design.from_counts(
         points, counts, names=problem.columns, categories=problem.categories, listed=most_rows
     )
-
-
-def _against(
-    foreign: ForeignFit, problem: Problem, covariance: Array, notes: list[str]
-) -> tuple[Problem, Array]:
-    """Keep what another program knew, such as a robust covariance, unless its fit is wrong."""
-    if not foreign.by_likelihood:
-        notes.append("the estimate and its covariance are the GEE's; next runs are independent")
-        return problem.with_beta(foreign.beta), foreign.covariance
-    missed = np.abs(foreign.beta - problem.beta) / np.sqrt(covariance.diagonal())
-    if missed.max() <= _SAME_FIT:
-        return problem, foreign.covariance
-    notes.append(
-        f"the given estimate ({listing(foreign.beta, '.5g')}) is not the likelihood's maximum, "
-        "so its data were fitted again"
-    )
-    return problem, covariance
-
-
-def _cautions(model: Model, problem: Problem, seen: Observations) -> list[str]:
-    notes = []
-    if not model.concave_likelihood:
-        notes.append("this likelihood can have several maxima; the fit is the highest found")
-    if seen.offsets.any():
-        notes.append("beta, and the next runs, refer to an exposure of 1")
-    if problem.region.radii(seen.points[:, : problem.k]).min() > 2:
-        notes.append("every pilot run is far outside the region; check the region and the units")
-    return notes

@@ -17,12 +17,16 @@ _TOUCHING = 1e-7  # points this near a separating plane, in whitened units, lie 
 
 def sides_of(model: Model, totals: Array, trials: Array) -> Array:
     """At each point: −1 if every response is 0, +1 if every one is a success, and else 0."""
+    if model.response == "normal":  # which has no least or greatest value
+        return np.zeros(np.shape(totals))
     return np.where(totals == 0, -1.0, (totals == trials) & (model.response == "binary"))
 
 
 def separated(rows: Array, sides: Array) -> Mask:
     """For each row of `sides`, whether a plane separates it. The regressors must have full rank."""
     count, parameters = rows.shape
+    if not sides.any():
+        return np.zeros(len(sides), dtype=bool)
     if count == parameters:  # the model is saturated, so any predictor can be moved alone
         return np.count_nonzero(sides, axis=1) > 0
     whitened = np.linalg.qr(rows).Q * np.sqrt(count)

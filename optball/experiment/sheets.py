@@ -123,7 +123,7 @@ class RunSheet(Printable):
 
     @cached_property
     def _chance(self) -> Chance | None:
-        if self.problem.model.response is None:
+        if not failures.can_fail(self.problem):
             return None
         if not self._regular:
             return Chance(1.0, 0)
@@ -242,7 +242,7 @@ class RunSheet(Printable):
         if self._chance is not None:
             if self._regular or not self.efficiency:  # else the warning says what there is to say
                 facts.append(["no estimate", self._chance.describe()])
-        elif self.problem.model.response is not None:
+        elif failures.can_fail(self.problem):
             facts.append(["no estimate", "the chance is not computed for a sheet of this size"])
         if self.warning is not None:
             facts.append(["warning", self.warning])

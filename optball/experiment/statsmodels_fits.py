@@ -10,12 +10,12 @@ import numpy as np
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..files.names import matches
-from ..files.pilots import Observations
+from ..files.pilots.observations import Observations
 from ..models import Model, NegativeBinomial, as_model
 from ..problem.factors import Factors
 from .statsmodels_terms import recovered
 
-_DISCRETE = ("Logit", "Probit", "Poisson")
+_WITHOUT_FAMILY = {"Logit": "logit", "Probit": "probit", "Poisson": "poisson", "OLS": "linear"}
 _LINKS = {"cauchy": "cauchit"} | {name: name for name in ("logit", "probit", "cloglog", "loglog")}
 _QUOTED = re.compile(r"""Q\((['"])((?:(?!\1).)*)\1\)""")  # patsy's way to write an awkward name
 _FROM_FORMULA = re.compile(r"^(I|C|Q|bs|cr|cc|te|center|scale|standardize|np\.\w+)\(|\[T?\..*\]")
@@ -31,6 +31,8 @@ class ForeignFit(NamedTuple):
     by_likelihood: bool  # false for a GEE, which solves other equations
     terms: Any
     log: Sequence[str] | None
+    scale: float  # the dispersion, which the covariance includes
+    scale_estimated_by: str | None  # "x2" or "dev", for Pearson's X² or the deviance
 
 
 def is_fit(data: Any) -> bool:
@@ -41,7 +43,7 @@ def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
     """Raises InputError for any fit that is not exactly one of optball's models."""
     source, kind = result.model, type(result.model).__name__
     _require_plain(result, kind)
-    model = as_model(kind) if kind in _DISCRETE else _model_of(source.family)
+    model = as_model(_WITHOUT_FAMILY[kind]) if kind in _WITHOUT_FAMILY else _model_of(source.family)
     rows, written = np.asarray(source.exog, dtype=float), [str(name) for name in source.exog_names]
     constant = np.flatnonzero((rows == 1).all(axis=0)).tolist()
     if len(constant) != 1:
@@ -55,27 +57,62 @@ def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
         basis, points = recovered(source, [written[j] for j in others], rows[:, others], names)
         factors, terms = basis.factors, basis.names[1:]
     order = constant + others
-    trials = np.ones(len(rows))
-    for weights in ("weights",) if kind == "GEE" else ("n_trials", "freq_weights", "var_weights"):
-        if (values := getattr(source, weights, None)) is not None:
-            trials = trials * np.asarray(values, dtype=float)
-    totals = (np.asarray(source.endog, dtype=float) * trials).round(6)
+    totals, trials, repeats = _responses(source, kind, model)
+    kept = trials > 0
+    sums = totals[kept], trials[kept], repeats[kept], np.zeros(kept.sum())
+    seen = Observations(factors.names, points[kept], *sums, factors.categories)
+    return ForeignFit(
+        model=model,
+        seen=seen,
+        beta=np.asarray(result.params)[order],
+        covariance=np.asarray(result.cov_params())[np.ix_(order, order)],
+        by_likelihood=kind != "GEE",
+        terms=terms,
+        log=factors.log,
+        scale=float(result.scale),
+        scale_estimated_by=_scale_estimate(source, model),
+    )
+
+
+def _responses(source: Any, kind: str, model: Model) -> tuple[Array, Array, Array]:
+    """Each row's total, the runs behind it, and how many equal rows it stands for."""
+
+    def weights(name: str) -> Array:
+        values = getattr(source, name, None)
+        return np.ones(len(source.exog)) * (1 if values is None else np.asarray(values, float))
+
+    if kind == "GEE":
+        repeats, each = weights("weights"), weights("n_trials")
+    else:
+        repeats, each = weights("freq_weights"), weights("n_trials") * weights("var_weights")
+    trials, means = repeats * each, np.asarray(source.endog, dtype=float)
     if (trials != trials.round()).any():
         raise InputError("the fit's weights must be whole numbers of runs")
-    kept = trials > 0
-    sums = totals[kept], trials[kept], np.zeros(kept.sum())
-    seen = Observations(factors.names, points[kept], *sums, factors.categories)
-    beta, covariance = (
-        np.asarray(result.params)[order],
-        np.asarray(result.cov_params())[np.ix_(order, order)],
-    )
-    return ForeignFit(model, seen, beta, covariance, kind != "GEE", terms, factors.log)
+    if model.response == "normal":
+        return means * trials, trials, repeats
+    if model.response == "binary" and (means % 1)[trials == 1].any():
+        raise InputError(
+            "the fit is to proportions, and does not say how many trials are behind them; give it "
+            "var_weights, or pass its table with trials="
+        )
+    # Weights on proportions can only be their trials, whichever argument they were given by.
+    if model.response == "binary" and (means % 1)[each == 1].any():
+        repeats = np.ones(len(means))
+    return (means * trials).round(6), trials, repeats
+
+
+def _scale_estimate(source: Any, model: Model) -> str | None:
+    chosen = getattr(source, "scaletype", None)
+    if isinstance(chosen, str):
+        return chosen.lower()
+    return "x2" if chosen is None and model.response == "normal" else None
 
 
 def _require_plain(result: Any, kind: str) -> None:
-    if kind not in ("GLM", "GEE", *_DISCRETE):
+    if kind not in ("GLM", "GEE", *_WITHOUT_FAMILY):
         raise InputError(
-            f"the fit must come from statsmodels' GLM, GEE, Logit, Probit or Poisson, not {kind}"
+            "the fit must come from statsmodels' GLM, GEE, OLS, Logit, Probit or Poisson, "
+            f"not {kind}"
         )
     penalised = re.match("Regularized|L1", type(result).__name__) or hasattr(result, "regularized")
     if penalised or hasattr(result, "constraints") or getattr(result.model, "constraint", None):
@@ -97,6 +134,8 @@ def _model_of(family: Any) -> Model:
         known = {"laplace": "laplace", "norm": "probit", "cauchy": "cauchit", "logistic": "logit"}
         if name := known.get(getattr(family.link.dbn, "name", "")):
             return as_model(name)
+    if link == "identity" and kind == "Gaussian":
+        return as_model("linear")
     if link == "log" and kind == "Poisson":
         return as_model("poisson")
     if link == "log" and kind == "NegativeBinomial":

@@ -11,13 +11,16 @@ class Cells(NamedTuple):
     """A header, and the rows below it.
 
     `delimiter` is None for a workbook. `unstored` gives, for a row's number, the columns in which
-    a workbook holds a formula but not its value.
+    a workbook holds a formula but not its value. `shown_as_percent` has the columns in which it
+    shows 0.5 as 50%. `guessed_encoding` is that of a text file, if nothing proves it.
     """
 
     header: list[str] | None
     rows: list[Row]
     delimiter: str | None
     unstored: Mapping[int, set[int]] = MappingProxyType({})
+    shown_as_percent: frozenset[int] = frozenset()
+    guessed_encoding: str | None = None
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:

@@ -17,24 +17,65 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")  # of equally good ones, the first is t
 _HEAD_BYTES = 2_000_000
 
 
-def read_text(data: bytes, path: PathLike, names: Sequence[str], most: int) -> Cells:
-    """The table in a text file, refused unread if over `most` of its rows hold numbers."""
+def read_text(
+    data: bytes,
+    path: PathLike,
+    names: Sequence[str],
+    levels: Sequence[str],
+    encoding: str | None,
+    most: int,
+) -> Cells:
+    """The table in a text file, refused unread if over `most` of its rows hold numbers.
+
+    Without an `encoding`, the code page is the likeliest that spells the `names` and the `levels`.
+    """
     limits.at_most(max(data.count(b"\n"), data.count(b"\r")), limits.TABLE_ROWS, f"rows in {path}")
+    possible = encodings(data) if encoding is None else (_checked(encoding, data, path),)
     try:
-        encoding, delimiter, head = _best_reading(data, path, names)
+        encoding, delimiter, head = _best_reading(
+            data, path, names, _spelling(data, possible, levels)
+        )
         text = decode(data, encoding)
         if text.count("\n") >= most and head.rows:
             body = text.split("\n", head.rows[0][0] - 1)[-1]
             limits.at_most(_lines_of_numbers(body), most, f"rows in {path}")
-        return with_header(list(_split(text, delimiter)), names, delimiter)
+        cells = with_header(list(_split(text, delimiter)), names, delimiter)
     except csv.Error as error:
         raise InputError(f"{path} is not a readable table: {error}") from None
+    return cells._replace(guessed_encoding=encoding if len(possible) > 1 else None)
 
 
-def _best_reading(data: bytes, path: PathLike, names: Sequence[str]) -> tuple[str, str, Cells]:
+def _checked(encoding: str, data: bytes, path: PathLike) -> str:
+    try:
+        data.decode(encoding)
+    except (LookupError, TypeError):
+        raise InputError(
+            f"unknown encoding {encoding!r}; try utf-8, cp1251, gbk or cp932"
+        ) from None
+    except ValueError:
+        raise InputError(f"{path} is not text in the encoding {encoding}") from None
+    return encoding
+
+
+def _spelling(data: bytes, possible: Sequence[str], levels: Sequence[str]) -> list[str]:
+    """The encodings, with those first in which the text holds the most of these levels."""
+    foreign = [level for level in levels if not level.isascii()]
+    if not foreign:
+        return list(possible)
+
+    def missing(encoding: str) -> int:
+        text = decode(data[:_HEAD_BYTES], encoding)
+        return sum(level not in text for level in foreign)
+
+    return sorted(possible, key=missing)
+
+
+def _best_reading(
+    data: bytes, path: PathLike, names: Sequence[str], possible: Sequence[str]
+) -> tuple[str, str, Cells]:
     """The encoding and the delimiter that suit the first rows best, and those rows."""
     readings = []
-    for encoding in encodings(data):
+    for encoding in possible:
         text = decode(data[:_HEAD_BYTES], encoding)
         if "\0" in text:
             raise InputError(f"{path} is not a text file or an xlsx workbook")
@@ -49,12 +90,20 @@ def _best_reading(data: bytes, path: PathLike, names: Sequence[str]) -> tuple[st
     return max(readings, key=lambda reading: reading[0])[1:]
 
 
-def _merit(head: Cells, names: Sequence[str]) -> tuple[int, int, int]:
-    """The names found, the rows of data as wide as the header, and the numbers in the first."""
+def _merit(head: Cells, names: Sequence[str]) -> tuple[int, ...]:
+    """The names found, the rows of data as wide as the header, and the numbers in the first.
+
+    For a table that is mostly words, the last resort is the number of rows that split alike.
+    """
     first = next((cells for _, cells in head.rows if is_data(cells)), [])
     width = len(head.header or first)
-    fitting = sum(len(cells) == width and is_data(cells) for _, cells in head.rows)
-    return names_held(head.header or (), names), fitting, sum(map(is_number, first))
+    regular = [cells for _, cells in head.rows if len(cells) == width]
+    return (
+        names_held(head.header or (), names),
+        sum(map(is_data, regular)),
+        sum(map(is_number, first)),
+        len(regular) * (width > 1),
+    )
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:

@@ -15,10 +15,12 @@ from ..problem.ellipsoid import Ellipsoid
 from ..problem.factors import default_names
 from ..problem.problem import Problem
 from ..problem.region import Region
+from .labels import category_column
 from .names import matches
 from .numbers import last_digit
+from .remarks import drop_remarks
 from .results import stored_result
-from .tables import DataTable, listed, read_table
+from .tables import DataTable, Format, listed, read_table
 from .weights import COUNTS, WEIGHTS, find_weights, read_weights
 
 _MOST_ROUNDING = 0.05  # of the radius; "1, 1" is not a rounded point of the unit disc
@@ -31,6 +33,7 @@ def read_design(
     weights: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    encoding: str | None = None,
     inside: bool = True,
 ) -> Design:
     """A design from a CSV, TSV or xlsx table, or from a JSON result.
@@ -46,6 +49,7 @@ def read_design(
             "none" gives every row the same weight.
         decimal: "." or ",", for a file in which 1.234 could mean either.
         sheet: The sheet of a workbook that has several tables.
+        encoding: Of a text file that is not Unicode, if the names and levels do not settle it.
         inside: Refuse points outside the region. Runs already made need not lie in it.
 
     Returns:
@@ -65,12 +69,13 @@ def read_design(
     instance(problem, Problem, "the problem")
     data, room = read_bytes(path, limits.TABLE_BYTES), _room(problem)
     if (stored := stored_result(data, path)) is None:
+        layout = Format(decimal, sheet, encoding)
         table = read_table(
-            data, path, problem.columns, sheet=sheet, decimal=decimal, most_rows=room
+            data, path, problem.columns, layout, categories=problem.categories, most_rows=room
         )
         return _design(problem, table, weights, inside)
     table = _stored_table(stored, path)
-    given = {"weights": weights, "decimal": decimal, "sheet": sheet}
+    given = {"weights": weights, "decimal": decimal, "sheet": sheet, "encoding": encoding}
     if weights is not None and weights.strip().lower() == "none":
         del given["weights"]
     else:
@@ -111,11 +116,12 @@ def _design(problem: Problem, table: DataTable, weights: str | None, inside: boo
     weight = find_weights(table, weights)
     if unnamed:
         columns = _in_order(problem, table)
-    table.drop_remarks([*columns, *groups])
+    drop_remarks(table, columns, dict(zip(groups, problem.categories.values(), strict=True)))
     points = np.column_stack([table.values(j) for j in columns])
     points = _unrounded(problem, table, columns, points, strict=inside)
     levels = (
-        table.levels(j, *one) for j, one in zip(groups, problem.categories.items(), strict=True)
+        category_column(table, j, *one)
+        for j, one in zip(groups, problem.categories.items(), strict=True)
     )
     points = np.column_stack([points, *levels])
     if weight is None:

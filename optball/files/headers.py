@@ -27,7 +27,7 @@ def with_header(rows: list[Row], names: Sequence[str], delimiter: str | None) ->
     text = [i for i, cells in enumerate(head) if _is_text(cells, set(names))]
     at = _by_names(head, text, names)
     if at is None:
-        at = _by_layout(head, text)
+        at = _above_words(head) if _is_mostly_words(head) else _by_layout(head, text)
     if at is None:
         return Cells(None, rows, delimiter)
     return Cells(head[at], [row for row in rows[at + 1 :] if row[1] != head[at]], delimiter)
@@ -51,6 +51,28 @@ def _is_text(cells: Sequence[str], names: set[str]) -> bool:
     # A factor may well be called 450, which makes its header look like data.
     spells_names = bool(names) and names <= set(cells) and not is_number(cells[0])
     return spells_names or not is_data(cells)
+
+
+def _is_mostly_words(head: list[list[str]]) -> bool:
+    """Whether no row of the table's full width is data, as with labels and outcomes in words."""
+    full = _of_usual_width(head)
+    return len(full) > 1 and not any(is_data(head[i]) for i in full)
+
+
+def _of_usual_width(head: list[list[str]]) -> list[int]:
+    widths = [len(cells) for cells in head]
+    usual = max(set(widths), key=lambda width: (widths.count(width), width), default=0)
+    return [i for i, width in enumerate(widths) if width == usual]
+
+
+def _above_words(head: list[list[str]]) -> int | None:
+    """The first row of full width that holds no number, and at most one empty cell."""
+    for i in _of_usual_width(head):
+        if any(map(is_number, head[i])) and head[i].count("") <= 1:
+            return None
+        if head[i].count("") <= 1:
+            return i
+    return None
 
 
 def _by_names(head: list[list[str]], text: list[int], names: Sequence[str]) -> int | None:

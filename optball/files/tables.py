@@ -1,10 +1,9 @@
 """A table of runs, whose columns are found by name and read as numbers."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask
 from .._support.storage import PathLike
-from ..problem.factors import level_of, name_key
+from ..problem.factors import name_key
 from . import numbers
 from .cells import Cells, Row, cell_text
 from .delimited import read_text
@@ -25,34 +24,52 @@ BOOKKEEPING = (
     "block", "blocks", "pattern", "expected response", "unnamed: 0", "note", "notes", "comment",
     "comments", "date", "remark", "remarks",
 )  # fmt: skip
-_OUR_OWN = ("run", "expected response")  # a run sheet adds these, and they are nobody's input
-_SUMMARIES = {"total", "totals", "sum", "mean", "average", "grand total"}
+OUR_OWN = ("run", "expected response")  # a run sheet adds these, and they are nobody's input
 _MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "null", "none", "*", "missing", "lost"}
 _USUAL_MARK = {";": ","}
 _LISTED = 12  # names or row numbers in one message
+
+
+class Format(NamedTuple):
+    """What the user has said of a file, where the file itself may leave it open."""
+
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
 
 
 def read_table(
     data: bytes,
     path: PathLike,
     names: Sequence[str],
+    layout: Format,
     *,
-    sheet: str | None,
-    decimal: str | None,
+    categories: Mapping[str, Any],
     most_rows: int = limits.TABLE_ROWS,
 ) -> "DataTable":
-    """The table in a CSV, TSV or xlsx file. `names` are those that its header should hold."""
+    """The table in a CSV, TSV or xlsx file.
+
+    `names` are those that its header should hold. They, and any known levels of the `categories`,
+    settle the code page of a text file.
+    """
+    decimal, sheet, encoding = layout
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file; save it as .xlsx or .csv")
-    if data.startswith(b"PK\x03\x04"):
+    workbook = data.startswith(b"PK\x03\x04")
+    if workbook:
         cells = read_workbook(data, path, names, sheet, most_rows)
     elif sheet is not None:
         raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}")
     else:
-        cells = read_text(data, path, names, most_rows)
-    return DataTable.from_cells(cells, str(path), decimal)
+        known = [labels for labels in categories.values() if isinstance(labels, Iterable)]
+        levels = [str(level) for labels in known for level in labels]
+        cells = read_text(data, path, names, levels, encoding, most_rows)
+    table = DataTable.from_cells(cells, str(path), decimal)
+    if workbook and encoding is not None:
+        table.notes.append("not used, as the file is a workbook: encoding")
+    return table
 
 
 def is_missing(cell: str) -> bool:
@@ -78,6 +95,8 @@ class DataTable:
     used: set[int] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     unstored: dict[int, set[int]] = field(default_factory=dict)
+    shown_as_percent: frozenset[int] = frozenset()
+    guessed_encoding: str | None = None
 
     @classmethod
     def from_cells(cls, grid: Cells, source: str, decimal: str | None = None) -> "DataTable":
@@ -91,17 +110,17 @@ class DataTable:
         table = cls(source, header, [], grid.header is not None, decimal)
         table.usual_mark = _USUAL_MARK.get(grid.delimiter or "", ".")
         table.unstored = dict(grid.unstored)
+        table.shown_as_percent, table.guessed_encoding = (
+            grid.shown_as_percent,
+            grid.guessed_encoding,
+        )
         for number, cells in rows:
             if len(cells) > len(header):
                 message = f"it has {len(cells)} cells for {len(header)} columns"
                 if grid.delimiter == ",":
                     message += "; with decimal commas, separate by semicolons"
                 raise table.error(number, message)
-            if cells[0].casefold().rstrip(":") in _SUMMARIES:
-                table.notes.append(f"row {number} ({cells[0]}) is left out")
-                table.unstored.pop(number, None)
-            else:
-                table.rows.append((number, cells + [""] * (len(header) - len(cells))))
+            table.rows.append((number, cells + [""] * (len(header) - len(cells))))
         return table
 
     @classmethod
@@ -138,6 +157,13 @@ class DataTable:
     def has(self, name: str) -> bool:
         return bool(matches(name, self.header))
 
+    def add_column(self, name: str, cell: str) -> int:
+        """A further column, which is used and has this cell in every row."""
+        self.header = [*self.header, name]
+        self.rows = [(number, [*cells, cell]) for number, cells in self.rows]
+        self.used.add(len(self.header) - 1)
+        return len(self.header) - 1
+
     def spare(self) -> list[int]:
         """The columns that are not yet used and might hold data."""
         aside = {j for name in BOOKKEEPING for j in matches(name, self.header)} | self.used
@@ -151,7 +177,7 @@ class DataTable:
             name or f"column {j + 1}"
             for j, name in enumerate(self.header)
             if j not in self.used
-            and not is_called(name, _OUR_OWN)
+            and not is_called(name, OUR_OWN)
             and any(cells[j] for _, cells in self.rows)
         ]
         if unused:
@@ -162,35 +188,12 @@ class DataTable:
 
     def drop(self, dropped: Mask, why: str) -> None:
         """Leave out these rows, with a note."""
-        if gone := [number for (number, _), out in zip(self.rows, dropped, strict=True) if out]:
+        if gone := list(dict.fromkeys(self.rows[i][0] for i in np.flatnonzero(dropped))):
             rows = f"row {gone[0]} is" if len(gone) == 1 else f"rows {listed(gone)} are"
             self.notes.append(f"{rows} left out: {why}")
             self.rows = [row for row, out in zip(self.rows, dropped, strict=True) if not out]
         if not self.rows:
             raise InputError(f"{self.source} has no rows of numbers")
-
-    def drop_remarks(self, columns: Sequence[int]) -> None:
-        """Leave out a row of units, text below the table, and rows empty in these columns."""
-        for number, unstored in self.unstored.items():
-            if unstored & self.used:
-                raise self.error(
-                    number, "a formula has no stored value; open and save the file in a spreadsheet"
-                )
-        if self.named and len(self.rows) > 1 and _starts_with_units(self.rows):
-            self.notes.append(f"row {self.rows.pop(0)[0]} is taken for units, and left out")
-
-        def remark(cells: list[str]) -> bool:
-            filled = [cell for cell in cells if cell]
-            return (
-                len(filled) == 1 < len(cells)
-                and filled == cells[:1]
-                and not numbers.is_number(cells[0])
-            )
-
-        while self.rows and remark(self.rows[-1][1]):
-            self.notes.append(f"row {self.rows.pop()[0]}, a line of text, is left out")
-        blank = [not any(cells[j] for j in columns) for _, cells in self.rows]
-        self.drop(np.array(blank, dtype=bool), "no values")
 
     def texts(self, column: int, words: Mapping[str, str] | None = None) -> list[str]:
         """A column in Python's spelling of numbers; `words` gives the value of words in it."""
@@ -211,28 +214,12 @@ class DataTable:
         self.require_all(np.isfinite(values), f"the {self.header[column]} value is too large")
         return values
 
-    def labels(self, column: int) -> list[str]:
-        """A column's distinct labels, sorted as R and patsy sort a category's levels."""
-        found = {name_key(cell): _label(cell) for cell in reversed(self.cells(column)) if cell}
-        numeric = all(map(numbers.is_number, found.values()))
-        return sorted(found.values(), key=lambda one: (len(one) * numeric, name_key(one)))
-
-    def levels(self, column: int, name: str, labels: Sequence[str]) -> Array:
-        """A category's column, as the indices of its levels."""
-        indices: dict[str, int] = {}
-        for number, cells in self.rows:
-            if (cell := cells[column]) not in indices:
-                try:
-                    indices[cell] = level_of(cell, name, labels)
-                except InputError as error:
-                    raise self.error(number, str(error)) from None
-        return np.array([indices[cell] for cell in self.cells(column)], dtype=float)
-
     def without_percent_signs(self, column: int) -> bool:
-        """Strip the column's percent signs, if every cell has one, and say whether it did."""
-        signed = all(cell.endswith("%") for cell in self.cells(column))
+        """Strip the column's percent signs, if all but its zeros have one; say whether it did."""
+        others = set(self.cells(column)) - {"0"}
+        signed = bool(others) and all(cell.endswith("%") for cell in others)
         for _, cells in self.rows if signed else ():
-            cells[column] = cells[column][:-1].strip()
+            cells[column] = cells[column].removesuffix("%").strip()
         return signed
 
     def require_all(self, holds: Mask, message: str) -> None:
@@ -264,22 +251,8 @@ def _aligned(frame: Any) -> list[Iterable[Any]]:
     return columns
 
 
-def _label(cell: str) -> str:
-    """A label as it was typed, which for a stored number is without the marks of `cell_text`."""
-    return re.sub(r"^(-?\d+)\.0e0$|^(-?\d+\.\d+)e0$", r"\1\2", cell)
-
-
-def _starts_with_units(rows: list[Row]) -> bool:
-    """A word that comes again in its column is a level or an outcome, and no unit."""
-    first = rows[0][1]
-    return all(map(_is_unit, first)) and not any(
-        cell and cell == top
-        for _, cells in rows[1:]
-        for cell, top in zip(cells, first, strict=True)
-    )
-
-
-def _is_unit(cell: str) -> bool:
+def is_unit(cell: str) -> bool:
+    """Whether a cell could stand in a row of units."""
     return not numbers.is_number(cell) and name_key(cell).strip("#+-") not in {*_MISSING, "inf"}
 
 

@@ -49,6 +49,7 @@ def _read(data: bytes, path: PathLike, names: Sequence[str], sheet: str | None, 
         above = sum(1 for _ in filled(_rows(book[title], heads[title].rows[0][0] - 1)))
         limits.at_most(source.count(b"</c></row>") - above, most, f"rows in {path}")
     table = _table(book[title], names, None)
+    table = table._replace(shown_as_percent=_percent_columns(book[title], table))
     if not _FORMULA.search(source):
         return table
     formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[title]
@@ -77,6 +78,18 @@ def _rows(page: Any, count: int) -> Iterator[tuple[int, list[str]]]:
     page.reset_dimensions()  # some writers state a wrong extent, which would cut the table short
     for number, row in itertools.islice(enumerate(page.iter_rows(values_only=True), 1), count):
         yield number, [cell_text(value) for value in row]
+
+
+def _percent_columns(page: Any, table: Cells) -> frozenset[int]:
+    """Those whose format multiplies by 100, in the first rows. A quoted % is only a label."""
+    data_rows = {number for number, _ in table.rows[:HEAD_ROWS]}
+    found = set()
+    for number, row in enumerate(page.iter_rows(max_row=max(data_rows, default=1)), 1):
+        for j, cell in enumerate(row if number in data_rows else ()):
+            is_number = cell.data_type == "n" and cell.value is not None
+            if is_number and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
+                found.add(j)
+    return frozenset(found)
 
 
 def _unstored(values: Any, formulas: Any, table: Cells) -> dict[int, set[int]]:

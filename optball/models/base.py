@@ -34,7 +34,9 @@ class Model(ABC):
     kinks: tuple[float, ...] = ()  # where λ has no derivative
     log_concave = False  # condition (A4)
     theorem: int | None = None  # the theorem, 1 or 2, whose conditions λ meets on the whole line
-    response: str | None = None  # "binary" or "count", if responses can be drawn and fitted
+    response: str | None = (
+        None  # "binary", "count" or "normal", if responses can be drawn and fitted
+    )
     concave_likelihood = True  # if not, a fit needs several starts
 
     @abstractmethod
@@ -55,6 +57,14 @@ class Model(ABC):
 
     def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
         """Of responses that sum to `totals` over `trials` runs, less the terms that lack z."""
+        raise NotImplementedError
+
+    def deviance(self, z: Array, totals: Array, trials: Array) -> Array:
+        """Twice the log-likelihood that each row loses against its own best predictor."""
+        raise NotImplementedError
+
+    def excess_kurtosis(self, z: Array) -> Array:
+        """Of one run's response."""
         raise NotImplementedError
 
     def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:

@@ -31,6 +31,14 @@ class Binary(Model):
         pairs = zip(self.log_success(z), self.log_failure(z), strict=True)
         return Derivatives(*(totals * good + (trials - totals) * bad for good, bad in pairs))
 
+    def deviance(self, z: Array, totals: Array, trials: Array) -> Array:
+        failures = trials - totals
+        best = special.xlogy(totals, totals / trials) + special.xlogy(failures, failures / trials)
+        return 2 * (best - self.log_likelihood(z, totals, trials).value)
+
+    def excess_kurtosis(self, z: Array) -> Array:
+        return capped_exp(-self.log_success(z).value - self.log_failure(z).value) - 6
+
     def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
         return rng.binomial(trials, np.exp(self.log_success(z).value)).astype(float)
 

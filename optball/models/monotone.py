@@ -18,9 +18,9 @@ _MOST_COUNT = 1e15  # floats hold every whole number up to here
 
 
 class Linear(Model):
-    """Constant variance 1, so λ = 1."""
+    """A normal response of constant variance, so λ = 1."""
 
-    name, log_concave, theorem = "linear", True, 1
+    name, log_concave, theorem, response = "linear", True, 1, "normal"
 
     def log(self, z: Real) -> Real:
         return 0.0 * z
@@ -29,6 +29,18 @@ class Linear(Model):
 
     def mean(self, z: Real) -> Real:
         return z
+
+    def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
+        return Derivatives((totals - trials * z / 2) * z, totals - trials * z, 0 * z - trials)
+
+    def deviance(self, z: Array, totals: Array, trials: Array) -> Array:
+        return (totals - trials * z) ** 2 / trials
+
+    def excess_kurtosis(self, z: Array) -> Array:
+        return 0 * z
+
+    def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
+        return rng.normal(trials * z, np.sqrt(trials))
 
     def elementary_log(self, z: Any, functions: ModuleType) -> Any:
         return 0 * z
@@ -62,6 +74,12 @@ class Poisson(Model):
     def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
         expected = trials * capped_exp(z)
         return Derivatives(totals * z - expected, totals - expected, -expected)
+
+    def deviance(self, z: Array, totals: Array, trials: Array) -> Array:
+        return 2 * special.kl_div(totals, trials * capped_exp(z))
+
+    def excess_kurtosis(self, z: Array) -> Array:
+        return capped_exp(-z)
 
     def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
         return rng.poisson(_expected_total(z, trials)).astype(float)
@@ -123,6 +141,16 @@ class NegativeBinomial(_Saturating):
         high, low = special.expit(u), special.expit(-u)
         value = totals * special.log_expit(u) + size * special.log_expit(-u)
         return Derivatives(value, totals * low - size * high, -(totals + size) * high * low)
+
+    def deviance(self, z: Array, totals: Array, trials: Array) -> Array:
+        expected, size = trials * capped_exp(z), trials / self.dispersion
+        return 2 * (
+            special.rel_entr(totals, expected) - special.rel_entr(totals + size, expected + size)
+        )
+
+    def excess_kurtosis(self, z: Array) -> Array:
+        mean = capped_exp(z)
+        return 6 * self.dispersion + capped_exp(-z) / (1 + self.dispersion * mean)
 
     def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
         size = trials / self.dispersion

@@ -6,6 +6,7 @@ use plotly instead.
 
 from .curves import atlas, orbits, paper_figure, strategies
 from .designs import design, profile, sensitivity
+from .fits import fit
 from .powers import power
 from .reports import report
 from .views import interactive
@@ -13,6 +14,7 @@ from .views import interactive
 __all__ = [
     "atlas",
     "design",
+    "fit",
     "interactive",
     "orbits",
     "paper_figure",

@@ -249,7 +249,7 @@ class EffectiveDose(Quantity):
         predictors = coding.betas(np.vstack([problem.beta, betas])) @ rows.T
         noise = 1e-13 * np.abs(predictors).max(axis=1, keepdims=True)
         predictors[np.abs(predictors) <= noise] = 0
-        predictors[:, 0] -= self._predictor(problem)
+        predictors[:, 0] -= self.predictor(problem.model)
         guess = self._root(predictors[0], None)
         s = np.array([self._root(one, guess) for one in predictors[1:]])
         rates = polynomial.polyval(s, polynomial.polyder(predictors[1:].T), tensor=False) / half
@@ -260,8 +260,8 @@ class EffectiveDose(Quantity):
             doses, rates = np.exp(doses), rates / np.exp(doses)
         return doses, -polynomial.polyval(s, rows).T / rates[:, None]
 
-    def _predictor(self, problem: Problem) -> float:
-        model: Any = problem.model
+    def predictor(self, model: Any) -> float:
+        """The value of the linear predictor at which the model gives the dose's probability."""
         if model.response != "binary":
             raise InputError(f"an effective dose needs a binary model, and {model.name} is not")
         return brentq(lambda z: model.mean(z) - self.level, -1e17, 1e17, xtol=1e-15, maxiter=500)

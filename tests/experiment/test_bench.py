@@ -83,7 +83,8 @@ def test_a_pilot_file_as_people_save_it(tmp_path):
         ({"x": [0, 1], "y": [0.5, 3]}, "poisson", "row 1: .* whole number"),
         ({"x": [0, 1], "y": [1, np.nan]}, "logit", "row 2"),
         ({"a": [0, 1], "b": [0, 1]}, "logit", "which of a, b is the response"),
-        ({"x": [0, 1], "y": [0, 1]}, "linear", "binary and count"),
+        ({"x": [0, 1], "y": [0, 1]}, "linear", "no residual"),
+        ({"x": [0, 1], "y": [0, 1]}, "type1-censoring:2", "binary and count"),
     ],
 )
 def test_a_useless_pilot_gets_advice(data, model, message):
@@ -97,7 +98,11 @@ def test_a_useless_pilot_gets_advice(data, model, message):
         ("successes ~ dwell_s - 1", {}, "intercept"),
         ("successes ~ dwell_s + np.sqrt(pressure_bar)", {}, "sqrt"),
         ("successes ~ dwell_s", {"exposure": FRAME.trials}, "offset"),
-        ("successes ~ dwell_s", {"family": sm.families.Gaussian()}, "no model matches"),
+        (
+            "successes ~ dwell_s",
+            {"family": sm.families.Gamma(sm.families.links.Log())},
+            "no model matches",
+        ),
     ],
 )
 def test_a_glm_that_is_not_our_model_is_refused(formula, options, message):

@@ -256,7 +256,7 @@ def with_columns(frame, **columns):
         (lambda f: sm.Logit(*plain(f)).fit_regularized(alpha=2, disp=0), "regularised"),
         (lambda f: binomial(*plain(f)).fit_constrained("a = b"), "constrained"),
         (lambda f: sm.GLM(*plain(f), sm.families.Poisson(LINKS.Sqrt())).fit(), "no model matches"),
-        (lambda f: sm.OLS(*plain(f)).fit(), "not OLS"),
+        (lambda f: sm.RLM(*plain(f)).fit(), "not RLM"),
         (
             lambda f: GLMGam(
                 *plain(f), BSplines(f[["w"]], [4], [2]), family=sm.families.Binomial()

@@ -1,0 +1,116 @@
+"""`optball fit`, and the flags that it shares with `optball pilot`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+import optball
+
+from .._support.storage import require_writable
+from ..files.problems import given_dispersion
+from ..files.settings import TERM_KEYS, Settings
+from ..problem.quantities import EffectiveDose, named_dose
+from . import common, flags, plot
+
+if TYPE_CHECKING:
+    from ..experiment.analysis.doses import Dose
+    from ..experiment.analysis.result import Fit
+
+_READING = (
+    "response", "trials", "failures", "frequency", "exposure", "offset", "ignore", "event",
+    "response_unit", "lost", "confidence", "decimal", "sheet", "encoding",
+)  # fmt: skip
+_USED_KEYS = ("model", "names", *TERM_KEYS, "dispersion", "sigma", "effective_dose", "along", "at")
+
+
+def register(commands: common.Commands) -> None:
+    summary = "fit a model to data: estimates, intervals, tests of fit and effective doses"
+    parser = common.command(commands, "fit", run, summary)
+    add_data(parser)
+    flags.add_model(parser, guess=False)
+    add = parser.add_argument_group("effective doses").add_argument
+    add(
+        "--effective-dose",
+        "--criterion",
+        dest="doses",
+        type=_levels,
+        action="extend",
+        metavar="P,...",
+        help="the doses with these chances of a response, as in 0.5,0.9 or ED50,ED90",
+    )
+    flags.add_dose_line(add)
+    common.add_json(parser)
+    summary = "draw the data and the curve, as .png, .svg or .pdf"
+    parser.add_argument("-o", "--output", metavar="FILE", help=summary)
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="a CSV, TSV or xlsx table of runs and responses"
+    )
+    add = parser.add_argument_group("the columns, where the table leaves them open").add_argument
+    add("--response", metavar="COLUMN", help="the outcome; or A,B,C for replicates side by side")
+    add("--trials", metavar="COLUMN", help="the runs behind each response; or their number")
+    add("--failures", metavar="COLUMN", help="the failures, in place of the trials")
+    add("--frequency", metavar="COLUMN", help="how often each row occurred")
+    add("--exposure", metavar="COLUMN", help="the time or size that a count is proportional to")
+    add("--offset", metavar="COLUMN", help="the logarithm of that")
+    add(
+        "--ignore",
+        type=flags.terms,
+        action="extend",
+        metavar="COLUMN,...",
+        help="these play no part",
+    )
+    add("--event", metavar="LABEL", help="of two outcomes, the one whose chance is modelled")
+    add("--response-unit", metavar="UNIT", help="count, proportion or percent")
+    add("--lost", action="append", metavar="MARK", help="a further mark for a lost run")
+    common.add_table_options(parser, weights=False)
+    summary = "of the intervals (default 0.95)"
+    parser.add_argument("--confidence", type=float, default=0.95, metavar="P", help=summary)
+
+
+def _levels(text: str) -> list[float]:
+    return [named_dose(word) or flags.numbers(word)[0] for word in flags.words(text)]
+
+
+def fitted(
+    arguments: argparse.Namespace, settings: Settings, factor_count: int | None = None
+) -> Fit:
+    """The fit that the flags of `add_data` and the settings ask for."""
+    options = {name: getattr(arguments, name) for name in _READING}
+    options |= {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
+    options |= {"dispersion": given_dispersion(settings), "factor_count": factor_count}
+    fit = optball.fit(arguments.file, settings.get("model"), **options)
+    if arguments.json:  # the tables would have shown them
+        for warning in fit.warnings:
+            common.warn(warning)
+    return fit
+
+
+def doses_of(fit: Fit, criterion: Any, levels: list[float] | None = None) -> list[Dose]:
+    """If the criterion is an effective dose, its estimates; or those at other `levels`."""
+    if not isinstance(criterion, EffectiveDose):
+        return []
+    return fit.effective_doses(levels or [criterion.level], criterion.factor, at=criterion.at)
+
+
+def dose_fields(doses: list[Dose]) -> dict[str, Any]:
+    return {"effective_doses": [dose._asdict() for dose in doses]}
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.doses:
+        arguments.effective_dose = arguments.doses[0]
+    settings = common.settings(arguments)
+    if arguments.output:
+        require_writable(arguments.output, plot.SUFFIXES)
+    if unused := [key for key in settings if key not in (*_USED_KEYS, "criterion")]:
+        common.warn(f"not used, as no design is made: the file's {', '.join(unused)}")
+    fit = fitted(arguments, settings)
+    doses = doses_of(fit, settings["criterion"], arguments.doses)
+    if arguments.output:
+        plot.save(arguments.output, lambda: optball.plot.fit(fit, doses=doses))
+    common.show(arguments, lambda: fit.tables(doses), lambda: fit.to_dict() | dose_fields(doses))
+    return 0

@@ -1,0 +1,243 @@
+"""`fit`: from data to estimates, their errors, and a verdict on the model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support.display import listing
+from ..._support.errors import InputError
+from ..._support.inputs import Array, between_0_and_1, frozen, positive_number
+from ...files.pilots.stated import ColumnNames, Stated
+from ...files.tables import Format
+from ...models import ModelLike
+from ...problem.factors import as_names
+from ...problem.terms import TermsLike
+from .. import fitting
+from .goodness import SCALING_LEVEL, Goodness, goodness_of
+from .result import Fit
+from .sources import Source, read_source
+
+_SAME_FIT = 1e-3  # standard errors by which another program's estimate may miss the maximum
+_EXACT_FIT = 1e-24  # of the responses' sum of squares: a residual that is only rounding
+_SAME_SCALE = 0.01
+
+
+class _Dispersion(NamedTuple):
+    value: float
+    degrees: int | None  # None if it is taken as known
+
+
+def fit(
+    data: Any,
+    model: ModelLike | None = None,
+    *,
+    names: Sequence[str] | None = None,
+    terms: TermsLike | None = None,
+    log: Sequence[str] | None = None,
+    categories: Mapping[str, Any] | Sequence[str] | None = None,
+    response: ColumnNames | None = None,
+    trials: ColumnNames | int | None = None,
+    failures: ColumnNames | None = None,
+    frequency: str | None = None,
+    exposure: str | None = None,
+    offset: str | None = None,
+    ignore: Sequence[str] | None = None,
+    event: Any = None,
+    response_unit: str | None = None,
+    lost: Sequence[str] | None = None,
+    dispersion: float | str | None = None,
+    confidence: float = 0.95,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    factor_count: int | None = None,
+) -> Fit:
+    """Fit a generalized linear model by maximum likelihood, and test how well it fits.
+
+    A fit is accepted only when its score is below 1e-6 standard errors. Every likelihood but
+    cauchit's is concave, so that is the maximum; for cauchit it is the highest from many starts.
+    Columns with the usual names of docs/files.md need not be named.
+
+    Args:
+        data: A CSV, TSV or xlsx file; a pandas table, a dictionary of columns or a list of rows;
+            or a result of statsmodels' GLM, GEE, OLS, Logit, Probit or Poisson, which needs no
+            `model`.
+        model: A binary or count model, or "linear" for least squares.
+        names: The numeric factors' columns. By default those in the terms, or all other columns.
+        terms: As for `Problem`; "linear" by default. A formula's left side names the response.
+        log: The factors that enter by their logarithm. A control at 0 is then left out.
+        categories: Their columns' names, for levels in sorted order; or a mapping to the levels.
+        response: The column of outcomes, successes, proportions, counts or measurements; or
+            several, if the replicates stand side by side.
+        trials: The column with the number of runs behind each response, or that number itself.
+        failures: The column of failures, in place of the trials.
+        frequency: The column that says how often each row occurred.
+        exposure: For counts, the column of times or sizes that they are proportional to.
+        offset: For counts, the column with the logarithm of that.
+        ignore: Columns that play no part.
+        event: Of two outcomes, such as "cracked" and "whole", the one whose chance is modelled.
+        response_unit: "count", "proportion" or "percent", where the table leaves it open.
+        lost: Further marks for a lost run, such as "-999".
+        dispersion: A number, if it is known, or "pearson" to estimate it. By default it is
+            estimated for a normal response, and where Pearson's X² has a p-value below 0.01.
+        confidence: Of the intervals.
+        decimal: "." or ",", for a file in which 1.234 could mean either.
+        sheet: The sheet of a workbook that has several tables.
+        encoding: Of a text file that is not Unicode, such as "cp1251".
+        factor_count: The number of numeric factors, if the terms do not name them all.
+
+    Returns:
+        The fit, with its `beta`, `standard_errors`, `intervals`, `deviance` and `warnings`.
+
+    Raises:
+        InputError: The data cannot be read, could be read in two ways, or are singular or
+            separated. The message says what to do about it.
+
+    References:
+        McCullagh and Nelder, Generalized Linear Models, second edition (1989). Albert and
+        Anderson, Biometrika 71 (1984), for separation.
+
+    Examples:
+        >>> data = {"dose": [1, 2, 4, 8], "dead": [2, 6, 11, 17], "total": [20] * 4}
+        >>> round(fit(data, "logit", log=["dose"]).effective_dose(0.5).estimate, 3)
+        3.323
+    """
+    confidence = between_0_and_1(confidence, "the confidence")
+    if not isinstance(categories, Mapping):
+        categories = dict.fromkeys(as_names(categories, "categories"))
+    if isinstance(terms, Iterable) and not isinstance(terms, str):
+        terms = list(terms)
+    stated = Stated(
+        names=as_names(names, "names") or None,
+        log=as_names(log, "log"),
+        categories=categories,
+        response=response,
+        trials=trials,
+        failures=failures,
+        frequency=frequency,
+        exposure=exposure,
+        offset=offset,
+        ignore=as_names(ignore, "ignore"),
+        event=event,
+        response_unit=response_unit,
+        lost=as_names(lost, "lost"),
+    )
+    source = read_source(data, model, terms, stated, Format(decimal, sheet, encoding), factor_count)
+    return _fitted(source, dispersion, confidence)
+
+
+def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit:
+    model, seen, notes = source.model, source.seen, source.notes
+    rows = source.basis.values(seen.points)
+    beta = _maximum(source, rows)
+    z = rows @ beta + seen.offsets
+    goodness = goodness_of(model, seen, z, len(beta))
+    unscaled = fitting.covariance(model, rows, z, seen.trials)
+
+    dispersion = _dispersion(source, goodness, asked)
+    covariance = unscaled * dispersion.value
+    if source.foreign is not None and asked is None:
+        beta, covariance, dispersion = _as_given(source, beta, unscaled, goodness)
+
+    warnings = list(seen.warnings)
+    if (complaint := goodness.complaint()) is not None:
+        warnings.append(f"{complaint}; {_consequence(source, goodness, dispersion)}")
+    if not model.concave_likelihood:
+        notes.append("this likelihood can have several maxima; the fit is the highest found")
+    if seen.offsets.any():
+        notes.append("beta, and the next runs, refer to an exposure of 1")
+    if idle := source.basis.idle_factors():
+        notes.append(f"in no term: {', '.join(idle)}")
+    return Fit(
+        model=model,
+        beta=frozen(beta),
+        covariance=frozen(covariance),
+        dispersion=dispersion.value,
+        dispersion_degrees=dispersion.degrees,
+        confidence=confidence,
+        goodness=goodness,
+        null_deviance=_null_deviance(source),
+        warnings=tuple(warnings),
+        notes=tuple(notes),
+        data=seen,
+        basis=source.basis,
+    )
+
+
+def _maximum(source: Source, rows: Array) -> Array:
+    seen = source.seen
+    try:
+        return fitting.fit(source.model, rows, seen.totals, seen.trials, seen.offsets)
+    except fitting.NoEstimateError as error:
+        left_out = "".join(f" ({note})" for note in source.notes if "left out" in note)
+        raise fitting.NoEstimateError(f"{error}{left_out}") from None
+
+
+def _null_deviance(source: Source) -> float:
+    seen, ones = source.seen, np.ones((len(source.seen.points), 1))
+    z = _maximum(source, ones) + seen.offsets
+    return float(source.model.deviance(z, seen.totals, seen.trials).sum())
+
+
+def _dispersion(source: Source, goodness: Goodness, asked: float | str | None) -> _Dispersion:
+    if asked is not None and str(asked).lower() != "pearson":
+        return _Dispersion(positive_number(asked, 'the dispersion, if not "pearson",'), None)
+    if asked is None and source.model.response != "normal" and not goodness.calls_for_scaling:
+        return _Dispersion(1.0, None)
+    estimate, seen = goodness.estimated_dispersion, source.seen
+    if estimate is None or estimate <= _EXACT_FIT * (seen.totals**2 / seen.trials).sum():
+        raise InputError(
+            "the data leave no residual to estimate the variance from; add runs, or give the "
+            "dispersion (--sigma or --dispersion, or dispersion=)"
+        )
+    return _estimated(estimate, goodness)
+
+
+def _estimated(value: float, goodness: Goodness) -> _Dispersion:
+    return _Dispersion(value, goodness.overall.degrees[0] if goodness.overall else goodness.degrees)
+
+
+def _as_given(
+    source: Source, beta: Array, unscaled: Array, goodness: Goodness
+) -> tuple[Array, Array, _Dispersion]:
+    """Keep another program's scale and covariance, which may be robust, unless they are wrong."""
+    foreign, notes = source.foreign, source.notes
+    assert foreign is not None
+    dispersion = _Dispersion(foreign.scale, None)
+    if not foreign.by_likelihood:
+        notes.append("the estimate and its covariance are the GEE's; next runs are independent")
+        return foreign.beta, foreign.covariance, dispersion
+
+    covariance = foreign.covariance
+    if foreign.scale_estimated_by is not None:
+        # For successes out of trials, statsmodels leaves the trials out of this estimate.
+        squares = {"x2": goodness.pearson, "dev": goodness.deviance}[foreign.scale_estimated_by]
+        dispersion = _Dispersion(squares / goodness.degrees, goodness.degrees)
+        if abs(dispersion.value / foreign.scale - 1) > _SAME_SCALE:
+            notes.append(f"the given scale, {foreign.scale:.4g}, is not that of the data")
+            covariance = unscaled * dispersion.value
+
+    missed = np.abs(foreign.beta - beta) / np.sqrt(unscaled.diagonal() * dispersion.value)
+    if missed.max() > _SAME_FIT:
+        notes.append(
+            f"the given estimate ({listing(foreign.beta, '.5g')}) is not the likelihood's maximum, "
+            "so its data were fitted again"
+        )
+        covariance = unscaled * dispersion.value
+    return beta, covariance, dispersion
+
+
+def _consequence(source: Source, goodness: Goodness, dispersion: _Dispersion) -> str:
+    """What a failed test of fit has changed, or what the user can do about it."""
+    if source.model.response == "normal":
+        return "try further terms"
+    if dispersion.value != 1:
+        return (
+            f"the errors are scaled by a dispersion of {dispersion.value:.3g}, which does not mend "
+            "a wrong curve"
+        )
+    why = "" if goodness.calls_for_scaling else f", as they are only from p = {SCALING_LEVEL:g}"
+    return f"the errors are not scaled{why}; --dispersion pearson would scale them"
