@@ -43,7 +43,11 @@ def register(commands: common.Commands) -> None:
 
 def verify(arguments: argparse.Namespace) -> int:
     verdict = optball.verify_proof(arguments.file)
-    common.show(arguments, verdict.tables, verdict.to_dict)
+    common.show(
+        arguments,
+        lambda: verdict.subject_tables() + verdict.tables(),
+        lambda: verdict.to_dict() | verdict.subject_fields(),
+    )
     return 0
 
 

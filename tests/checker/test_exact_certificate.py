@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from scipy import optimize
 
 import optball as ob
@@ -232,3 +233,30 @@ def test_an_atlas_stores_bounds_and_proves_the_cells_of_an_old_one(tmp_path):
     assert ob.atlas.build(path, cells, rigorous=True).searched == 0
     table = ob.atlas.read(path)
     assert table.proved.all() and (table.upper_log_det >= table.log_det).all()
+
+
+def test_verify_says_what_it_proved_and_echoes_no_empty_claim(cli, tmp_path):
+    problem, path = ob.Problem("logit", [0.25, 3, 0]), tmp_path / "p.json"
+    ob.certify_exact(problem, ob.exact_design(problem), rigorous=True).save(path)
+    out = cli("verify", path)[1]
+    assert all(part in out for part in ("logit", "intercept = 0.25", "unit ball", "The 3 runs"))
+    assert json.loads(cli("verify", path, "--json")[1])["beta"] == [0.25, 3, 0]
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"efficiency_bound": -5}))
+    status, out, errors = cli("verify", path)
+    assert (status, out) == (2, "") and "damaged" in errors
+
+
+def test_four_levels_can_tie_for_best_if_the_shape_claims_inequality_is_not_strict():
+    """For λ = 1/(1 + z²) and β = (0, 2, 0, 0), q·P is constant, so orthogonal rows suffice."""
+    problem = ob.Problem(lambda z: 1 / (1 + z * z), [0, 2, 0, 0])
+
+    def on_sphere(x):
+        return x.reshape(4, 3) / np.linalg.norm(x.reshape(4, 3), axis=1, keepdims=True)
+
+    def loss(x):
+        u = on_sphere(x)
+        return -np.linalg.slogdet(np.c_[np.ones(4), u] / np.hypot(1, 2 * u[:, :1]))[1]
+
+    runs = on_sphere(minimize(loss, np.random.default_rng(2).normal(size=12)).x)
+    assert np.diff(np.sort(runs[:, 0])).min() > 0.05
+    assert ob.efficiency(problem, runs) == pytest.approx(1, abs=1e-8)

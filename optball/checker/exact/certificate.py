@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.display import Printable, Table, rounded_down, rounded_up, shortfall
+from ..._support.display import Printable, Table, numeric_table, rounded_down, rounded_up, shortfall
 from ..._support.errors import InputError
 from ..._support.storage import PathLike, require_writable, to_json, write_atomically
 from ...criteria import Criterion, D
@@ -64,6 +64,7 @@ class ExactCertificate(Printable):
     proof: str = "numerical"
     _further: bool = field(default=False, kw_only=True)
     _document: dict[str, Any] | None = field(default=None, kw_only=True)
+    _subject: tuple[Problem, Design] | None = field(default=None, kw_only=True)  # of a proof
 
     @property
     def proved(self) -> bool:
@@ -99,6 +100,21 @@ class ExactCertificate(Printable):
         """The fields as plain values."""
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return {**fields, "proved": self.proved, "verdict": self.describe()}
+
+    def subject_fields(self) -> dict[str, Any]:
+        """What a proof is about, as plain values."""
+        return {
+            key: (self._document or {}).get(key) for key in ("model", "beta", "region", "points")
+        }
+
+    def subject_tables(self) -> list[Table]:
+        """What a proof is about: the model, β, the region and the runs."""
+        if self._subject is None:
+            return []
+        problem, design = self._subject
+        runs = problem.design(design.points).columns().items()
+        columns = [(*run, places) for run, places in zip(runs, problem.decimals(), strict=True)]
+        return [*problem.tables(), numeric_table(f"The {len(design):,} runs", "run", columns)]
 
     def tables(self) -> list[Table]:
         facts = [["efficiency", f"at least {rounded_down(self.efficiency_bound)}"]]

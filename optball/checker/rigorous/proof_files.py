@@ -59,6 +59,7 @@ def certificate_of(proof: ExactProof, tolerance: float) -> ExactCertificate:
         tolerance,
         "proved",
         _document=_document(proof, tolerance),
+        _subject=(proof.problem, proof.design),
     )
 
 
@@ -95,6 +96,8 @@ def from_document(document: Any, path: PathLike) -> tuple[ExactProof, float]:
         leaves = [_leaf(leaf) for leaf in document["leaves"]]
         names = ("upper_log_det", "efficiency_bound", "tolerance")
         upper, efficiency, tolerance = (_number(document[name], name) for name in names)
+        if efficiency < 0 or not 0 < tolerance < 1:  # which would be true, and say nothing
+            raise InputError("its efficiency is negative, or its tolerance not between 0 and 1")
     except KeyError as error:
         raise InputError(f"{path} is damaged: {error} is missing or unknown") from None
     except (TypeError, ValueError) as error:
