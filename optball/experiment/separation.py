@@ -6,13 +6,14 @@ the data (Albert and Anderson, Biometrika 71, 1984). Without one, the likelihood
 """
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import linprog, nnls
 
 from .._support.inputs import Array, Mask
 from ..models import Model
 
 _PART = 20  # points for each parameter
 _TOUCHING = 1e-7  # points this near a separating plane, in whitened units, lie on it
+_SUSPECT_WEIGHT = 1e6
 
 
 def sides_of(model: Model, totals: Array, trials: Array) -> Array:
@@ -44,11 +45,20 @@ def separated(rows: Array, sides: Array) -> Mask:
 def _has_plane(rows: Array, side: Array) -> bool:
     """By Stiemke's lemma there is none just when positive weights make the pulls cancel.
 
-    A point pulls along side·row, or both ways if its responses are mixed. Nonnegative least
-    squares looks for weights of 1 or more; what it leaves over is the separating direction.
+    A separating direction must leave the points with mixed responses alone. Within those
+    directions, every other point pulls along side·row. Nonnegative least squares looks for weights
+    of 1 or more; what it leaves over is the separating direction.
     """
-    mixed = rows[side == 0]
-    pulls = np.vstack([side[:, None] * rows, mixed, -mixed]).T
-    weights, left_over = nnls(pulls, -(side @ rows), maxiter=100 * len(pulls) + 1000)
-    rounding = 1e-13 * (len(rows) + weights.sum())
-    return bool(left_over > _TOUCHING + rounding)
+    padded = np.vstack([rows[side == 0], np.zeros((rows.shape[1], rows.shape[1]))])
+    _, sizes, axes = np.linalg.svd(padded, full_matrices=False)
+    pulls = (side[:, None] * rows) @ axes[sizes <= _TOUCHING].T
+    pulls = pulls[np.linalg.norm(pulls, axis=1) > _TOUCHING]
+    if not pulls.size:
+        return False
+    weights, left_over = nnls(pulls.T, -pulls.sum(axis=0), maxiter=100 * len(pulls) + 1000)
+    if weights.sum() < _SUSPECT_WEIGHT:
+        return bool(left_over > _TOUCHING)
+    # Such weights may have made a pull out of the rounding error of two opposite ones. So look for
+    # the direction itself, by a linear program, which is slower.
+    best = linprog(-pulls.sum(axis=0), -pulls, np.zeros(len(pulls)), bounds=(-1, 1))
+    return bool(best.status == 0 and -best.fun > _TOUCHING * len(pulls))

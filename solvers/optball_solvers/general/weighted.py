@@ -92,9 +92,11 @@ def solve(
             best = min(best, Solved(landscape, design, gap), key=lambda one: one.gap)
             if gap < aim:
                 break
-            known = np.vstack([known, lacking])
+            known, unjoined = np.vstack([known, lacking]), landscape.value(design)
             landscape, design = _reweighed_among(landscape, design, known, gap / 10)
-            if gap > 1e-4:  # so far off, climbing does more
+            # So far off, climbing does more. But next to a singular design a tiny weight closes a
+            # wide gap, with next to no gain, and climbing would only drop that weight again.
+            if gap > 1e-4 and landscape.value(design) - unjoined > 1e-3 * gap**2:
                 break
         # Among very many hills each search finds new ones, so the gap lags behind the aim.
         rising = best.gap > _FAR and landscape.value(design) > value + _GAIN
