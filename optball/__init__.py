@@ -13,7 +13,7 @@ from ._version import __version__
 from .checker.certificate import Certificate
 from .checker.exact.certificate import ExactCertificate
 from .criteria import Kiefer
-from .experiment.sheets import run_sheet
+from .experiment.planning import run_sheet
 from .files.problems import read_problem
 from .models import (
     ExponentialCensoring,
@@ -36,8 +36,9 @@ from .solve.optimal import optimal_design
 if TYPE_CHECKING:
     from .experiment.analysis.estimate import fit
     from .experiment.pilot import fit_pilot
-    from .experiment.power import power, runs_needed
+    from .experiment.power import power
     from .experiment.robustness import robustness
+    from .experiment.sample_size import runs_needed
     from .experiment.simulation import simulate
     from .files.designs import read_design
     from .solve.comparison import compare, cross_efficiencies
@@ -101,7 +102,7 @@ _LATER = {
     "fit_pilot": "experiment.pilot",
     "read_design": "files.designs",
     "power": "experiment.power",
-    "runs_needed": "experiment.power",
+    "runs_needed": "experiment.sample_size",
     "robustness": "experiment.robustness",
     "simulate": "experiment.simulation",
     "sweep": "solve.sweeps",

@@ -6,6 +6,7 @@ from .._support import limits
 from .._support.inputs import Array
 from ..problem.design import Design
 from ..problem.problem import Problem
+from ..problem.quantities import EffectiveDose, Quantity
 from .general.information import informed
 from .information import Information, information
 
@@ -30,6 +31,24 @@ def total_covariance(problem: Problem, design: Design, info: Information | None 
     if problem.parameters > limits.PARAMETERS:
         return _in_units(problem, None)
     return informed(problem, design, problem.beta[None]).in_units() * per_run
+
+
+def quantity_errors(
+    problem: Problem, quantity: Quantity, design: Design
+) -> dict[str, tuple[float, float]]:
+    """Each quantity's value under the guess, and its standard error from all the runs.
+
+    A singular design may estimate a contrast. It never estimates a dose, which it takes a fitted
+    curve to find, although the formula would give it a finite variance.
+    """
+    guess, values = problem.beta[None], quantity.values(problem)
+    info = informed(problem, design, guess, partial=True)
+    gradients = quantity.gradients(problem, guess).reshape(-1, len(values))
+    variances = info.variances(gradients) * problem.dispersion / design.counts.sum()
+    if isinstance(quantity, EffectiveDose) and info.span is not None:
+        variances = np.full(len(values), np.inf)
+    errors = np.sqrt(variances).tolist()
+    return {name: (values[name], error) for name, error in zip(values, errors, strict=True)}
 
 
 def is_regular(problem: Problem, design: Design) -> bool:

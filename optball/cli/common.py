@@ -31,7 +31,11 @@ def command(
 def written(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
     """Those of these arguments that the user gave, as they would write them."""
     given = dict(getattr(arguments, "given", {}))
-    given |= {name: f"--{name}" for name, value in vars(arguments).items() if value is True}
+    given |= {
+        name: f"--{name.replace('_', '-')}"
+        for name, value in vars(arguments).items()
+        if value is True
+    }
     spelled = {
         "categories": "--category",
         "cuts": "--cut",

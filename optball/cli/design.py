@@ -99,7 +99,7 @@ def _wants_sheet(arguments: argparse.Namespace, optimum: Result) -> bool:
         return True
     if optimum.problem.k <= _SHEET_FACTORS and optimum.criterion.smooth:
         return True
-    flags = ("seed", "starts", "seconds", "resolution", "randomize")
+    flags = ("seed", "starts", "seconds", "resolution", "reserve", "randomize")
     common.name_unused(arguments, flags, "no run sheet is made")
     return False
 

@@ -2,16 +2,22 @@
 
 import argparse
 import sys
+from collections.abc import Callable
+from typing import Any
 
 from .._support.display import Printable, Table
 from .._support.progress import Ticker
 from .._support.storage import require_writable, to_json, write_atomically
 from ..experiment.export import result_fields
-from ..experiment.sheets import RunSheet, run_sheet
+from ..experiment.planning import run_sheet
+from ..experiment.sheets import RunSheet
 from ..files import spreadsheets
 from ..files.settings import Settings
+from ..problem.design import Design
+from ..problem.problem import Problem
 from ..routes.found import SINGULAR
 from ..routes.result import Result
+from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
 from .common import numbers, require_distinct
 
@@ -22,10 +28,29 @@ def add_sheet(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the run sheet").add_argument
     formats = "write it as .csv, .tsv or .xlsx; a report as .html; or every field as .json"
     add("-o", "--output", metavar="FILE", help=formats)
-    add("--resolution", type=numbers, metavar="STEP,...", help="round each factor to this step")
+    add_bench(add)
     add("--randomize", "--randomise", action="store_true", help="put the runs in random order")
     summary = "also print the theory: orbits, sensitivities and the search"
     parser.add_argument("-v", "--verbose", action="store_true", help=summary)
+
+
+def add_bench(add: Callable[..., object]) -> None:
+    """The flags that turn an exact design into the runs that will be made."""
+    add("--resolution", type=numbers, metavar="STEP,...", help="round each factor to this step")
+    summary = "for a quantity, the share of runs that serve the whole model (default: simulated)"
+    add("--reserve", type=float, metavar="SHARE", help=summary)
+
+
+def bench_options(arguments: argparse.Namespace, settings: Settings) -> dict[str, Any]:
+    return {"resolution": settings.get("resolution"), "reserve": arguments.reserve}
+
+
+def planned_runs(
+    arguments: argparse.Namespace, settings: Settings, problem: Problem, runs: int | None
+) -> Design:
+    """Those that `optball design` would print."""
+    exact = exact_design(problem, runs, criterion=settings["criterion"], seed=arguments.seed)
+    return run_sheet(problem, exact, **bench_options(arguments, settings)).design
 
 
 def require_output(arguments: argparse.Namespace, *inputs: str | None) -> None:
@@ -49,7 +74,7 @@ def wants_json(arguments: argparse.Namespace) -> bool:
 def make_sheet(arguments: argparse.Namespace, settings: Settings, exact: Result) -> RunSheet:
     seed = arguments.seed if arguments.randomize else None
     with Ticker(True).during("making the run sheet"):
-        return run_sheet(exact.problem, exact, resolution=settings.get("resolution"), seed=seed)
+        return run_sheet(exact.problem, exact, seed=seed, **bench_options(arguments, settings))
 
 
 def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) -> list[Table]:
@@ -74,7 +99,9 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
 def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) -> list[Table]:
     """What `--verbose` adds."""
     title = "Certificate of the exact design"
-    if sheet.resolution is not None:
+    if sheet.reserve is not None:
+        title += " without the reserve"
+    elif sheet.resolution is not None:
         title += " before rounding"
     return [
         *exact.problem.tables(),

@@ -1,7 +1,12 @@
 """`optball power`."""
 
+from __future__ import annotations
+
 import argparse
-from typing import Any
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,13 +14,18 @@ import optball
 
 from .._support.display import Table, fixed
 from .._support.errors import InputError
+from .._support.inputs import Array
 from .._support.storage import require_writable
+from ..experiment.failures import can_fail
 from ..files.problems import build_problem
-from ..solve.exact import exact_design
-from . import common, flags, plot
+from . import common, flags, output, plot
+
+if TYPE_CHECKING:
+    from ..experiment.power import Power
 
 _MULTIPLES = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4])  # of the design's runs, for the printed curve
 _MOST_TERMS = 8
+_REPEATS = 1000
 
 
 def register(commands: common.Commands) -> None:
@@ -27,68 +37,66 @@ def register(commands: common.Commands) -> None:
     add("--alpha", type=float, default=0.05, help="the level of the tests (default 0.05)")
     add("--power", type=float, help="find the runs for this; 0.8 unless the runs are given")
     add("--width", type=float, help="find the runs for intervals this wide instead")
-    add("--test", type=flags.terms, metavar="TERM,...", help="the terms that must reach it")
+    add(
+        "--test",
+        type=flags.terms,
+        metavar="TERM,...",
+        help="the terms, or whole categories, to reach it",
+    )
+    add("--known-variance", action="store_true", help="for the linear model: z tests, and not t")
+    output.add_bench(add)
     add("--repeats", type=int, metavar="N", help="simulated experiments (default 1000; 0 for none)")
     add("-o", "--output", metavar="FILE", help="draw the curve, as .png, .svg or .pdf")
 
 
 def run(arguments: argparse.Namespace) -> int:
     settings = common.settings(arguments)
-    problem, criterion, runs = build_problem(settings), settings["criterion"], settings.get("runs")
+    problem, runs = build_problem(settings), settings.get("runs")
     if arguments.output:
         require_writable(arguments.output, plot.SUFFIXES)
     if arguments.power is not None and arguments.width is not None:
         raise InputError("give either --power or --width")
+    if problem.model.response != "normal":
+        common.name_unused(arguments, ["known_variance"], "the model is not linear")
+    shared = {
+        "alpha": arguments.alpha,
+        "criterion": settings["criterion"],
+        "known_variance": arguments.known_variance,
+    }
+    repeats = _REPEATS * can_fail(problem) if arguments.repeats is None else arguments.repeats
+
     needed = None
     if (arguments.power, arguments.width) != (None, None) or not (runs or arguments.design):
-        aim = {"width": arguments.width, "terms": arguments.test, "alpha": arguments.alpha}
-        power = 0.8 if arguments.power is None else arguments.power
-        needed = optball.runs_needed(problem, power, criterion=criterion, **aim)
+        goal = {"width": arguments.width, "terms": arguments.test}
+        goal |= {} if arguments.power is None else {"power": arguments.power}
+        goal |= {} if arguments.repeats is None else {"repeats": arguments.repeats}
+        bench = output.bench_options(arguments, settings)
+        needed = optball.runs_needed(problem, **goal, **shared, **bench)
     else:
         common.name_unused(arguments, ["test"], "no number of runs is sought")
+
     if arguments.design:
-        design, scaled = (
-            common.read_design(arguments, arguments.design, problem, inside=False),
-            arguments.runs,
-        )
+        if needed is None:
+            common.name_unused(arguments, ["resolution", "reserve"], "--design gives the runs")
+        design = common.read_design(arguments, arguments.design, problem, inside=False)
         for note in design.notes:
             common.warn(note)
+        scaled = arguments.runs
     else:
         common.name_unused(arguments, common.TABLE_FLAGS, "no table is read without --design")
-        runs, scaled = arguments.runs or needed or runs, None
-        design = exact_design(problem, runs, criterion=criterion, seed=arguments.seed).design
-    repeats = (
-        1000 * bool(problem.model.response) if arguments.repeats is None else arguments.repeats
-    )
+        design = output.planned_runs(arguments, settings, problem, arguments.runs or needed or runs)
+        scaled = None
     view = optball.power(
-        problem, design, arguments.alpha, runs=scaled, repeats=repeats, seed=arguments.seed
+        problem, design, runs=scaled, repeats=repeats, seed=arguments.seed, **shared
     )
     counts = np.unique(np.maximum((_MULTIPLES * view.runs).round(), problem.parameters))
     if arguments.output:
         plot.save(arguments.output, lambda: optball.plot.power(view))
 
     def tables() -> list[Table]:
-        shown = slice(1, 1 + _MOST_TERMS)
-        rows = [
-            [f"{n:.0f}", *(fixed(x, 3) for x in row[shown])]
-            for n, row in zip(counts, view.curve(counts), strict=True)
-        ]
-        curve = Table(
-            "Power with the same shares of more or fewer runs",
-            ["runs", *problem.terms[shown]],
-            rows,
-        )
-        goal = (
-            f"a width of {arguments.width:g}"
-            if arguments.width
-            else f"a power of {arguments.power or 0.8:g}"
-        )
-        last = (
-            [Table("", None, [["runs needed", f"{needed:,} for {goal}, asymptotically"]])]
-            if needed
-            else []
-        )
-        return [*view.tables(), curve, *last]
+        efficiency = partial(optball.efficiency, problem, design, criterion=settings["criterion"])
+        last = [_needed_table(arguments, view, needed, efficiency)] if needed else []
+        return [*view.tables(), _curve_table(view, counts), *last]
 
     def fields() -> dict[str, Any]:
         curve = {"runs": counts.tolist(), "power": view.curve(counts).tolist()}
@@ -96,3 +104,30 @@ def run(arguments: argparse.Namespace) -> int:
 
     common.show(arguments, tables, fields)
     return 0
+
+
+def _curve_table(view: Power, counts: Array) -> Table:
+    shown = slice(1, 1 + _MOST_TERMS)
+    rows = [
+        [f"{count:.0f}", *(fixed(power, 3) for power in powers[shown])]
+        for count, powers in zip(counts, view.curve(counts), strict=True)
+    ]
+    title = "Power with the same shares of more or fewer runs"
+    return Table(title, ["runs", *view.problem.terms[shown]], rows)
+
+
+def _needed_table(
+    arguments: argparse.Namespace, view: Power, needed: int, efficiency: Callable[[], float]
+) -> Table:
+    goal = f"a power of {arguments.power or 0.8:g}"
+    if arguments.width:
+        goal = f"a width of {arguments.width:g}"
+    if view.problem.model.response != "normal":
+        checked = can_fail(view.problem) and arguments.repeats != 0
+        goal += ", checked by simulation" if checked else ", asymptotically"
+    facts = [["runs needed", f"{needed:,} for {goal}"]]
+    if arguments.width and len(view.quantities) == 1 and not (arguments.test or arguments.design):
+        ((_, _, width),) = view.quantities.values()
+        ideal = view.runs * (width / arguments.width) ** 2 * efficiency()
+        facts.append(["on paper", f"{math.ceil(ideal):,} of the optimum, which may allow no fit"])
+    return Table("", None, facts)

@@ -6,8 +6,7 @@ import optball
 
 from .._support.display import notes_table
 from ..files.problems import build_problem
-from ..solve.exact import exact_design
-from . import common, flags
+from . import common, flags, output
 
 
 def register(commands: common.Commands) -> None:
@@ -15,6 +14,7 @@ def register(commands: common.Commands) -> None:
     parser = common.command(commands, "simulate", run, summary)
     common.add_problem_and_design(parser)
     add = parser.add_argument
+    output.add_bench(add)
     add("--replicates", type=int, default=1, metavar="N", help="how often each run is made")
     add("--repeats", type=int, default=1000, metavar="N", help="experiments (default 1000)")
     add("--true-beta", type=flags.by_term, metavar="B0,B1,...", help="draw from this instead")
@@ -24,13 +24,11 @@ def run(arguments: argparse.Namespace) -> int:
     settings = common.settings(arguments)
     problem, criterion = build_problem(settings), settings["criterion"]
     if arguments.design:
-        common.name_unused(arguments, ["runs"], "--design gives the runs")
+        common.name_unused(arguments, ["runs", "resolution", "reserve"], "--design gives the runs")
         design = common.read_design(arguments, arguments.design, problem)
     else:
         common.name_unused(arguments, common.TABLE_FLAGS, "no table is read without --design")
-        design = exact_design(
-            problem, settings.get("runs"), criterion=criterion, seed=arguments.seed
-        ).design
+        design = output.planned_runs(arguments, settings, problem, settings.get("runs"))
     draws = {
         name: getattr(arguments, name) for name in ("replicates", "repeats", "true_beta", "seed")
     }

@@ -94,7 +94,10 @@ def runs_to_fit(problem: Problem, optimum: Design, made: Design | None) -> int |
 def _extremes(problem: Problem, points: Array, counts: Array) -> tuple[Array, Array]:
     """At each point, the chances that every response is the least, and the greatest."""
     least, greatest = problem.model.log_extremes(problem.predictor(points))
-    return np.exp(least) ** counts, np.exp(greatest) ** counts
+    independent = counts / problem.dispersion  # as in `replicas`
+    if problem.model.response == "binary":
+        independent = np.maximum(independent, np.minimum(counts, 1))
+    return np.exp(least) ** independent, np.exp(greatest) ** independent
 
 
 def _unless_all_mixed(problem: Problem, points: Array, counts: Array) -> float:

@@ -3,17 +3,22 @@
 import itertools
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
-from .._support.inputs import Array
-from ..problem.design import distinct_rows
+from .._support.inputs import Array, finite_array, frozen
+from ..criteria import Criterion
+from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
+from ..routes.gate import reduces
 
 Worth = Callable[[Array], Array]  # the sensitivity at coded points, 1 being a design's own level
 
 _NEIGHBOURS = 256  # the most lattice points around a run that are all tried
+_MOST_DOUBLINGS = 30
 _FLOATS = 2_000_000  # in one working array
 _SHRINK = 1 - np.append(0, np.geomspace(1e-9, 1, 120))
 
@@ -23,22 +28,78 @@ def decimals_of(step: float) -> int:
     return max(0, -int(Decimal(repr(float(step))).normalize().as_tuple().exponent))
 
 
-def rounded_inside(
-    problem: Problem, points: Array, steps: Array, worth: Worth | None = None
-) -> Array:
-    """For each point, a near one inside the region with coordinates that are multiples of `steps`.
+def checked_resolution(resolution: ArrayLike, k: int) -> Array:
+    steps = finite_array(resolution, "the resolution")
+    if steps.ndim > 1 or steps.size not in (1, k) or steps.min() < 0:
+        raise InputError(f"the resolution needs one step, or {k}, and none may be negative")
+    return frozen(np.where(steps < 1e-100, 0, steps) * np.ones(k))
 
-    A step of 0 leaves its factor as it is. The cost of a move mimics the loss of efficiency. It is
-    quadratic in the move and in the predictor, and linear in the `worth` that is given up. On the
-    paper's problem, the distance from the boundary serves for that.
+
+def rounded_runs(
+    steps: Array | None,
+    problem: Problem,
+    criterion: Criterion,
+    runs: Design,
+    others: Design | None,
+    *,
+    roaming: bool = True,
+) -> Design:
+    """The runs on multiples of `steps` inside the region. A step of 0 leaves its factor as it is.
+
+    Each first goes to a near point. Beyond the paper's problem the criterion then chooses among
+    the neighbours, counting the `others` too. Runs that a search has found are `roaming`: they may
+    go wherever they make up for the loss. A user's own stay within a step of where they were.
+    """
+    if steps is None:
+        return runs
+    if reduces(problem, criterion):
+        return problem.design(_near_points(problem, runs.points, steps, None))
+    from ..routes.general import engine, lattice
+
+    whole = runs if others is None else others.followed_by(runs)
+    points = _near_points(problem, runs.points, steps, engine.surface(problem, whole, criterion))
+    neighbours = partial(_neighbours, problem, steps, roaming)
+    return problem.design(lattice.improved(problem, criterion, runs, points, others, neighbours))
+
+
+def _near_points(problem: Problem, points: Array, steps: Array, worth: Worth | None) -> Array:
+    """For each point on its own, a near one of the lattice.
+
+    The cost of a move mimics the loss of efficiency. It is quadratic in the move and in the
+    predictor, and linear in the `worth` that is given up. On the paper's problem, the distance
+    from the boundary serves for that.
     """
     first, place = distinct_rows(points)
     size = max(1, _FLOATS // ((_NEIGHBOURS + _SHRINK.size) * problem.parameters))
     batches = np.split(points[first], range(size, len(first), size))
     best = np.vstack([_nearest(problem, batch, steps, worth) for batch in batches])[place]
+    return _tidy(best, steps)
+
+
+def _tidy(points: Array, steps: Array) -> Array:
     for j in np.flatnonzero(steps):  # 3 × 0.1 should be 0.3
-        best[:, j] = best[:, j].round(decimals_of(steps[j]))
-    return best + 0.0
+        points[:, j] = points[:, j].round(decimals_of(steps[j]))
+    return points + 0.0
+
+
+def _neighbours(problem: Problem, steps: Array, roaming: bool, here: Array, ideal: Array) -> Array:
+    """The lattice points of the region to which a run may move from `here`."""
+    k, region = problem.k, problem.region
+    axes = np.diag(steps)[steps > 0]
+    moves = [np.vstack([axes, -axes])]
+    if 3 ** len(axes) <= _NEIGHBOURS:
+        moves = [np.array(list(itertools.product((-1, 0, 1), repeat=len(axes)))) @ axes]
+    if roaming:  # by 2, 4, 8, ... steps along an axis, which crosses a fine lattice quickly
+        for axis, width in zip(axes, 2 * region.whole.half_widths[steps > 0], strict=True):
+            doublings = int(np.clip(np.log2(width / axis.max()), 0, _MOST_DOUBLINGS))
+            strides = 2.0 ** np.arange(1, doublings + 1)
+            moves.append(np.outer(np.append(strides, -strides), axis))
+    points = _tidy(here[:k] + np.vstack(moves), steps)
+    allowed = region.radii(points) <= 1 + 4 * region.rounding
+    allowed &= (points[:, problem.basis.factors.logged] > 0).all(axis=1)
+    if not roaming:
+        allowed &= (np.abs(points - ideal[:k]) <= steps * (1 - 1e-6)).all(axis=1)
+    return np.hstack([points[allowed], np.tile(here[k:], (int(allowed.sum()), 1))])
 
 
 def _nearest(problem: Problem, whole: Array, steps: Array, worth: Worth | None) -> Array:

@@ -5,33 +5,41 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._support.display import Printable, Table, decimals_for, fixed, listing, numeric_table
-from .._support.errors import InputError
-from .._support.inputs import Array, finite_array, frozen, whole_number
+from .._support.inputs import Array, frozen
 from .._support.storage import PathLike
-from ..checker.covariance import total_covariance
-from ..checker.general.information import informed
-from ..checker.information import Information, information
-from ..criteria import Criterion, CriterionLike, D
+from ..checker.covariance import quantity_errors, total_covariance
+from ..checker.information import Information
+from ..criteria import Criterion
 from ..files.spreadsheets import write_table
 from ..problem.design import Design, distinct_in_print, spare_name
 from ..problem.problem import Problem
-from ..problem.quantities import Quantity
-from ..routes.gate import criterion_for, reduces
-from ..routes.optimum import efficiency_of, measured, optimum
+from ..problem.quantities import EffectiveDose, Quantity
+from ..routes.optimum import measured, optimum
 from ..routes.result import Result
-from ..solve.judging import DesignLike, as_points, efficiency
 from . import failures
 from .failures import OFTEN, Chance
-from .rounding import Worth, decimals_of, rounded_inside
+from .rounding import decimals_of
 
 _WHOLE_ROWS = 200  # a longer sheet is printed in part
 _PRINTED_TERMS = 30
+
+
+class Reserve(NamedTuple):
+    """So many runs serve the whole model. Without them, the sheet would have this efficiency."""
+
+    runs: int
+    efficiency_without: float
+
+    def describe(self) -> str:
+        return (
+            f"{self.runs:,} of the runs serve the fit of the whole model; without them "
+            f"(--reserve 0) the efficiency would be {self.efficiency_without:.3f}, on paper"
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +56,7 @@ class RunSheet(Printable):
         efficiency: After rounding, against the optimal weighted design.
         resolution: The steps that the factors were rounded to, if any.
         seed: Of the random order; None if the order is not random.
+        reserve: For a quantity, the `runs` that were given to the whole model, if any were.
     """
 
     problem: Problem
@@ -59,6 +68,7 @@ class RunSheet(Printable):
     seed: int | None
     _all_runs: Design
     _information: Information | None  # if it is known already
+    reserve: Reserve | None = None
 
     @cached_property
     def standard_errors(self) -> Array:
@@ -72,12 +82,7 @@ class RunSheet(Printable):
         source = self.criterion.source
         if not isinstance(source, Quantity) or source.joint:
             return {}
-        guess, values = self.problem.beta[None], source.values(self.problem)
-        info = informed(self.problem, self._all_runs, guess, partial=True)
-        gradients = source.gradients(self.problem, guess).reshape(-1, len(values))
-        per_run = self.problem.dispersion / self._all_runs.counts.sum()
-        errors = np.sqrt(info.variances(gradients) * per_run).tolist()
-        return {name: (values[name], error) for name, error in zip(values, errors, strict=True)}
+        return quantity_errors(self.problem, source, self._all_runs)
 
     @property
     def _regular(self) -> bool:
@@ -100,18 +105,21 @@ class RunSheet(Printable):
         if not self.criterion.smooth:
             return None
         best = measured(self.problem, self.criterion, optimum(self.problem, self.criterion))
-        shares = best.design if np.isfinite(best.log_det) else self.design.distinct()
+        own_shares = self.reserve is not None or not np.isfinite(best.log_det)
+        shares = self.design.distinct() if own_shares else best.design
         return failures.runs_to_fit(self.problem, shares, self._made)
 
     @cached_property
     def warning(self) -> str | None:
         """Why these runs should not be made as they stand; None if nothing speaks against it."""
+        if not self._regular and self._dose is not None:
+            return f"these runs fit no curve, so they give no estimate of the {self._dose.name}"
         if not self._regular and self.efficiency > 0:
             return "these runs estimate what the criterion asks for, but cannot fit the whole model"
         if not self._regular:
             return "these runs cannot estimate every parameter, whatever the responses"
         if self._chance is None or self._chance.value <= OFTEN:
-            return None
+            return self._doubt_in_dose()
         total, chance = round(self._all_runs.counts.sum()), self._chance.value
         risk = f"cannot be fitted {min(chance, 0.99):.0%} of the time"
         if self._chance == (1, 0):
@@ -120,6 +128,25 @@ class RunSheet(Printable):
             return f"{total:,} runs {risk}, and no number up to a million was found to do"
         enough = f"{self.runs_to_fit:,}" + ("" if self._made is None else " further runs")
         return f"{total:,} runs {risk}; {enough} would do (--runs {self.runs_to_fit})"
+
+    @property
+    def _dose(self) -> EffectiveDose | None:
+        source = self.criterion.source
+        return source if isinstance(source, EffectiveDose) else None
+
+    def _doubt_in_dose(self) -> str | None:
+        """A fit may exist, and yet know so little of the slope that its dose is worthless."""
+        if self._dose is None or self._chance is None:
+            return None
+        from .reserve import dose_errors
+
+        missed = np.isnan(dose_errors(self.problem, self._dose, self._all_runs)).mean()
+        if missed <= OFTEN:
+            return None
+        return (
+            f"{missed:.0%} of simulated fits slope the wrong way or have no {self._dose.name}, so "
+            "its standard error cannot be trusted"
+        )
 
     @cached_property
     def _chance(self) -> Chance | None:
@@ -163,6 +190,7 @@ class RunSheet(Printable):
             "seed": self.seed,
             "standard_errors": self.standard_errors.tolist(),
             "quantities": self.quantities,
+            "reserve": self.reserve and self.reserve._asdict(),
             "failure_chance": self.failure_chance,
             "runs_to_fit": self.runs_to_fit,
             "warning": self.warning,
@@ -180,6 +208,8 @@ class RunSheet(Printable):
     def method(self, result: Result) -> str:
         """The result's method and status, which refer to the runs before any rounding."""
         text = f"{result.method}: {result.status.replace('_', ' ')}"
+        if self.reserve is not None:
+            return f"{result.method}: best found with the reserve"
         rounded = self.resolution is not None and result.status == "optimal"
         return f"{text} before rounding" if rounded else text
 
@@ -238,88 +268,16 @@ class RunSheet(Printable):
         facts = [["efficiency", f"{fixed(self.efficiency, 7)} {measure}"]]
         if self.resolution is not None:
             facts.append(["rounded to", listing(self.resolution)])
+        if self.reserve is not None:
+            facts.append(["reserve", self.reserve.describe()])
         facts += map(list, more)
         if self._chance is not None:
-            if self._regular or not self.efficiency:  # else the warning says what there is to say
+            if (
+                self._regular or self._dose or not self.efficiency
+            ):  # else the warning says what there is to say
                 facts.append(["no estimate", self._chance.describe()])
         elif failures.can_fail(self.problem):
             facts.append(["no estimate", "the chance is not computed for a sheet of this size"])
         if self.warning is not None:
             facts.append(["warning", self.warning])
         return Table("", None, facts)
-
-
-def run_sheet(
-    problem: Problem,
-    design: DesignLike,
-    *,
-    resolution: ArrayLike | None = None,
-    seed: int | None = None,
-    criterion: CriterionLike | None = None,
-) -> RunSheet:
-    """An exact design, made ready for the bench. After `augment`, it lists the new runs only.
-
-    Args:
-        problem: Gives the region, the names and the expected responses.
-        design: A `Result`, a `Design` or points, with one row for each run.
-        resolution: The step in which each numeric factor can be set, or one step for all. The runs
-            are moved to multiples of it that lie inside the region.
-        seed: If given, the order of the runs is random.
-        criterion: For the efficiency; by default the result's own, or D.
-
-    Returns:
-        The sheet, with its `efficiency`, `standard_errors`, `failure_chance` and `warning`.
-
-    Raises:
-        InputError: The design has weights, or the resolution is too coarse for the region.
-
-    Examples:
-        >>> problem = Problem("logit", beta=[0, 5])
-        >>> sheet = run_sheet(problem, [[0.3087], [-0.3087]], resolution=0.1)
-        >>> sheet.design.points.tolist(), sheet.warning
-        ([[0.3], [-0.3]], '2 runs can never be fitted; 70 would do (--runs 70)')
-    """
-    result = design if isinstance(design, Result) else None
-    criterion = criterion_for(problem, criterion or (result.criterion if result else D))
-    runs = as_points(problem, result.added if result and result.added else design)
-    if not runs.equally_weighted:
-        raise InputError("a run sheet needs whole runs: take them from exact_design")
-    points, steps = runs.points, None
-    if resolution is not None:
-        steps = checked_resolution(resolution, problem.k)
-        points = rounded_inside(problem, points, steps, _worth(problem, result, runs, criterion))
-    if seed is not None:
-        seed = whole_number(seed, "the seed", 0)
-        points = np.random.default_rng(seed).permutation(points)
-
-    sheet = problem.design(points)
-    all_runs = runs if steps is None else sheet
-    if result and result.made:
-        all_runs = result.made.followed_by(sheet)
-    unchanged = result is not None and result.problem is problem and steps is None
-    info = result._information if result and unchanged else None
-    if info is None and reduces(problem, criterion):
-        info = information(problem, all_runs)
-    value = efficiency_of(problem, all_runs, criterion, info)
-    if not value and steps is not None and efficiency(problem, runs, criterion=criterion) > 0:
-        raise InputError("the resolution is too coarse: the rounded runs cannot estimate the model")
-    mean = problem.model.mean(problem.predictor(points))
-    expected = None if mean is None else frozen(mean)
-    return RunSheet(problem, criterion, sheet, expected, value, steps, seed, all_runs, info)
-
-
-def _worth(
-    problem: Problem, result: Result | None, runs: Design, criterion: Criterion
-) -> Worth | None:
-    if reduces(problem, criterion):
-        return None
-    from ..routes.general import engine
-
-    return engine.surface(problem, result.design if result else runs, criterion)
-
-
-def checked_resolution(resolution: ArrayLike, k: int) -> Array:
-    steps = finite_array(resolution, "the resolution")
-    if steps.ndim > 1 or steps.size not in (1, k) or steps.min() < 0:
-        raise InputError(f"the resolution needs one step, or {k}, and none may be negative")
-    return frozen(np.where(steps < 1e-100, 0, steps) * np.ones(k))

@@ -15,13 +15,12 @@ from .._support.errors import InputError
 from .._support.inputs import Array, frozen, whole_number
 from .._support.progress import Ticker
 from ..checker.covariance import is_regular, total_covariance
-from ..problem.design import Design, distinct_rows
+from ..problem.design import Design
 from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points, efficiency
-from .fitting import fit_each, require_fittable
+from .fitting import require_fittable
+from .replicas import SINGULAR_FITS, fitted_batches
 from .textbook import rivals
-
-_BATCH_RESPONSES = 20_000  # drawn and fitted at once, between reports of progress
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -102,7 +101,7 @@ def simulate(
     """Draw responses for an exact design, refit β, and repeat.
 
     Args:
-        problem: One with a binary or count model.
+        problem: One with a linear, binary or count model.
         design: A `Result`, a `Design` or points, with one row for each run.
         replicates: How often each run is made in one experiment.
         repeats: The number of experiments.
@@ -129,7 +128,7 @@ def simulate(
     if not own.equally_weighted:
         raise InputError("a simulation needs whole runs: take them from exact_design")
     if not is_regular(problem, own):
-        raise InputError("the design is singular, so no simulated fit could succeed")
+        raise InputError(SINGULAR_FITS)
     truth = problem.local if true_beta is None else problem.with_beta(true_beta)
     runs = len(own) * whole_number(replicates, "replicates", 1)
     repeats, seed = whole_number(repeats, "repeats", 2), whole_number(seed, "the seed", 0)
@@ -145,6 +144,10 @@ def simulate(
             notes.append(f"the {name} design {why}, and is left out")
     if problem.uncertain and true_beta is None:
         notes.append("the responses are drawn under the mean beta")
+    if problem.dispersion != 1 and problem.model.response != "normal":
+        notes.append(
+            f"a setting's n runs vary as n/{problem.dispersion:.3g} would, by the dispersion"
+        )
     ticker, trials = Ticker(progress), {}
     for i, (name, one) in enumerate(designs.items()):
         trials[name] = _trial(truth, one, runs, repeats, np.random.default_rng([seed, i]), ticker)
@@ -159,19 +162,13 @@ def _trial(
     rng: np.random.Generator,
     ticker: Ticker,
 ) -> Trial:
-    points, model = design.points, truth.model
-    counts = runs // len(points) + (rng.permutation(len(points)) < runs % len(points))
-    first, place = distinct_rows(points)  # the fit needs only the sums over replicates
-    rows, predictor = truth.regressors(points[first]), truth.predictor(points)
-    size, batches = max(1, _BATCH_RESPONSES // len(points)), []
-    for done in range(0, repeats, size):
-        ticker.tick(f"{done:,} of {repeats:,} experiments")
-        totals = model.draw(np.tile(predictor, (min(size, repeats - done), 1)), counts, rng)
-        sums = np.array([np.bincount(place, one) for one in totals])
-        batches.append(fit_each(model, rows, sums, np.bincount(place, counts)))
+    counts = runs // len(design) + (rng.permutation(len(design)) < runs % len(design))
+    made, batches = Design.from_counts(design.points, counts, **design.labels), []
+    for batch in fitted_batches(truth, made, repeats, rng):
+        batches.append(batch)
+        ticker.tick(f"{sum(map(len, batches)):,} of {repeats:,} experiments")
     estimates = np.vstack(batches)
     failed = np.isnan(estimates).any(axis=1)
-    made = Design.from_counts(points, counts, **design.labels)
     asymptotic = frozen(total_covariance(truth, made))
     return Trial(
         frozen(estimates[~failed]), float(failed.mean()), asymptotic, efficiency(truth, made)

@@ -49,6 +49,7 @@ def power(view: Power, *, ax: Axes | None = None) -> Axes:
         ax.plot([], [], "o", color="white", markeredgecolor="black", label="simulated")
     ax.set(xlim=(0, runs[-1]), ylim=(0, 1.02))
     ax.grid(alpha=0.3)
-    label(ax, f"{view.problem.model.name}: Wald tests at level {view.alpha:g}", "runs", "power")
+    kind = "Wald" if view.degrees is None else "t"
+    label(ax, f"{view.problem.model.name}: {kind} tests at level {view.alpha:g}", "runs", "power")
     legend(ax)
     return ax

@@ -8,7 +8,8 @@ from .._support.display import Printable, Table, as_html, rounded_down
 from .._support.errors import InputError
 from .._support.storage import PathLike, require_writable, write_atomically
 from .._version import __version__
-from ..experiment.sheets import RunSheet, run_sheet
+from ..experiment.planning import run_sheet
+from ..experiment.sheets import RunSheet
 from ..routes.result import Result
 from ..solve.optimal import optimal_design
 from .views import interactive, require_plotly
@@ -141,12 +142,17 @@ def _verdicts(result: Result, sheet: RunSheet) -> list[str]:
         paragraphs[-1] += f" This refers to {best.certificate.scope}."
     if (verdict := sheet.bound(result)) is not None:
         paragraphs.append(f"Among designs of whole runs, the verdict is: {verdict}.")
+    elif sheet.reserve is not None:
+        paragraphs.append(
+            f"The ideal is of little use at the bench, so {sheet.reserve.runs:,} of these runs "
+            "serve the fit of the whole model. That share was chosen by simulation, or by you."
+        )
     elif result.status != "optimal":
         paragraphs.append(
             "Among designs of whole runs, this is the best that a search found. A better one may "
             "exist, but cannot pass the ideal."
         )
-    if sheet.resolution is not None:
+    if sheet.resolution is not None and sheet.reserve is None:
         before = rounded_down(100 * result.efficiency + 1e-9, 2)
         paragraphs.append(f"Before the settings were rounded, the efficiency was {before}%.")
     return [

@@ -1,6 +1,6 @@
 """Criteria for one quantity, or a few: contrasts, an effective dose, and a subset of the terms.
 
-Their optima are often singular. Such a design estimates the quantity, but not the whole model.
+Their optima are often singular, so that the whole model cannot be fitted to them.
 """
 
 from __future__ import annotations
@@ -19,9 +19,14 @@ from scipy.optimize import brentq
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array
 from .coding import solve_scaled
+from .dose_curve import DoseCurve, is_reached
 from .factors import as_names, level_of
 from .labels import split_vector
+from .priors import Prior
 from .problem import Problem
+
+_NEGLIGIBLE_WEIGHT = 0.01  # of the values of β under which no dose has the chance
+_MOST_LOG_DOSE = 300
 
 
 class Quantity(ABC):
@@ -37,6 +42,10 @@ class Quantity(ABC):
     @abstractmethod
     def gradients(self, problem: Problem, betas: Array) -> Array:
         """In the coded parameters: [β, parameter, quantity], without the first axis if constant."""
+
+    def directions(self, problem: Problem, betas: Array) -> Array:
+        """The gradients, up to a factor for each β. A prior's mean of logs does not see that."""
+        return self.gradients(problem, betas)
 
     @abstractmethod
     def values(self, problem: Problem) -> dict[str, float]:
@@ -212,6 +221,28 @@ class EffectiveDose(Quantity):
         """−f/(dz/dx) at each β's dose, by the implicit function theorem."""
         return self._solved(problem, betas)[1][..., None]
 
+    def directions(self, problem: Problem, betas: Array) -> Array:
+        """f at each β's dose, scaled to length 1. It stays finite where a slope passes zero."""
+        curve = self._curve(problem)
+        self._require_reached(problem, curve)
+        rows = polynomial.polyval(curve.roots(betas).real, curve.rows).T
+        return (rows / np.linalg.norm(rows, axis=1, keepdims=True))[..., None]
+
+    def errors(self, problem: Problem, estimates: Array) -> Array:
+        """How far each estimate of β puts the dose from the guess's.
+
+        For a factor in `log` that is the dose times the error of its logarithm. It is NaN where the
+        estimate is, where it has no such dose, and where its curve slopes the other way.
+        """
+        curve, errors = self._curve(problem), np.full(len(estimates), np.nan)
+        fitted = ~np.isnan(estimates).any(axis=1)
+        betas = np.vstack([problem.beta, estimates[fitted]])
+        roots = curve.roots(betas)
+        rates = curve.rates(betas, roots.real)
+        sound = is_reached(roots) & (rates * rates[0] > 0)
+        errors[fitted] = np.where(sound, roots.real - curve.guess, np.nan)[1:]
+        return errors * curve.half * (self.values(problem)[self.name] if curve.logged else 1)
+
     def values(self, problem: Problem) -> dict[str, float]:
         """The dose under the guess."""
         return {self.name: float(self._solved(problem, problem.beta[None])[0][0])}
@@ -236,48 +267,40 @@ class EffectiveDose(Quantity):
             point[problem.columns.index(name)] = value
         return problem.names.index(factor), point
 
+    def _curve(self, problem: Problem) -> DoseCurve:
+        if (key := ("curve", self)) not in problem.memo:
+            axis, point = self._line(problem)
+            target = self.predictor(problem.model)
+            problem.memo[key] = DoseCurve(problem, axis, point, target, self.name)
+        return problem.memo[key]
+
+    def _require_reached(self, problem: Problem, curve: DoseCurve) -> None:
+        """The far tails of a continuous prior may lack the dose, and other values of β may not."""
+        lacking, prior = ~is_reached(curve.roots(problem.betas)), problem.prior
+        if isinstance(prior, Prior) and prior.continuous:
+            lacking = lacking & (prior.weights @ lacking > _NEGLIGIBLE_WEIGHT)
+        if lacking.any():
+            raise curve.unreached("some value of beta")
+
     def _solved(self, problem: Problem, betas: Array) -> tuple[Array, Array]:
-        """Each β's dose and its gradient. Along the line, the terms are polynomials in s."""
-        (axis, point), coding = self._line(problem), problem.coding
-        logged = problem.names[axis] in problem.log
-        middle, half = coding.shape.center[axis], coding.shape.half_widths[axis]
-        degree = max(term.count(1 + axis) for term in problem.basis.products)
-        nodes = np.linspace(-1, 1, degree + 1)
-        line = np.tile(point, (degree + 1, 1))
-        line[:, axis] = np.exp(middle + half * nodes) if logged else middle + half * nodes
-        rows = polynomial.polyfit(nodes, coding.rows(coding.encode(line)), degree)
-        predictors = coding.betas(np.vstack([problem.beta, betas])) @ rows.T
-        noise = 1e-13 * np.abs(predictors).max(axis=1, keepdims=True)
-        predictors[np.abs(predictors) <= noise] = 0
-        predictors[:, 0] -= self.predictor(problem.model)
-        guess = self._root(predictors[0], None)
-        s = np.array([self._root(one, guess) for one in predictors[1:]])
-        rates = polynomial.polyval(s, polynomial.polyder(predictors[1:].T), tensor=False) / half
-        doses = middle + half * s
-        if logged:
-            if np.abs(doses).max() > 300:
+        """Each β's dose and its gradient."""
+        curve = self._curve(problem)
+        roots = curve.roots(betas)
+        if not is_reached(roots).all():
+            raise curve.unreached("some value of beta")
+        s = roots.real
+        doses, rates = curve.middle + curve.half * s, curve.rates(betas, s) / curve.half
+        if curve.logged:
+            if np.abs(doses).max() > _MOST_LOG_DOSE:
                 raise InputError(f"the {self.name} lies beyond any dose that can be stored")
             doses, rates = np.exp(doses), rates / np.exp(doses)
-        return doses, -polynomial.polyval(s, rows).T / rates[:, None]
+        return doses, -polynomial.polyval(s, curve.rows).T / rates[:, None]
 
     def predictor(self, model: Any) -> float:
         """The value of the linear predictor at which the model gives the dose's probability."""
         if model.response != "binary":
             raise InputError(f"an effective dose needs a binary model, and {model.name} is not")
         return brentq(lambda z: model.mean(z) - self.level, -1e17, 1e17, xtol=1e-15, maxiter=500)
-
-    def _root(self, coefficients: Array, near: float | None) -> float:
-        """The real root nearest to that under the guess, which must be beyond doubt."""
-        roots = polynomial.polyroots(coefficients)
-        roots = roots.real[np.abs(roots.imag) < 1e-12]
-        if not roots.size:
-            under = "the guess" if near is None else "some value of beta"
-            raise InputError(
-                f"no design can estimate the {self.name}: under {under} no dose has it"
-            )
-        if near is None and np.count_nonzero(np.abs(roots) <= 1) > 1:
-            raise InputError(f"several doses in the range give the {self.name}; narrow the range")
-        return float(roots[np.abs(roots - (near or 0)).argmin()])
 
 
 def named_dose(name: Any) -> float | None:

@@ -173,14 +173,16 @@ def padded(products: Iterable[Term]) -> Indices:
 
 
 class ByTerm(dict[str, float]):
-    """A value for each term. It also answers to the terms' other spellings."""
+    """A value for each term. It also answers to their other spellings, and to those of `groups`."""
 
-    def __init__(self, terms: Terms, values: Array) -> None:
+    def __init__(self, terms: Terms, values: Array, groups: dict[str, float] | None = None) -> None:
         super().__init__(zip(terms.names, values.tolist(), strict=True))
-        self._terms = terms
+        self._terms, self.groups = terms, groups or {}
 
     def __missing__(self, spelling: str) -> float:
         try:
             return self[self._terms.names[self._terms.index(spelling)]]
         except InputError:
+            if spelling in self.groups:
+                return self.groups[spelling]
             raise KeyError(spelling) from None

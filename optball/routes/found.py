@@ -16,7 +16,7 @@ from ..problem.problem import Problem
 from .result import Duals
 
 SINGULAR = (
-    "the design is singular: it estimates what the criterion asks for, but not the whole model"
+    "the design is singular: its criterion is finite, but the whole model cannot be fitted to it"
 )
 
 

@@ -10,6 +10,7 @@ from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
 from ..criteria.linear import Variance, Volume
 from ..criteria.screening import is_invariant
 from ..problem.moments import region_moments
+from ..problem.priors import Prior
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose, Quantity, named_dose
 
@@ -52,7 +53,9 @@ _dose = lru_cache(maxsize=100)(EffectiveDose)  # one object for each name, so it
 def _bound(problem: Problem, source: Any) -> Criterion:
     if isinstance(source, Quantity):
         kind = Volume if source.joint else Variance
-        criterion = kind(partial(source.gradients, problem), source, source.meaning(problem))
+        averaged = isinstance(problem.prior, Prior) and problem.uncertain
+        gradients = source.directions if averaged else source.gradients
+        criterion = kind(partial(gradients, problem), source, source.meaning(problem))
         criterion.at(problem.betas)  # refuses at once what no design can estimate
         return criterion
     if not is_invariant(source, problem.parameters):
