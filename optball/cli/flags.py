@@ -133,7 +133,7 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     add("--prior-covariance", type=_matrix, metavar="ROW;ROW", help="the same, with correlations")
     add("--prior-low", type=by_term, metavar="B0,B1,...", help="a uniform prior, with --prior-high")
     add("--prior-high", type=by_term, metavar="B0,B1,...")
-    add("--prior-nodes", type=int, metavar="N", help="in the rule for those (default 256)")
+    add("--prior-nodes", type=int, metavar="N", help="fix their quadrature (default: it grows)")
     add("--prior-betas", type=_matrix, metavar="ROW;ROW", help="a prior on these values")
     add("--prior-weights", type=numbers, metavar="W,...", help="equal by default")
     add("--worst-betas", type=_matrix, metavar="ROW;ROW", help="guard against the worst of these")

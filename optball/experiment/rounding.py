@@ -94,7 +94,11 @@ def _neighbours(problem: Problem, steps: Array, roaming: bool, here: Array, idea
             doublings = int(np.clip(np.log2(width / axis.max()), 0, _MOST_DOUBLINGS))
             strides = 2.0 ** np.arange(1, doublings + 1)
             moves.append(np.outer(np.append(strides, -strides), axis))
-    points = _tidy(here[:k] + np.vstack(moves), steps)
+    points = here[:k] + np.vstack(moves)
+    if roaming:  # and by jumps to anywhere in the region
+        sample, unit = problem.coding.in_units(problem.coding.survey[:, :k]), np.where(steps, steps, 1)
+        points = np.vstack([points, np.where(steps, (sample / unit).round() * unit, sample)])
+    points = np.unique(_tidy(points, steps), axis=0)
     allowed = region.radii(points) <= 1 + 4 * region.rounding
     allowed &= (points[:, problem.basis.factors.logged] > 0).all(axis=1)
     if not roaming:

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,18 +19,30 @@ from .._support.inputs import Array, Indices, assign, finite_array, frozen, whol
 from .design import shares
 from .labels import Labels, aligned, split_moments, split_rows
 
-_NODES = 256  # of a rule, unless others are asked for
+_NODES = 256  # of the first rule, unless a number is asked for
+_GROWTH = 4  # of the nodes, from one rule to the next
 _MOST_PER_AXIS = 32
+_MOST_GAUSS_AXES = 3  # in the larger rules; with more, Sobol's points do better on wide priors
 _LEAST_PER_AXIS = 3  # a product rule with fewer is no match for Sobol's points
 _MOST_CORNER_AXES = 8
+_RULE_SEEDS = 1000  # and up; `sample` has the lower ones
+_NO_WEIGHT = 1e-12  # of the heaviest node's
+
+
+class _Rule(NamedTuple):
+    nodes: int
+    per_axis: int  # of a product of Gauss rules; 0 for Sobol's points
+    seed: int  # of their scrambling
+    least_weight: float = 0.0
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Prior(Printable):
     """Values of β with weights. A design then maximises the mean of its criterion's logarithm.
 
-    `normal` and `uniform` replace a continuous prior by a fixed rule: a product of Gauss rules
-    where each uncertain direction gets three nodes or more, and else scrambled Sobol points.
+    `normal` and `uniform` replace a continuous prior by a quadrature rule: a product of Gauss rules
+    where each uncertain direction gets three nodes or more, and else scrambled Sobol points. Unless
+    `nodes` fixes it, that first rule of about 256 is enlarged until an independent one agrees.
 
     Args:
         betas: One β per row, in the user's units. Here and in `normal` and `uniform`, pandas'
@@ -48,7 +60,7 @@ class Prior(Printable):
         >>> Prior([[0, 1], [1, 3]], weights=[3, 1]).mean
         array([0.25, 1.5 ])
         >>> Prior.uniform([-1, 2], [1, 2]).describe()
-        'uniform prior, by a Gauss rule of 32 values'
+        'uniform prior'
     """
 
     betas: Array
@@ -57,16 +69,18 @@ class Prior(Printable):
     source: dict[str, Any]  # the arguments that made it
     labels: Labels | None  # of the entries of β, if they came with any
     _spread: Array | None  # β = mean + spread·y, for independent standard y
+    _rule: _Rule
 
     def __init__(self, betas: ArrayLike, weights: ArrayLike | None = None) -> None:
         labels, values = _values(betas)
         weights = shares(weights, len(values), "values of beta")
         assign(self, betas=values, weights=weights, mean=frozen(weights @ values), _spread=None)
         assign(self, source={"betas": values, "weights": weights}, labels=labels)
+        assign(self, _rule=_Rule(len(values), 0, 0))
 
     @classmethod
-    def normal(cls, mean: ArrayLike, covariance: ArrayLike, *, nodes: int = _NODES) -> Prior:
-        """The normal prior, by a rule of at most so many nodes. The covariance may be singular."""
+    def normal(cls, mean: ArrayLike, covariance: ArrayLike, *, nodes: int | None = None) -> Prior:
+        """The normal prior, by at most so many `nodes` if given. The covariance may be singular."""
         labels, mean, covariance = split_moments(mean, covariance)
         center = finite_array(mean, "the mean", 1)
         matrix = finite_array(covariance, "covariance", 2)
@@ -79,7 +93,7 @@ class Prior(Printable):
         return prior
 
     @classmethod
-    def uniform(cls, low: ArrayLike, high: ArrayLike, *, nodes: int = _NODES) -> Prior:
+    def uniform(cls, low: ArrayLike, high: ArrayLike, *, nodes: int | None = None) -> Prior:
         """The uniform prior on a box, likewise. An entry with low = high is known."""
         labels, lows, highs = _limits(low, high)
         source = {"low": lows, "high": highs}
@@ -95,18 +109,56 @@ class Prior(Printable):
         return Prior.normal(**source) if "mean" in source else Prior.uniform(**source)
 
     @classmethod
-    def _by_rule(cls, mean: Array, spread: Array, nodes: int, source: dict[str, Any]) -> Prior:
-        nodes = whole_number(nodes, "nodes", 2)
-        _require_size(nodes, mean.size)
+    def _by_rule(
+        cls, mean: Array, spread: Array, nodes: int | None, source: dict[str, Any]
+    ) -> Prior:
+        count = _NODES if nodes is None else whole_number(nodes, "nodes", 2)
+        _require_size(count, mean.size)
+        rule = _Rule(count, _per_axis(count, spread.shape[1]), seed=0)
+        return cls._on(rule, mean, spread, source | {"nodes": None if nodes is None else count})
+
+    @classmethod
+    def _on(cls, rule: _Rule, mean: Array, spread: Array, source: dict[str, Any]) -> Prior:
         axes, normal = spread.shape[1], "covariance" in source
-        if each := _per_axis(nodes, axes):
-            y, weights = (special.roots_hermitenorm if normal else special.roots_legendre)(each)
-            index = np.array(list(itertools.product(range(each), repeat=axes)), dtype=int)
-            prior = cls(mean + y[index] @ spread.T, weights[index].prod(axis=1))
+        if rule.per_axis:
+            gauss = special.roots_hermitenorm if normal else special.roots_legendre
+            y, weights = gauss(rule.per_axis)
+            index = np.array(list(itertools.product(range(rule.per_axis), repeat=axes)), dtype=int)
+            y, weights = y[index], weights[index].prod(axis=1)
+            # The far nodes of a long Gauss-Hermite rule weigh nothing, and may overflow a model.
+            kept = weights > rule.least_weight * weights.max()
+            prior = cls(mean + y[kept] @ spread.T, weights[kept])
         else:
-            prior = cls(mean + _standard(sobol(nodes, axes, 0), normal) @ spread.T)
-        assign(prior, mean=frozen(mean), _spread=spread, source=source | {"nodes": nodes})
+            prior = cls(mean + _standard(sobol(rule.nodes, axes, rule.seed), normal) @ spread.T)
+        assign(prior, mean=frozen(mean), _spread=spread, _rule=rule, source=source)
         return prior
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether `betas` are only the first of the rules that a design may need."""
+        return self.continuous and self.source["nodes"] is None
+
+    @property
+    def axes(self) -> int:
+        """The number of independent directions in which a continuous prior is uncertain."""
+        return 0 if self._spread is None else self._spread.shape[1]
+
+    def rule(self, level: int) -> Prior:
+        """This prior fixed at its first rule, for level 0, or at a larger one with other nodes."""
+        assert self._spread is not None
+        rule = self._larger(level) if level else self._rule
+        return self._on(rule, self.mean, self._spread, self.source | {"nodes": rule.nodes})
+
+    def size_of_rule(self, level: int) -> int:
+        """The most nodes that `rule` has."""
+        return self._larger(level).nodes
+
+    def _larger(self, level: int) -> _Rule:
+        axes = self.axes
+        if axes > _MOST_GAUSS_AXES:
+            return _Rule(_NODES * _GROWTH**level, 0, seed=_RULE_SEEDS + level)
+        per_axis = round(self._rule.per_axis * min(_GROWTH ** (1 / axes), 2) ** level)
+        return _Rule(per_axis**axes, per_axis, seed=0, least_weight=_NO_WEIGHT)
 
     @property
     def continuous(self) -> bool:
@@ -125,7 +177,9 @@ class Prior(Printable):
         if self._spread is None:
             return f"prior on {len(self.betas):,} values"
         kind = "normal" if "covariance" in self.source else "uniform"
-        rule = "Gauss" if _per_axis(self.source["nodes"], self._spread.shape[1]) else "Sobol"
+        if self.adaptive:
+            return f"{kind} prior"
+        rule = "Gauss" if self._rule.per_axis else "Sobol"
         return f"{kind} prior, by a {rule} rule of {len(self.betas):,} values"
 
     def tables(self) -> list[Table]:

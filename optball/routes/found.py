@@ -38,6 +38,7 @@ class Found:
     information: Information | None = None
     least_favourable: Prior | None = None
     worst_efficiency: float | None = None
+    rule: Prior | None = None  # the quadrature that the values and the certificate refer to
 
     @property
     def gap(self) -> float:

@@ -12,6 +12,11 @@ from ..problem.problem import Problem
 
 _SAMPLES = 8
 _LEAST = 1024  # values in each
+_MOST = 4096
+_INDEPENDENT = 2**15  # values, for the log det that is reported
+_GAUSS_LEVEL = 4  # one past the largest rule that a design is found on
+_MOST_GAUSS_AXES = 2
+_WORK = 1e9  # values × points × parameters², which keeps that to a few seconds
 
 
 class Integration(NamedTuple):
@@ -36,6 +41,17 @@ class Integration(NamedTuple):
         return f"on {self.values:,} other values: {change}"
 
 
+def independent_log_det(problem: Problem, prior: Prior, design: Design | Orbits) -> float:
+    """The prior's mean of log det M, on nodes that no search has seen."""
+    if prior.axes <= _MOST_GAUSS_AXES:
+        rule = prior.rule(_GAUSS_LEVEL)
+        return float(informed(problem, design, rule.betas).log_dets() @ rule.weights)
+    points = 2 * len(design.weights) if isinstance(design, Orbits) else len(design.distinct())
+    affordable = 2 ** int(np.log2(_WORK / (points * problem.parameters**2) + 1))
+    count = int(np.clip(affordable, _LEAST, _INDEPENDENT))
+    return float(informed(problem, design, prior.sample(count, _SAMPLES)).log_dets().mean())
+
+
 def integrated(
     problem: Problem, prior: Prior, design: Design | Orbits, criterion: Criterion
 ) -> Integration:
@@ -43,7 +59,7 @@ def integrated(
         info = informed(problem, design, betas, partial=criterion.partial)
         return np.array([info.log_dets(), info.log_values(criterion)])
 
-    count = max(_LEAST, 2 ** int(np.log2(len(prior.betas))))
+    count = int(np.clip(2 ** int(np.log2(len(prior.betas))), _LEAST, _MOST))
     with np.errstate(invalid="ignore"):  # a singular design's log det
         means = np.array([each(prior.sample(count, seed)).mean(axis=1) for seed in range(_SAMPLES)])
         means[:, 1] -= each(prior.betas)[1] @ prior.weights

@@ -14,11 +14,13 @@ from ..checker.certificate import TOLERANCE
 from ..checker.information import Information, information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
+from ..problem.priors import Prior
 from ..problem.problem import Problem
 from . import analytic
 from .canonical_form import discretized, solver_errors
 from .found import Found, checked
 from .gate import reduces
+from .integration import independent_log_det
 from .result import Result
 
 _FAR = 4  # semi-axes from the origin, from where storing a point costs more than coding it
@@ -147,6 +149,7 @@ def measured(problem: Problem, criterion: Criterion, found: Found, **fields: Any
         partial(_against_optimum, problem, criterion, found.log_value),
     )
     defaults: dict[str, Any] = {
+        "_rule": found.rule,
         "orbits": orbits,
         "_design": design if isinstance(design, Design) else None,
         "_information": found.information if isinstance(design, Design) else None,
@@ -154,6 +157,10 @@ def measured(problem: Problem, criterion: Criterion, found: Found, **fields: Any
         "efficiency": efficiency() if reduces(problem, criterion) else efficiency,
         "status": "optimal" if found.certificate.optimal else found.status,
     }
+    if isinstance(problem.prior, Prior) and problem.prior.adaptive:
+        # The design was tuned to a rule, perhaps not to the optimum's. So neither value is its own.
+        defaults["log_det"] = partial(independent_log_det, problem, problem.prior, design)
+        defaults["efficiency"] = partial(efficiency_of, problem, design, criterion)
     how = ("method", "case", "binding", "notes", "duals", "least_favourable", "worst_efficiency")
     for name in ("certificate", *how):
         defaults[name] = getattr(found, name)

@@ -69,8 +69,9 @@ class Result(Printable):
         problem: The problem that was solved.
         criterion: The one that it was solved under.
         orbits: The design's orbits; None unless it is made of orbits.
-        log_det: Of the information per run, in the user's units. Under a prior it is the mean,
-            and under a worst case the least.
+        log_det: Of the information per run, in the user's units. Under a worst case it is the
+            least. Under a prior it is the mean; unless `nodes` fixed the quadrature, on values of β
+            that the design was not tuned to.
         efficiency: Under `criterion`, relative to the optimal weighted design. Outside the paper's
             problem, that design is only sought when this is first read.
         certificate: The equivalence theorem's verdict.
@@ -114,6 +115,7 @@ class Result(Printable):
     worst_efficiency: float | None = None
     _design: Design | None = field(default=None, kw_only=True)
     _information: Information | None = field(default=None, kw_only=True)  # of `_design`
+    _rule: Prior | None = field(default=None, kw_only=True)  # that the design was found under
 
     @cached_property
     def design(self) -> Design:
@@ -142,7 +144,7 @@ class Result(Printable):
     @cached_property
     def integration(self) -> Integration | None:
         """Under a continuous prior, the values again on a larger sample; computed when read."""
-        prior = self.problem.prior
+        prior = self._rule or self.problem.prior
         if not (isinstance(prior, Prior) and prior.continuous):
             return None
         design = self._design or self.orbits
@@ -202,7 +204,8 @@ class Result(Printable):
 
     def facts_on_beta(self) -> list[list[str]]:
         """What there is to say of a prior or a worst case, as rows of a table."""
-        facts = [["aim", self.problem.prior.describe()]] if self.problem.prior else []
+        prior = self._rule or self.problem.prior
+        facts = [["aim", prior.describe()]] if prior else []
         if self.worst_efficiency is not None:
             facts.append(["worst", f"{fixed(self.worst_efficiency, 7)} of that beta's own optimum"])
         return facts + ([["again", self.integration.describe()]] if self.integration else [])
@@ -218,5 +221,6 @@ class Result(Printable):
         return tables + self.certificate.tables()
 
 
-# Set only now, as dataclass would take it for the field's default.
+# Set only now, as dataclass would take them for the fields' defaults.
+Result.log_det = _WhenRead("log_det")  # type: ignore[assignment]
 Result.efficiency = _WhenRead("efficiency")  # type: ignore[assignment]

@@ -68,6 +68,7 @@ class SearchOutcome(NamedTuple):
     report: dict[str, Any]
     binding: str | None = None
     notes: tuple[str, ...] = ()
+    on: Problem | None = None  # the problem with the quadrature that the search ended on
 
 
 def run(

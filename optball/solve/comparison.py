@@ -166,6 +166,10 @@ def compare(
     criterion, seed = criterion_for(problem, criterion), whole_number(seed, "the seed", 0)
     runs = whole_number(problem.parameters if runs is None else runs, "runs", problem.parameters)
     papers = reduces(problem, criterion)
+    if not papers:
+        from ..routes.general.quadrature import on_rule
+
+        problem = on_rule(problem, 0)  # the routes must solve one and the same problem
     for route in ("convex", "nonlinear"):  # loading a solver is no part of its time
         importlib.import_module(f"optball.routes.{'' if papers else 'general.'}{route}")
 

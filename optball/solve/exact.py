@@ -238,7 +238,7 @@ def _result(
     made: Design | None,
 ) -> Result:
     design = new if made is None else made.followed_by(new)
-    found = judged(problem, design, criterion, effort=_CHECKING)
+    found = judged(outcome.on or problem, design, criterion, effort=_CHECKING)
     if criterion.partial and found.certificate.singular:
         raise InputError(f"no {len(new)} runs were found that estimate all that is asked; add runs")
     found = replace(found, method=method, status=outcome.status, binding=outcome.binding)

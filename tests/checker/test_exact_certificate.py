@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
 from scipy import optimize
+from scipy.optimize import minimize
 
 import optball as ob
 from helpers import DATA, MODELS, RECORDS, disguised, each, in_ball, logit, problem_of

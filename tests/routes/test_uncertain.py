@@ -160,9 +160,9 @@ def test_a_singular_optimum_is_certified_and_its_sheet_warns():
     best = ob.optimal_design(problem, "ED50")
     assert best.status == "optimal" and best.design.points.ravel() == pytest.approx([1 / 7])
     assert ob.efficiency(problem, [0.3], criterion="ED50") == 0
-    sheet = ob.run_sheet(problem, ob.exact_design(problem, 100, criterion="ED50"))
-    assert "cannot fit the whole model" in sheet.warning
-    assert sheet.quantities["ED50"] == pytest.approx((1 / 7, 2 / (7 * 10)))
+    sheet = ob.run_sheet(problem, ob.exact_design(problem, 100, criterion="ED50"), reserve=0)
+    assert "fit no curve" in sheet.warning
+    assert sheet.quantities["ED50"] == pytest.approx((1 / 7, np.inf))
 
 
 def test_a_dose_in_one_group_has_the_delta_methods_error():

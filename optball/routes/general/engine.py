@@ -19,7 +19,7 @@ from ..canonical_form import solver_errors
 from ..found import Found
 from ..found import checked as checked_on_slices
 from ..gate import has_orbits, reduces
-from . import own, smooth, worst
+from . import own, quadrature, smooth, worst
 from .setting import Setting, Solver, prior_of
 
 _USABLE = 1e-3  # the gap past which an optimum is no reference for efficiencies
@@ -28,6 +28,7 @@ _MANY_PARAMETERS = (
     40  # beyond which an optimum has hundreds of points, and each digit takes minutes
 )
 _MENDINGS = 4
+_FOR_QUADRATURE = 5e-3  # a gap that leaves the value far closer to the optimum's than a rule's is
 
 
 def _setting(problem: Problem, criterion: Criterion) -> Setting:
@@ -36,15 +37,43 @@ def _setting(problem: Problem, criterion: Criterion) -> Setting:
     )
 
 
+def settled(problem: Problem, criterion: Criterion) -> Problem:
+    """The problem on the quadrature that its approximate optimum needs, if it has a choice."""
+    if not quadrature.is_adaptive(problem):
+        return problem
+    if (key := ("settled", criterion)) not in problem.memo:
+        setting = _setting(quadrature.on_rule(problem, 0), criterion)
+        attempt = own.solve(setting, _FOR_QUADRATURE)
+        design, starts = smooth.chosen(setting, attempt), [attempt.last or attempt.designs[0]]
+
+        def solve(larger: Problem) -> quadrature.Step:
+            nonlocal design
+            inherited = smooth.values(larger, design, criterion)[1]
+            setting = _setting(larger, criterion).again(starts[-1])
+            attempt = own.solve(setting, _FOR_QUADRATURE)
+            design = smooth.chosen(setting, attempt)
+            starts.append(attempt.last or attempt.designs[0])
+            return quadrature.Step(inherited, smooth.values(larger, design, criterion)[1])
+
+        first_value = smooth.values(setting.problem, design, criterion)[1]
+        level = quadrature.grown(problem, first_value, solve)
+        problem.memo[key] = rule = quadrature.on_rule(problem, level)
+        rule.memo["start", criterion] = starts[level]
+        rule.memo["grown"] = level > 0
+    return problem.memo[key]
+
+
 def reference(problem: Problem, criterion: Criterion) -> Found:
     """The optimum that efficiencies refer to. A search has checked it, which is quick."""
+    problem = settled(problem, criterion)
     if (key := ("reference", criterion)) not in problem.memo:
         setting = _setting(problem, criterion)
         if worst.applies(problem):
             found = worst.solve(setting, own.solve)
         else:
-            found = smooth.solve(setting, own.solve, _near(setting))
-        if found.gap > _USABLE:
+            start = problem.memo.get(("start", criterion))
+            found = smooth.solve(replace(setting, start=start), own.solve, _near(setting))
+        if found.gap > max(_USABLE, 3 * _near(setting)):
             raise SolverError(
                 f"no {criterion.name}-optimal design was reached: the best found guarantees an "
                 f"efficiency of {1 - found.gap:.4f} only"
@@ -61,6 +90,7 @@ def witness_for(problem: Problem, criterion: Criterion) -> Witness | None:
 
 def optimum(problem: Problem, criterion: Criterion) -> Found:
     """By the default route, with as strong a certificate as the effort allows."""
+    problem = settled(problem, criterion)
     setting = _setting(problem, criterion)
     if reduces(problem, criterion):  # it was asked for by name, and the paper's checker judges it
         found = smooth.solve(setting, own.solve, AIM)
@@ -75,6 +105,7 @@ def optimum(problem: Problem, criterion: Criterion) -> Found:
 
 def by_solver(problem: Problem, criterion: Criterion, solver: Solver) -> Found:
     """By another route. The default one may lend it a witness, and nothing else."""
+    problem = quadrature.on_rule(problem, 0)  # these routes have a matrix for each node
     setting, witness = Setting.of(problem, criterion), witness_for(problem, criterion)
     with solver_errors():
         if worst.applies(problem):
@@ -83,7 +114,12 @@ def by_solver(problem: Problem, criterion: Criterion, solver: Solver) -> Found:
 
 
 def _can_be_bounded(setting: Setting) -> bool:
-    return worth_trying(setting.coding, len(setting.betas), FULL_EFFORT)
+    return not _is_wide(setting) and worth_trying(setting.coding, len(setting.betas), FULL_EFFORT)
+
+
+def _is_wide(setting: Setting) -> bool:
+    """Whether the quadrature had to grow, in so many factors that the optimum has many points."""
+    return setting.problem.memo.get("grown", False) and setting.coding.k > 2
 
 
 def _aim(setting: Setting) -> float:
@@ -94,6 +130,8 @@ def _aim(setting: Setting) -> float:
 
 def _near(setting: Setting) -> float:
     """The gap to aim for where no certificate will need a smaller one."""
+    if _is_wide(setting):
+        return _FOR_QUADRATURE
     return _NEAR if len(setting.coding.counts) <= _MANY_PARAMETERS else _NEAR_FOR_MANY
 
 
@@ -134,6 +172,7 @@ def checked(
     effort: float = FULL_EFFORT,
     tolerance: float = TOLERANCE,
 ) -> Found:
+    problem = settled(problem, criterion)
     witness = witness_for(problem, criterion)
     if worst.applies(problem):
         assert witness is not None
@@ -143,6 +182,7 @@ def checked(
 
 def values(problem: Problem, design: Design | Orbits, criterion: Criterion) -> tuple[float, float]:
     """The design's log det, and its aim."""
+    problem = settled(problem, criterion)
     if worst.applies(problem):
         return worst.values(problem, design, criterion, reference(problem, criterion).dual)
     return smooth.values(problem, design, criterion)
@@ -153,6 +193,7 @@ def surface(problem: Problem, design: Design, criterion: Criterion) -> Surface |
 
     A singular design that estimates its quantity gets the optimum's.
     """
+    problem = settled(problem, criterion)
     own, witness = Witness(design, *prior_of(problem)), witness_for(problem, criterion)
     if witness is not None and worst.applies(problem):
         own = witness._replace(design=design)

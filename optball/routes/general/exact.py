@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from optball_solvers.budget import Budget
 from optball_solvers.general import singular, weighted
+from optball_solvers.general.ascent import Accuracy, climb
 from optball_solvers.general.exact import MANY, Findings, Search
 from optball_solvers.general.landscape import Landscape, Support
 
@@ -18,12 +20,14 @@ from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ..canonical_form import discretized
 from ..searches import SearchOutcome, SearchSettings
-from . import engine, own, worst
+from . import engine, own, quadrature, worst
 from .scores import Scores
-from .setting import Setting, in_order
+from .setting import Setting, in_order, prior_of
 
 _EXPLORING = 1e-4  # the ridge of the search, where designs may be singular
 _WIDENINGS = 8
+_FINALISTS = (24, 5, 1)  # rivals of the best design, under each larger rule
+_ON_A_RULE = Accuracy(gain=2e-6, iterations=60, rounds=3)
 
 Searcher = Callable[[Setting, int, SearchSettings], tuple[Findings, str | None]]
 
@@ -41,7 +45,7 @@ def run(
         raise NotApplicableError(f"the method {method} is only for the paper's problem")
     if settings.starts == 0:
         raise InputError("this search needs at least one start")
-    setting = Setting.of(problem, criterion)
+    setting = Setting.of(quadrature.on_rule(problem, 0), criterion)
     if made is not None:
         _, points, weights = coded(problem, made)
         share = made.counts.sum() / (made.counts.sum() + runs)
@@ -51,9 +55,53 @@ def run(
         findings, binding = _for_the_worst(search, setting, runs, settings, made)
     else:
         findings, binding = search(setting, runs, settings)
+    if quadrature.is_adaptive(problem) and method == own.METHOD:
+        setting = _on_larger_rules(problem, setting, findings, settings.budget)
     report = {"starts": len(findings.ends), "hits": findings.hits, "seed": settings.seed}
     status = settings.budget.stopped or findings.status
-    return SearchOutcome(_runs(setting, findings, runs), status, report, binding)
+    return SearchOutcome(
+        _runs(setting, findings, runs), status, report, binding, on=setting.problem
+    )
+
+
+def _on_larger_rules(
+    problem: Problem, first: Setting, findings: Findings, budget: Budget
+) -> Setting:
+    """Puts the best design under the rule that stands into `findings`, and gives its setting.
+
+    The first rule's ranking of the local optima is as doubtful as its best design. So if it does
+    not stand, many of them are optimised again, and fewer with each larger rule.
+    """
+    assert findings.design is not None
+    designs, settings, sizes = [findings.design], [first], iter(_FINALISTS)
+    rivals = findings.rivals
+
+    def climbed(stage: Landscape, starts: list[Support]) -> list[Support]:
+        ends = []
+        for weights in {one.weights.tobytes(): one.weights for one in starts}.values():
+            points = np.array(
+                [one.points for one in starts if np.array_equal(one.weights, weights)]
+            )
+            end = climb(stage, points, np.tile(weights, (len(points), 1)), _ON_A_RULE, budget)
+            ends += [Support(one, weights) for one in end.points]
+        return sorted(ends, key=stage.value, reverse=True)
+
+    def solve(larger: Problem) -> quadrature.Step:
+        nonlocal rivals
+        betas, weights = prior_of(larger)
+        settings.append(setting := replace(first, problem=larger, betas=betas, weights=weights))
+        stage = setting.conditioned(setting.fine, designs[-1], singular.LAST[-1])
+        inherited, (best,) = stage.value(designs[-1]), climbed(stage, designs[-1:])
+        step = quadrature.Step(inherited, stage.value(best))
+        if len(designs) > 1 or not quadrature.first_stands(findings.value, step):
+            rivals = sorted(rivals, key=stage.value, reverse=True)[: next(sizes)]
+            best, *rivals = sorted([best, *climbed(stage, rivals)], key=stage.value, reverse=True)
+        designs.append(best)
+        return quadrature.Step(inherited, stage.value(best))
+
+    level = quadrature.grown(problem, findings.value, solve)
+    findings.design = designs[level]
+    return settings[level]
 
 
 def _runs(setting: Setting, findings: Findings, runs: int) -> Array:
@@ -129,11 +177,12 @@ def _for_the_worst(
         findings, binding = search(current, runs, settings)
         points = _runs(current, findings, runs)
         design = problem.design(points)
-        scored = scores.worst(design if made is None else made.followed_by(design), current.betas)
+        whole = design if made is None else made.followed_by(design)
+        scored = scores.worst(whole, current.betas)
         tried.append((scored.scores[0], findings, binding))
-        current = (
-            None if settings.budget.spent() else worst.widened(current, scored, current.weights)
-        )
+        level = scores.of_values(whole, current.betas).min() - worst.SETTLED
+        wider = worst.widened(current, scored, current.weights, level)
+        current = None if settings.budget.spent() else wider
         settings = replace(settings, start=points, starts=settings.starts or 8)
     _, best, binding = max(tried, key=lambda one: one[0])
     return replace(best, ends=tried[0][1].ends), binding

@@ -1,5 +1,6 @@
 """How a design fares under the values of a worst case, and which of them are the worst."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,11 +10,12 @@ from scipy.spatial.distance import cdist
 
 from optball_solvers.general.landscape import Support
 
-from ..._support.errors import SolverError
+from ..._support.errors import NotApplicableError, SolverError
 from ..._support.inputs import Array
 from ...checker.general.information import coded, informed
-from ...criteria import Criterion
+from ...criteria import Criterion, D
 from ...problem.design import Design, Orbits
+from ...problem.ellipsoid import Ellipsoid
 from ...problem.priors import WorstCase
 from ...problem.problem import Problem
 from .. import analytic
@@ -65,6 +67,9 @@ class Scores:
                 return self._in_common(local, analytic.solve(local, criterion))
             except SolverError:
                 pass  # the theorems cover D, and most intensities
+        elif local.k == 1 and local.basis.is_first_order and criterion is D:
+            with suppress(SolverError):
+                return self._on_an_interval(local)
         setting = Setting.of(local, criterion, orbits=has_orbits(local, criterion) and local.k > 1)
         if self._case.continuous and self._optima and not criterion.partial:
             # In a box the search asks for β after β close by, and the last optimum is a good start.
@@ -73,6 +78,17 @@ class Scores:
             if near and setting.coding.mirror is None:
                 setting = replace(setting, start=Support(*coded(local, last[1].design)[1:]))
         return self._in_common(local, smooth.solve(setting, own.solve, _AIM))
+
+    def _on_an_interval(self, local: Problem) -> Found:
+        """An interval is a ball, however it was given, and the paper's equations are quick."""
+        if len(local.region.cuts[0]):
+            raise NotApplicableError("the interval is cut")
+        ball = Problem(
+            local.model, local.beta, region=Ellipsoid.from_bounds(*local.region.whole.bounds)
+        )
+        found = analytic.solve(ball, D)
+        assert isinstance(found.design, Orbits)
+        return replace(found, design=discretized(ball, found.design, "simplex"))
 
     def _in_common(self, local: Problem, found: Found) -> Found:
         """With its design in a form that means the same under every β."""
@@ -94,6 +110,9 @@ class Scores:
         info = informed(self._problem, design, betas, partial=self._criterion.partial)
         return info.log_values(self._criterion)
 
+    def of_values(self, design: Design | Orbits, betas: Array) -> Array:
+        return self._log_values(design, betas) - self.offsets(betas)
+
     def worst(self, design: Design | Orbits, suspects: Array | None = None) -> Scored:
         """All the listed values; or a box's lattice and `suspects`, with local minima from them."""
         betas = self._case.betas
@@ -103,12 +122,12 @@ class Scores:
             betas = np.unique(
                 np.vstack([betas, inside, *([] if suspects is None else [suspects])]), axis=0
             )
-        scores = self._log_values(design, betas) - self.offsets(betas)
+        scores = self.of_values(design, betas)
         if self._case.continuous and np.isfinite(scores).all():
             minima = np.array(
                 [self._descended(design, one) for one in self._valleys(betas, scores)]
             )
-            scores = np.append(scores, self._log_values(design, minima) - self.offsets(minima))
+            scores = np.append(scores, self.of_values(design, minima))
             betas = np.vstack([betas, minima])
         order = np.argsort(scores)
         return Scored(betas[order], scores[order])

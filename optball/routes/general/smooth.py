@@ -47,12 +47,13 @@ def checked(
             other = certificate(problem, criterion, witness, log_value, effort, tolerance)
             if other.efficiency_bound > verdict.efficiency_bound:
                 verdict = replace(other, argmax=verdict.argmax, levels=verdict.levels)
-    if isinstance(problem.prior, Prior) and problem.prior.continuous:
+    rule = problem.prior if isinstance(problem.prior, Prior) and problem.prior.continuous else None
+    if rule is not None:
         verdict = replace(
             verdict, scope=f"the rule of {len(problem.betas):,} values, not the prior itself"
         )
     notes = (SINGULAR,) if log_det == -math.inf < log_value else ()
-    return Found(design, log_det, log_value, verdict, witness, notes=notes)
+    return Found(design, log_det, log_value, verdict, witness, notes=notes, rule=rule)
 
 
 def solve(setting: Setting, solver: Solver, aim: float, witness: Witness | None = None) -> Found:

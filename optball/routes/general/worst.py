@@ -21,14 +21,15 @@ from ...problem.problem import Problem
 from ..canonical_form import discretized
 from ..found import SINGULAR, Found
 from ..gate import criterion_for
-from . import smooth
+from . import own, smooth
 from .scores import Scored, Scores
 from .setting import Setting, Solver
 
 _ROUNDS = 25
 _FIRST = 24  # values of β to begin with
 _ADDED = 8  # in each round
-_SETTLED = 1e-7
+SETTLED = 1e-7
+_FIRST_AIM, _BOX_AIM = 1e-2, 1e-6
 _MOST_CERTIFIED = 64  # own optima whose certificates are made exhaustive
 
 
@@ -52,11 +53,9 @@ def with_betas(setting: Setting, betas: Array, weights: Array | None = None) -> 
     return replace(setting, betas=betas, weights=weights, offsets=offsets)
 
 
-def widened(setting: Setting, scored: Scored, prior: Array) -> Setting | None:
-    """With the values that are worse than all of the setting's; None if there are none."""
-    known = {beta.tobytes() for beta in setting.betas}
-    new = np.array([beta.tobytes() not in known for beta in scored.betas])
-    worse = scored.betas[new & (scored.scores < scored.scores[~new].min() - _SETTLED)]
+def widened(setting: Setting, scored: Scored, prior: Array, level: float) -> Setting | None:
+    """With the values whose scores are below this level; None if there are none."""
+    worse = scored.betas[scored.scores < level]
     if not len(worse):
         return None
     worse = worse[np.sort(np.unique(worse.round(9), axis=0, return_index=True)[1])][:_ADDED]
@@ -67,13 +66,26 @@ def solve(setting: Setting, solver: Solver, witness: Witness | None = None) -> F
     """Checked by a search alone. Without a `witness`, the solver's own answer is taken for one."""
     problem, criterion = setting.problem, setting.criterion
     setting, scores = first_setting(setting), Scores.of(problem, criterion)
+    assert isinstance(problem.prior, WorstCase)
+    # A box is only ever searched, so the last digits could earn no certificate.
+    final = _BOX_AIM if problem.prior.continuous else AIM
+    aim = _FIRST_AIM if problem.prior.continuous and solver is own.solve else final
     for _ in range(_ROUNDS):
-        attempt = solver(setting, AIM)
+        attempt = solver(setting, aim)
         design, solved = smooth.chosen(setting, attempt), setting
-        wider = widened(setting, scores.worst(design, setting.betas), attempt.prior)
-        if wider is None or attempt.status not in ("not_certified", "restricted"):
+        scored = scores.worst(design, setting.betas[attempt.prior > 0])
+        known = scores.of_values(design, setting.betas).min()
+        wider = widened(setting, scored, attempt.prior, known - 2 * final)
+        if (wider is None and aim == final) or attempt.status not in (
+            "not_certified",
+            "restricted",
+        ):
             break
-        setting = wider.again(attempt.last or attempt.designs[0])
+        # It is no use to solve for these values much more finely than others undercut them.
+        aim = max(min(aim, (known - scored.scores[0]) / 10), final)
+        setting = (wider or replace(setting, weights=attempt.prior)).again(
+            attempt.last or attempt.designs[0]
+        )
     if witness is None:
         assert solved.offsets is not None
         regular = design if attempt.witness is None else solved.design(attempt.witness)
@@ -142,13 +154,13 @@ def _doubt_in_offsets(
         unsure = [i for i, verdict in enumerate(verdicts) if not verdict.exhaustive]
         for i in unsure if len(unsure) <= _MOST_CERTIFIED else ():
             local, found = problem.with_beta(problem.betas[i]), optima[i]
-            own = criterion_for(local, criterion)
+            own_criterion = criterion_for(local, criterion)
             share = 2 * effort / len(unsure)
             design = found.design
             if isinstance(design, Orbits):  # they are about the common slope, not this β's own
                 design = discretized(problem, design, "simplex")
             verdicts[i] = smooth.checked(
-                local, design, own, found.dual, share, TOLERANCE / 4
+                local, design, own_criterion, found.dual, share, TOLERANCE / 4
             ).certificate
         sure = all(verdict.exhaustive for verdict in verdicts)
         doubt = -math.log(min(verdict.efficiency_bound for verdict in verdicts))

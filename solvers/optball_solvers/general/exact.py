@@ -44,6 +44,7 @@ class Findings:
     value: float = -np.inf
     ends: list[float] = field(default_factory=list)  # one for each start, on the rough landscape
     status: str = "best_found"
+    rivals: list[Support] = field(default_factory=list)  # the ends of the starts, each once
 
     @property
     def hits(self) -> int:
@@ -163,6 +164,9 @@ class Search:
         if leading.any() and rough is self._fine and not rough.staged and rough.root.size > _LARGE:
             on = climb(rough, end.points[leading], weights[leading], _FURTHER, budget)
             end.points[leading], end.values[leading] = on.points, on.values
+        for value, points in zip(end.values, end.points, strict=True):
+            if np.abs(np.array(self.findings.ends) - value).min(initial=1) > _SAME:
+                self.findings.rivals.append(Support(points, self._weights))
         self.findings.ends += end.values.tolist()
         self._elite = _distinct([*self._elite, *zip(end.values, end.points, strict=True)])
         self._finish_the_best()

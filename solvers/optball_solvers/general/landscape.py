@@ -19,7 +19,7 @@ from ..protocols import Array, Covariance, CriterionProtocol, IntensityProtocol,
 from .matrices import forms, forms_and_pulls, weighted_sums, whiteners
 
 _FLOATS = 2_000_000  # in one working array
-_SHARPNESS = 60.0  # ρ
+SHARPNESS = 60.0  # ρ
 _MOST_LOG_MASS = 200.0  # beyond a wall λ may be far above its peak in the region
 
 
@@ -154,8 +154,8 @@ class Landscape:
             value = each @ shares
         else:
             each, center = each - self.offsets, shares
-            shares = _onto_simplex(center - _SHARPNESS * (each - each.min(axis=1, keepdims=True)))
-            value = np.vecdot(shares, each) + ((shares - center) ** 2).sum(-1) / (2 * _SHARPNESS)
+            shares = _onto_simplex(center - SHARPNESS * (each - each.min(axis=1, keepdims=True)))
+            value = np.vecdot(shares, each) + ((shares - center) ** 2).sum(-1) / (2 * SHARPNESS)
         return Evaluation(value, whitener.mT @ half * shares[..., None, None], shares, each)
 
     def at(self, design: Support) -> Evaluation:

@@ -11,7 +11,7 @@ from scipy import linalg
 from scipy.optimize import nnls
 
 from ..protocols import Array
-from .landscape import Evaluation, Landscape, Support
+from .landscape import SHARPNESS, Evaluation, Landscape, Support
 from .matrices import forms, whiteners
 
 _STEPS = 40
@@ -63,13 +63,19 @@ def _bend(
 
     A little is added to its diagonal, as many weights may give the same information.
     """
-    if landscape.determinant and landscape.offsets is None and landscape.space.mirror is None:
+    if landscape.determinant and landscape.space.mirror is None:
         # The second derivative of log det M in two weights is −(gᵢᵀM⁻¹gⱼ)².
-        images = np.sqrt(intensities[0])[..., None] * (rows @ whiteners(information)[0].mT)
-        squares = (
-            share * (one @ one.T) ** 2 for share, one in zip(landscape.prior, images, strict=True)
-        )
-        hessian = -sum(squares, np.zeros(())) * landscape.free**2 / rows.shape[-1]
+        size, shares = rows.shape[-1], slopes.shares.reshape(-1)
+        used = shares > 0
+        whitened = rows @ whiteners(information)[0, used].mT
+        images = np.sqrt(landscape.free * intensities[0, used])[..., None] * whitened
+        scaled = images * shares[used, None, None] ** 0.25
+        parts = np.array_split(scaled, 1 + len(scaled) * rows.shape[1] ** 2 // _FLOATS)
+        hessian = -sum(((part @ part.mT) ** 2).sum(axis=0) for part in parts) / size
+        if landscape.offsets is not None:  # the prior moves away from the values of β that gain
+            rates = np.vecdot(images, images) / size
+            rates -= rates.mean(axis=0)
+            hessian -= SHARPNESS * rates.T @ rates
         scales = np.sqrt(1e-12 - hessian.diagonal())
         return (
             linalg.cholesky(1e-9 * np.eye(len(scales)) - hessian / np.outer(scales, scales))
