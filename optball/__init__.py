@@ -13,6 +13,7 @@ from ._version import __version__
 from .checker.certificate import Certificate
 from .checker.exact.certificate import ExactCertificate
 from .criteria import Kiefer
+from .engines.result import Result
 from .experiment.planning import run_sheet
 from .files.problems import read_problem
 from .models import (
@@ -22,13 +23,12 @@ from .models import (
     TypeICensoring,
     UniformCensoring,
 )
-from .problem.box import Box
 from .problem.design import Design, Orbits
-from .problem.ellipsoid import Ellipsoid
 from .problem.priors import Prior, WorstCase
 from .problem.problem import Problem
 from .problem.quantities import Contrast, EffectiveDose, Subset
-from .routes.result import Result
+from .regions.box import Box
+from .regions.ellipsoid import Ellipsoid
 from .solve.exact import augment, exact_design
 from .solve.judging import certify, efficiency
 from .solve.optimal import optimal_design

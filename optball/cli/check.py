@@ -12,13 +12,13 @@ from .._support.display import Table, fixed
 from .._support.storage import read_bytes, require_writable
 from ..checker.exact.certificate import ExactCertificate
 from ..criteria import Criterion
+from ..engines.gate import criterion_for
+from ..engines.optimum import judged, optimum, relative
 from ..files.problems import build_problem
 from ..files.results import stored_result
 from ..files.settings import Settings, settings_from
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..routes.gate import criterion_for
-from ..routes.optimum import judged, optimum, relative
 from ..solve.judging import certify
 from . import common
 

@@ -8,11 +8,11 @@ from .._support import limits
 from .._support.display import Table, notes_table
 from .._support.errors import InputError
 from .._support.inputs import choice
+from ..engines.result import Result
 from ..experiment.export import result_fields
 from ..files.problems import build_problem
 from ..files.settings import Settings
 from ..problem.problem import Problem
-from ..routes.result import Result
 from ..solve import exact, optimal
 from . import common, output
 

@@ -8,6 +8,8 @@ from typing import Any
 from .._support.display import Printable, Table
 from .._support.progress import Ticker
 from .._support.storage import require_writable, to_json, write_atomically
+from ..engines.found import SINGULAR
+from ..engines.result import Result
 from ..experiment.export import result_fields
 from ..experiment.planning import run_sheet
 from ..experiment.sheets import RunSheet
@@ -15,8 +17,6 @@ from ..files import spreadsheets
 from ..files.settings import Settings
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..routes.found import SINGULAR
-from ..routes.result import Result
 from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
 from .common import numbers, require_distinct

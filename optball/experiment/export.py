@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from ..engines.result import Result
 from ..files.problems import describe_problem
 from ..files.results import FORMAT
-from ..routes.result import Result
 from .sheets import RunSheet
 
 

@@ -13,16 +13,16 @@ from .._support import limits
 from .._support.display import Printable, Table, listing, notes_table
 from .._support.errors import InputError
 from .._support.inputs import Array, frozen
+from ..engines.result import Result
 from ..files.pilots.stated import ColumnNames
 from ..files.tables import listed
 from ..models import ModelLike
 from ..problem.design import Design
-from ..problem.ellipsoid import Ellipsoid
 from ..problem.priors import Prior
 from ..problem.problem import Problem
-from ..problem.region import Region
 from ..problem.terms import TermsLike
-from ..routes.result import Result
+from ..regions.base import Region
+from ..regions.ellipsoid import Ellipsoid
 from ..solve.exact import augment, exact_design
 from .analysis.doses import Dose
 from .analysis.estimate import fit

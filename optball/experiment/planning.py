@@ -11,11 +11,11 @@ from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen, whole_number
 from ..checker.information import information
 from ..criteria import Criterion, CriterionLike, D
+from ..engines.gate import criterion_for, reduces
+from ..engines.optimum import efficiency_of
+from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..routes.gate import criterion_for, reduces
-from ..routes.optimum import efficiency_of
-from ..routes.result import Result
 from ..solve.judging import DesignLike, as_points, efficiency
 from .rounding import checked_resolution, rounded_runs
 from .sheets import Reserve, RunSheet

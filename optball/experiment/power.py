@@ -14,12 +14,12 @@ from .._support.errors import InputError
 from .._support.inputs import Array, between_0_and_1, whole_number
 from ..checker.covariance import quantity_errors
 from ..criteria import CriterionLike, D
+from ..engines.gate import criterion_for
+from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem
 from ..problem.quantities import Quantity
 from ..problem.terms import ByTerm
-from ..routes.gate import criterion_for
-from ..routes.result import Result
 from ..solve.judging import DesignLike, as_points
 from .hypotheses import Hypothesis, Precision, Replicas, of_category, of_term
 from .replicas import with_runs

@@ -17,10 +17,10 @@ from .._support.inputs import Array
 from ..checker.covariance import is_regular, quantity_errors
 from ..checker.general.information import informed
 from ..criteria import Criterion, D
+from ..engines.optimum import efficiency_of
 from ..problem.design import Design
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose
-from ..routes.optimum import efficiency_of
 from ..solve.exact import augment, exact_design
 from . import failures
 from .replicas import fitted_batches, settings_of, with_runs

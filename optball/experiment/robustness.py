@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from .._support.display import Printable, Table, fixed, listing
 from .._support.inputs import Array, frozen
 from ..criteria import Criterion, CriterionLike
+from ..engines.gate import criterion_for
+from ..engines.general.setting import prior_of
+from ..engines.optimum import measured, optimum
+from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..routes.gate import criterion_for
-from ..routes.general.setting import prior_of
-from ..routes.optimum import measured, optimum
-from ..routes.result import Result
 from ..solve.exact import exact_design
 from ..solve.judging import DesignLike, as_points, efficiency
 from .textbook import rivals

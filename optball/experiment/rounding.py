@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen
 from ..criteria import Criterion
+from ..engines.gate import reduces
 from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
-from ..routes.gate import reduces
 
 Worth = Callable[[Array], Array]  # the sensitivity at coded points, 1 being a design's own level
 
@@ -54,7 +54,7 @@ def rounded_runs(
         return runs
     if reduces(problem, criterion):
         return problem.design(_near_points(problem, runs.points, steps, None))
-    from ..routes.general import engine, lattice
+    from ..engines.general import engine, lattice
 
     whole = runs if others is None else others.followed_by(runs)
     points = _near_points(problem, runs.points, steps, engine.surface(problem, whole, criterion))
@@ -96,7 +96,10 @@ def _neighbours(problem: Problem, steps: Array, roaming: bool, here: Array, idea
             moves.append(np.outer(np.append(strides, -strides), axis))
     points = here[:k] + np.vstack(moves)
     if roaming:  # and by jumps to anywhere in the region
-        sample, unit = problem.coding.in_units(problem.coding.survey[:, :k]), np.where(steps, steps, 1)
+        sample, unit = (
+            problem.coding.in_units(problem.coding.survey[:, :k]),
+            np.where(steps, steps, 1),
+        )
         points = np.vstack([points, np.where(steps, (sample / unit).round() * unit, sample)])
     points = np.unique(_tidy(points, steps), axis=0)
     allowed = region.radii(points) <= 1 + 4 * region.rounding

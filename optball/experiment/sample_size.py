@@ -14,12 +14,12 @@ from .._support.errors import InputError
 from .._support.inputs import between_0_and_1, instance, positive_number, whole_number
 from ..checker.covariance import is_regular
 from ..criteria import Criterion, CriterionLike
+from ..engines.gate import criterion_for
+from ..engines.optimum import measured, optimum
 from ..problem.design import Design
 from ..problem.factors import as_names
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose, Quantity, Subset
-from ..routes.gate import criterion_for
-from ..routes.optimum import measured, optimum
 from ..solve.exact import exact_design
 from . import failures, hypotheses
 from .hypotheses import Hypothesis, Precision, Replicas

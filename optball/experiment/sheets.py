@@ -15,12 +15,12 @@ from .._support.storage import PathLike
 from ..checker.covariance import quantity_errors, total_covariance
 from ..checker.information import Information
 from ..criteria import Criterion
+from ..engines.optimum import measured, optimum
+from ..engines.result import Result
 from ..files.spreadsheets import write_table
 from ..problem.design import Design, distinct_in_print, spare_name
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose, Quantity
-from ..routes.optimum import measured, optimum
-from ..routes.result import Result
 from . import failures
 from .failures import OFTEN, Chance
 from .rounding import decimals_of

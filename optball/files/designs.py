@@ -11,10 +11,10 @@ from .._support.errors import InputError
 from .._support.inputs import Array, Mask, instance
 from .._support.storage import PathLike, read_bytes
 from ..problem.design import Design
-from ..problem.ellipsoid import Ellipsoid
 from ..problem.factors import default_names
 from ..problem.problem import Problem
-from ..problem.region import Region
+from ..regions.base import Region
+from ..regions.ellipsoid import Ellipsoid
 from .labels import category_column
 from .names import matches
 from .numbers import last_digit

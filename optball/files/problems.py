@@ -13,15 +13,15 @@ from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, positive_number, whole_number
 from .._support.storage import PathLike
 from ..models import as_model
-from ..problem.box import Box
-from ..problem.ellipsoid import Ellipsoid
 from ..problem.factors import Factors, checked_categories, checked_names, default_names
 from ..problem.labels import aligned, factor_names, split_rows
 from ..problem.priors import Prior, WorstCase
 from ..problem.problem import Problem, count_factors, labels_and_guess
 from ..problem.quantities import Contrast, EffectiveDose, Quantity, Subset, named_dose
-from ..problem.region import Region, Shape
 from ..problem.terms import Terms
+from ..regions.base import Region, Shape
+from ..regions.box import Box
+from ..regions.ellipsoid import Ellipsoid
 from .cuts import read_cuts
 from .settings import PRIOR_KEYS, SHAPE_KEYS, TERM_KEYS, WORST_KEYS, Settings, read_settings
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from optball_solvers.general import singular
+from optball_solvers.approximate import singular
 from optball_solvers.general.landscape import Support
 from optball_solvers.nonlinear.general import has_tame_formula, point_model
 
 from .._support.errors import InputError
 from ..criteria import Criterion
+from ..engines.general import nonlinear, worst
+from ..engines.general.setting import Setting
 from ..problem.problem import Problem
-from ..routes.general import nonlinear, worst
-from ..routes.general.setting import Setting
 
 
 def setting_for(problem: Problem, criterion: Criterion) -> Setting:

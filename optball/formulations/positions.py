@@ -18,13 +18,13 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import finite_array, instance, whole_number
 from ..criteria import Criterion, CriterionLike
+from ..engines.ball.nonlinear import require_smooth
+from ..engines.canonical_form import canonical, user_design
+from ..engines.gate import criterion_for, reduces, require_reduces
+from ..engines.general.nonlinear import require_fit
+from ..engines.general.nonlinear_exact import first_runs
 from ..problem.design import Design, Orbits, require_room
 from ..problem.problem import Problem
-from ..routes.canonical_form import canonical, user_design
-from ..routes.gate import criterion_for, reduces, require_reduces
-from ..routes.general.nonlinear import require_fit
-from ..routes.general.nonlinear_exact import first_runs
-from ..routes.nonlinear import require_smooth
 from ..solve.judging import DesignLike, as_points
 from .general import pyomo_model, setting_for
 

@@ -12,8 +12,8 @@ from optball_solvers.convex import solve as conic
 from optball_solvers.nonlinear.ipopt import Ipopt, Outcome
 
 from .._support.errors import InputError
-from ..routes.canonical_form import solver_errors
-from ..routes.nonlinear import checked_binding
+from ..engines.ball.nonlinear import checked_binding
+from ..engines.canonical_form import solver_errors
 
 
 def solve(

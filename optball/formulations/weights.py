@@ -13,12 +13,12 @@ from optball_solvers.convex.general import candidate_model, worst_case_duals
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..criteria import CriterionLike
+from ..engines.ball.convex import candidate_design, grid_positions
+from ..engines.canonical_form import canonical, solver_errors
+from ..engines.gate import criterion_for, reduces, require_reduces
+from ..engines.general.convex import landscape_for
 from ..problem.priors import Prior
 from ..problem.problem import Problem
-from ..routes.canonical_form import canonical, solver_errors
-from ..routes.convex import candidate_design, grid_positions
-from ..routes.gate import criterion_for, reduces, require_reduces
-from ..routes.general.convex import landscape_for
 from ..solve.optimal import candidate_points
 from .general import setting_for
 

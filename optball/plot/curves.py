@@ -13,9 +13,9 @@ from optball_solvers.ball.canonical import Canonical
 
 from .._support.errors import InputError
 from .._support.inputs import Array, choice, finite_array, positive_number, whole_number
+from ..engines.canonical_form import solver_errors
 from ..models import Model, ModelLike, as_model
 from ..problem.problem import Problem
-from ..routes.canonical_form import solver_errors
 from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
 from ..solve.sweeps import sweep

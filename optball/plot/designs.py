@@ -11,12 +11,12 @@ from .._support.inputs import Array
 from ..checker.certificate import Sensitivity
 from ..checker.information import information
 from ..criteria import Criterion, CriterionLike, D
+from ..engines.found import in_full
+from ..engines.gate import criterion_for, reduces
+from ..engines.optimum import dual_matrix, optimum
+from ..engines.result import Result
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
-from ..routes.found import in_full
-from ..routes.gate import criterion_for, reduces
-from ..routes.optimum import dual_matrix, optimum
-from ..routes.result import Result
 from ..solve.judging import DesignLike, as_design, as_points
 from . import fields, orbit_pictures
 from .style import BLUE, GREY, ORANGE, POSITION, RED, Axes, axes, label, legend, response, title_of
@@ -189,7 +189,7 @@ def sensitivity(
 def _general_sensitivity(
     ax: Axes | None, problem: Problem, design: Design, criterion: Criterion
 ) -> Any:
-    from ..routes.general import engine
+    from ..engines.general import engine
 
     surface, name = engine.surface(problem, design, criterion), f"{criterion.name}-sensitivity"
     if surface is None:

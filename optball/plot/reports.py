@@ -8,9 +8,9 @@ from .._support.display import Printable, Table, as_html, rounded_down
 from .._support.errors import InputError
 from .._support.storage import PathLike, require_writable, write_atomically
 from .._version import __version__
+from ..engines.result import Result
 from ..experiment.planning import run_sheet
 from ..experiment.sheets import RunSheet
-from ..routes.result import Result
 from ..solve.optimal import optimal_design
 from .views import interactive, require_plotly
 

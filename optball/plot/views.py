@@ -13,11 +13,11 @@ from .._support.display import fixed, one_line
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, optional_module
 from ..criteria import Criterion
+from ..engines.gate import reduces
+from ..engines.optimum import optimum
+from ..engines.result import Result
 from ..problem.design import Design, Orbits, distinct_in_print
 from ..problem.problem import Problem
-from ..routes.gate import reduces
-from ..routes.optimum import optimum
-from ..routes.result import Result
 from ..solve.exact import exact_design
 from ..solve.judging import DesignLike, as_points
 from ..solve.optimal import optimal_design

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._support.errors import InputError
 from .._support.inputs import Array, Real
 from ..models import Model
-from .ellipsoid import Ellipsoid
-from .region import Region
+from ..regions.base import Region
+from ..regions.ellipsoid import Ellipsoid
 from .slope import Slope
 
 

@@ -27,10 +27,10 @@ from scipy import linalg
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices
+from ..regions.base import Region, Shape
+from ..regions.box import Box
 from . import faces
-from .box import Box
 from .formula_grammar import Term
-from .region import Region, Shape
 from .terms import Terms, padded
 
 _ON_THE_SPHERE = 0.6  # the share of a sample; most points of optimal designs lie there

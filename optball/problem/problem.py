@@ -17,14 +17,14 @@ from .._support.display import Printable, Table, decimals_for
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number, whole_number
 from ..models import Model, ModelLike, as_model
+from ..regions.base import Region
+from ..regions.ellipsoid import Ellipsoid
 from .canonical import CanonicalForm, Line
 from .coding import Coding
 from .design import Design
-from .ellipsoid import Ellipsoid
 from .factors import Categories, Factors, checked_categories, checked_names, default_names
 from .labels import Labels, factor_names, split_vector
 from .priors import Prior, WorstCase
-from .region import Region
 from .slope import OrbitCoding, Slope, at_center, resolving_grid
 from .terms import Terms, TermsLike, family_of, family_size, first_order
 

@@ -11,8 +11,8 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Real
 from ..models import Model
+from ..regions.ellipsoid import Ellipsoid
 from .coding import Coding
-from .ellipsoid import Ellipsoid
 from .factors import Factors
 from .terms import Terms
 

@@ -18,9 +18,9 @@ from .._support.inputs import Array, frozen, instance, whole_number
 from ..checker.certificate import TOLERANCE
 from ..checker.exact.certificate import ExactCertificate
 from ..criteria import NAMED, Criterion, CriterionLike, D
+from ..engines.gate import criterion_for, reduces
+from ..engines.result import Result
 from ..problem.problem import Problem
-from ..routes.gate import criterion_for, reduces
-from ..routes.result import Result
 from .exact import exact_design
 from .judging import efficiency
 from .optimal import optimal_design
@@ -167,11 +167,11 @@ def compare(
     runs = whole_number(problem.parameters if runs is None else runs, "runs", problem.parameters)
     papers = reduces(problem, criterion)
     if not papers:
-        from ..routes.general.quadrature import on_rule
+        from ..engines.general.quadrature import on_rule
 
         problem = on_rule(problem, 0)  # the routes must solve one and the same problem
     for route in ("convex", "nonlinear"):  # loading a solver is no part of its time
-        importlib.import_module(f"optball.routes.{'' if papers else 'general.'}{route}")
+        importlib.import_module(f"optball.engines.{'ball' if papers else 'general'}.{route}")
 
     methods = ("analytic" if papers else "general", "cvxpy", "ipopt")
     optima = [_run(name, partial(_weighted, problem, criterion, name)) for name in methods]
@@ -229,7 +229,7 @@ def _must_lead(row: Row, runs: int) -> bool:
         return False
     if row.result.method != "general":
         return True
-    from optball_solvers.general.exact import CLOSE, MANY
+    from optball_solvers.exact.restarts import CLOSE, MANY
 
     return runs <= MANY * row.result.problem.parameters or row.result.efficiency < 1 - CLOSE
 

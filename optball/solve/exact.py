@@ -15,15 +15,15 @@ from .._support.errors import InputError
 from .._support.inputs import Array, choice, instance, positive_number, whole_number
 from .._support.progress import Ticker
 from ..criteria import Criterion, CriterionLike
+from ..engines.ball import searches
+from ..engines.canonical_form import canonical, marginal, solver_errors, user_design
+from ..engines.gate import criterion_for, reduces
+from ..engines.optimum import judged, measured, optimum
+from ..engines.result import Result
+from ..engines.search_report import SearchReport, describe, describe_general
 from ..problem.design import Design, Orbits, require_room
 from ..problem.problem import Problem
 from ..problem.terms import first_order
-from ..routes import searches
-from ..routes.canonical_form import canonical, marginal, solver_errors, user_design
-from ..routes.gate import criterion_for, reduces
-from ..routes.optimum import judged, measured, optimum
-from ..routes.result import Result
-from ..routes.search_report import SearchReport, describe, describe_general
 from .judging import DesignLike, as_points
 from .optimal import require_solver_for
 
@@ -194,7 +194,7 @@ def _solve(
         raise InputError(f"exact designs need a smooth criterion; for {criterion.name}, try Phi20")
     require_room(runs + len(made or ()), problem.k)
     if method == "general" or not reduces(problem, criterion):
-        from ..routes.general import exact
+        from ..engines.general import exact
 
         method = "general" if method in ("auto", "search") else method
         with solver_errors():

@@ -12,13 +12,13 @@ from .._support.inputs import instance, optional_module, positive_number, whole_
 from ..checker.certificate import TOLERANCE, Certificate
 from ..checker.information import require_fit
 from ..criteria import Criterion, CriterionLike
+from ..engines.canonical_form import discretized
+from ..engines.gate import criterion_for, has_orbits, require_reduces
+from ..engines.optimum import efficiency_of, judged
+from ..engines.result import Result
 from ..problem.design import Design, Orbits
 from ..problem.factors import level_of
 from ..problem.problem import Problem
-from ..routes.canonical_form import discretized
-from ..routes.gate import criterion_for, has_orbits, require_reduces
-from ..routes.optimum import efficiency_of, judged
-from ..routes.result import Result
 
 DesignLike = Design | Orbits | Result | ArrayLike
 

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from .._support.errors import InputError, NotApplicableError
 from .._support.inputs import Array, choice, instance
 from ..criteria import Criterion, CriterionLike
+from ..engines.ball import analytic
+from ..engines.canonical_form import solver_errors
+from ..engines.found import Found
+from ..engines.gate import criterion_for, reduces, require_reduces
+from ..engines.optimum import dual_matrix, measured, optimum, solve_automatically
+from ..engines.result import Result
 from ..problem.problem import Problem
-from ..routes import analytic
-from ..routes.canonical_form import solver_errors
-from ..routes.found import Found
-from ..routes.gate import criterion_for, reduces, require_reduces
-from ..routes.optimum import dual_matrix, measured, optimum, solve_automatically
-from ..routes.result import Result
 from .judging import as_points
 
 METHODS = ("auto", "analytic", "general", "cvxpy", "ipopt")
@@ -87,7 +87,7 @@ def optimal_design(
     elif method == "cvxpy":
         found = _by_cvxpy(problem, criterion, grid, candidates, options)
     else:
-        from ..routes import nonlinear
+        from ..engines.ball import nonlinear
 
         with solver_errors():
             found = nonlinear.solve(
@@ -115,18 +115,18 @@ def _in_general(
     binding: str | None,
     options: Mapping[str, Any] | None,
 ) -> Found:
-    from ..routes.general import engine
+    from ..engines.general import engine
 
     if grid is not None:
         require_reduces(problem, criterion, "a grid of orbits")
     if method == "analytic":
         raise NotApplicableError("the theorems are only for the paper's problem")
     if method == "ipopt":
-        from ..routes.general import nonlinear
+        from ..engines.general import nonlinear
 
         return engine.by_solver(problem, criterion, partial(nonlinear.solve, binding, options))
     if method == "cvxpy":
-        from ..routes.general import convex
+        from ..engines.general import convex
 
         if candidates is None:
             return engine.by_solver(problem, criterion, partial(convex.solve, options))
@@ -141,7 +141,7 @@ def _in_general(
 
 def candidate_points(problem: Problem, candidates: ArrayLike, criterion: Criterion) -> Array:
     """The user's candidates for the general engine, checked."""
-    from ..routes.general import smooth
+    from ..engines.general import smooth
 
     pool = as_points(problem, candidates)
     if smooth.values(problem, problem.design(pool.points), criterion)[1] == -math.inf:
@@ -156,7 +156,7 @@ def _by_cvxpy(
     candidates: ArrayLike | None,
     options: Mapping[str, Any] | None,
 ) -> Found:
-    from ..routes import convex
+    from ..engines.ball import convex
 
     with solver_errors():
         if grid is not None:

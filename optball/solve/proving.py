@@ -14,10 +14,10 @@ from ..checker.certificate import TOLERANCE
 from ..checker.exact.certificate import ExactCertificate, exact_certificate
 from ..checker.information import information
 from ..criteria import CriterionLike, D
+from ..engines.gate import criterion_for, require_reduces
+from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..routes.gate import criterion_for, require_reduces
-from ..routes.result import Result
 from .judging import DesignLike, as_points, checked_tolerance
 
 

@@ -16,11 +16,11 @@ from .._support.display import Printable, Table, numeric_table
 from .._support.errors import InputError, NotApplicableError
 from .._support.inputs import Array, finite_array, frozen, whole_number
 from ..criteria import D
+from ..engines.ball import analytic
 from ..models import Model, ModelLike, as_model
 from ..problem.design import Orbits
 from ..problem.problem import Problem
 from ..problem.slope import resolving_grid, rounding_noise
-from ..routes import analytic
 
 _CHUNK = 32_768  # problems at a time, so that the working arrays stay in the cache
 

@@ -8,9 +8,9 @@ import numpy as np
 from .._support.errors import SolverError
 from .._support.inputs import Array
 from ..checker.information import information
+from ..engines.result import Result
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
-from ..routes.result import Result
 from ..solve.optimal import optimal_design
 from .conjectures import Predicate, conjecture
 

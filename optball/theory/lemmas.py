@@ -8,9 +8,9 @@ from scipy.optimize import brentq
 
 from optball_solvers.ball import polytopes, support
 
+from ..engines.canonical_form import marginal
 from ..problem.design import Orbits
 from ..problem.problem import Problem
-from ..routes.canonical_form import marginal
 from . import printed
 from .claims import Claim, Evidence, independent_orbits, is_optimal, over, plain_information
 from .theorems import SYMMETRIC, UNIMODAL

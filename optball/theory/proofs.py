@@ -15,9 +15,9 @@ from .._support.display import Printable, Table, rounded_down
 from .._support.inputs import Array
 from ..checker.rigorous.balls import Ball, above, below, interval, precision, variable
 from ..checker.rigorous.intensities import branches, intensity
+from ..engines.canonical_form import canonical
 from ..models import Model
 from ..problem.problem import Problem
-from ..routes.canonical_form import canonical
 from ..solve.exact import exact_design
 
 

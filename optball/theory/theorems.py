@@ -9,8 +9,8 @@ from scipy.optimize import root
 from optball_solvers.ball.polytopes import simplex
 
 from ..problem.design import Design, Orbits
-from ..problem.ellipsoid import Ellipsoid
 from ..problem.problem import Problem
+from ..regions.ellipsoid import Ellipsoid
 from ..solve.judging import certify
 from ..solve.optimal import optimal_design
 from . import printed

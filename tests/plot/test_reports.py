@@ -31,7 +31,7 @@ def test_the_report_holds_the_whole_sheet_and_its_verdicts(cli, tmp_path):
 
 
 def test_a_searched_optimum_is_not_called_certified(tmp_path, monkeypatch):
-    for module in ("checker.general.certificate", "routes.general.engine"):
+    for module in ("checker.general.certificate", "engines.general.engine"):
         monkeypatch.setattr(f"optball.{module}.worth_trying", lambda *_: False)
     problem = ob.Problem("logit", [0, 1, -2], terms="quadratic")
     ob.plot.report(tmp_path / "a.html", ob.exact_design(problem, 4))

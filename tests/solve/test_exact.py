@@ -20,8 +20,8 @@ from helpers import (
     problem_of,
 )
 from optball.criteria import as_criterion
-from optball.routes import searches
-from optball.routes.canonical_form import canonical, marginal
+from optball.engines.ball import searches
+from optball.engines.canonical_form import canonical, marginal
 from optball_solvers import budget
 from optball_solvers.ball.search import charts, frames
 from optball_solvers.ball.search.objective import Objective

@@ -15,7 +15,7 @@ from helpers import (
     logit,
     problem_of,
 )
-from optball.routes.canonical_form import canonical
+from optball.engines.canonical_form import canonical
 from optball.theory import printed
 from optball_solvers.ball import analytic, split
 

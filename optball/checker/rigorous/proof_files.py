@@ -9,8 +9,8 @@ from ..._support.errors import InputError
 from ..._support.inputs import finite_array, whole_number
 from ..._support.storage import PathLike, require_version
 from ...problem.design import Design
-from ...problem.ellipsoid import Ellipsoid
 from ...problem.problem import Problem
+from ...regions.ellipsoid import Ellipsoid
 from ..exact.branches import Branch
 from ..exact.certificate import ExactCertificate, slack
 from ..exact.tree import Tree

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from ..approximate.newton import reweighed
+from ..approximate.weighted import high_peaks, missing_points
 from ..general import support
 from ..general.landscape import Evaluation, Landscape, Support
-from ..general.newton import reweighed
-from ..general.weighted import high_peaks, missing_points
 from ..protocols import Array, Block, SolverFailure
 from .solve import Weights, design_constraints, solve
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from ..approximate.newton import reweighed
+from ..approximate.weighted import joined, missing_points
 from ..budget import Budget
 from ..general import support
 from ..general.landscape import Landscape, Support
-from ..general.newton import reweighed
-from ..general.weighted import joined, missing_points
 from ..protocols import Array, SolverFailure
 from .ipopt import Ipopt, Outcome
 

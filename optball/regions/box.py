@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, frozen
-from .region import Shape, checked_bounds
+from .base import Shape, checked_bounds
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)

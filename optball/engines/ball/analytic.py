@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from optball_solvers.ball.analytic import Candidate, candidates
 
-from .._support.errors import NotApplicableError, SolverError
-from ..criteria import Criterion, D
-from ..problem.design import Orbits
-from ..problem.problem import Problem
-from .canonical_form import canonical
-from .found import Found, checked
+from ..._support.errors import NotApplicableError, SolverError
+from ...criteria import Criterion, D
+from ...problem.design import Orbits
+from ...problem.problem import Problem
+from ..canonical_form import canonical
+from ..found import Found, checked
 
 
 def solve(problem: Problem, criterion: Criterion) -> Found:

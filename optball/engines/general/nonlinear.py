@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from optball_solvers.general import singular
+from optball_solvers.approximate import singular
 from optball_solvers.nonlinear import general
 
 from ..._support import limits
 from ..._support.errors import NotApplicableError
-from ..nonlinear import checked_binding
+from ..ball.nonlinear import checked_binding
 from .setting import Attempt, Setting
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import linalg
 from scipy.optimize import nnls
 
+from ..general.landscape import SHARPNESS, Evaluation, Landscape, Support
+from ..general.matrices import forms, whiteners
 from ..protocols import Array
-from .landscape import SHARPNESS, Evaluation, Landscape, Support
-from .matrices import forms, whiteners
 
 _STEPS = 40
 _DONE = 1e-10  # the most that the sensitivities may differ, relative to their mean

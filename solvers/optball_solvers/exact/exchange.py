@@ -12,9 +12,9 @@ which is exact for A and I.
 import numpy as np
 
 from ..budget import Budget
+from ..general.landscape import Landscape
+from ..general.matrices import whiteners
 from ..protocols import Array, Mask
-from .landscape import Landscape
-from .matrices import whiteners
 
 _LEAST_GAIN = 3e-6
 _RIDGE = 1e-8  # lets a singular design see which runs would mend it

@@ -6,13 +6,13 @@ from typing import Any
 
 from optball_solvers.nonlinear.drivers import optimal_orbits
 
-from .._support.errors import NotApplicableError
-from .._support.inputs import Array, choice, optional_module
-from ..criteria import Criterion
-from ..problem.design import Orbits
-from ..problem.problem import Problem
-from .canonical_form import canonical
-from .found import Found, checked
+from ..._support.errors import NotApplicableError
+from ..._support.inputs import Array, choice, optional_module
+from ...criteria import Criterion
+from ...problem.design import Orbits
+from ...problem.problem import Problem
+from ..canonical_form import canonical
+from ..found import Found, checked
 
 
 def solve(

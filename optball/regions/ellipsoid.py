@@ -12,7 +12,7 @@ from .._support import limits
 from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number
-from .region import Shape, checked_bounds
+from .base import Shape, checked_bounds
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)

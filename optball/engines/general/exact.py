@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from optball_solvers.approximate import singular, weighted
 from optball_solvers.budget import Budget
-from optball_solvers.general import singular, weighted
+from optball_solvers.exact.restarts import MANY, Findings, Search
 from optball_solvers.general.ascent import Accuracy, climb
-from optball_solvers.general.exact import MANY, Findings, Search
 from optball_solvers.general.landscape import Landscape, Support
 
 from ..._support.errors import InputError, NotApplicableError
@@ -18,8 +18,8 @@ from ...checker.general.information import coded
 from ...criteria import Criterion
 from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
+from ..ball.searches import SearchOutcome, SearchSettings
 from ..canonical_form import discretized
-from ..searches import SearchOutcome, SearchSettings
 from . import engine, own, quadrature, worst
 from .scores import Scores
 from .setting import Setting, in_order, prior_of

@@ -16,19 +16,19 @@ from optball_solvers.ball.search.objective import Objective
 from optball_solvers.ball.support import split_simplices
 from optball_solvers.budget import Budget, OutOfTime
 
-from .._support import limits
-from .._support.errors import InputError, NotApplicableError
-from .._support.inputs import Array
-from .._support.progress import Ticker
-from ..checker.certificate import TOLERANCE
-from ..checker.exact.bound import LevelBound
-from ..checker.exact.certificate import slack
-from ..checker.exact.tree import grow
-from ..criteria import Criterion, D
-from ..problem.design import Design, Orbits
-from ..problem.problem import Problem
-from .canonical_form import marginal
-from .search_report import with_exact_replicates
+from ..._support import limits
+from ..._support.errors import InputError, NotApplicableError
+from ..._support.inputs import Array
+from ..._support.progress import Ticker
+from ...checker.certificate import TOLERANCE
+from ...checker.exact.bound import LevelBound
+from ...checker.exact.certificate import slack
+from ...checker.exact.tree import grow
+from ...criteria import Criterion, D
+from ...problem.design import Design, Orbits
+from ...problem.problem import Problem
+from ..canonical_form import marginal
+from ..search_report import with_exact_replicates
 
 _TIDY = 1e-11  # the log efficiency that may be given up to make replicates exact
 _ADVISED = 4  # of the tree's highest leaves, each of which proposes a split of the runs

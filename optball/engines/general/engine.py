@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
+from optball_solvers.approximate.weighted import AIM
 from optball_solvers.general.landscape import Support
-from optball_solvers.general.weighted import AIM
 
 from ..._support.errors import SolverError
 from ...checker.certificate import TOLERANCE

@@ -14,16 +14,16 @@ from optball_solvers.convex.formulations import candidate_weights
 from optball_solvers.convex.solve import Weights, solve
 from optball_solvers.protocols import SolverFailure
 
-from .._support import limits
-from .._support.errors import InputError
-from .._support.inputs import Array, finite_array, frozen, whole_number
-from ..checker.information import information, require_fit
-from ..criteria import Criterion
-from ..problem.design import Design, Orbits
-from ..problem.problem import Problem
-from .canonical_form import canonical
-from .found import Found, checked
-from .result import Duals
+from ..._support import limits
+from ..._support.errors import InputError
+from ..._support.inputs import Array, finite_array, frozen, whole_number
+from ...checker.information import information, require_fit
+from ...criteria import Criterion
+from ...problem.design import Design, Orbits
+from ...problem.problem import Problem
+from ..canonical_form import canonical
+from ..found import Found, checked
+from ..result import Duals
 
 Options = Mapping[str, Any] | None
 

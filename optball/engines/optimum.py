@@ -16,7 +16,7 @@ from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.priors import Prior
 from ..problem.problem import Problem
-from . import analytic
+from .ball import analytic
 from .canonical_form import discretized, solver_errors
 from .found import Found, checked
 from .gate import reduces
@@ -45,13 +45,13 @@ def solve_automatically(problem: Problem, criterion: Criterion) -> Found:
 
 
 def _by_cvxpy(problem: Problem, criterion: Criterion) -> Found:
-    from . import convex
+    from .ball import convex
 
     return convex.adaptive_grid(problem, criterion)
 
 
 def _by_ipopt(problem: Problem, criterion: Criterion) -> Found:
-    from . import nonlinear
+    from .ball import nonlinear
 
     if not criterion.smooth:
         raise NotApplicableError("IPOPT gives no dual matrix to certify with")

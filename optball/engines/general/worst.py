@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.general.weighted import AIM
+from optball_solvers.approximate.weighted import AIM
 
 from ..._support.inputs import Array
 from ...checker.certificate import TOLERANCE, Certificate

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optball_solvers.general import singular, support
+from optball_solvers.approximate import singular
+from optball_solvers.general import support
 from optball_solvers.general.landscape import Landscape, Support
 from optball_solvers.general.rules import few_values
 

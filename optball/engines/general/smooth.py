@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.general.weighted import AIM
+from optball_solvers.approximate.weighted import AIM
 
 from ...checker.certificate import TOLERANCE
 from ...checker.general.certificate import Witness, certificate

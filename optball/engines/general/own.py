@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.general import singular, weighted
+from optball_solvers.approximate import singular, weighted
 from optball_solvers.general.landscape import Support
 
 from .setting import Attempt, Setting

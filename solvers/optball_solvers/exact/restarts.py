@@ -13,12 +13,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..budget import Budget
+from ..general import support
+from ..general.ascent import FINE, ROUGH, climb
+from ..general.landscape import Landscape, Support
+from ..general.rules import FEW
 from ..protocols import Array, Mask
-from . import support
-from .ascent import FINE, ROUGH, climb
 from .exchange import exchanged
-from .landscape import Landscape, Support
-from .rules import FEW
 
 _BATCH = 32
 _BATCH_WORK = 4e5  # multiplications in one evaluation of a batch

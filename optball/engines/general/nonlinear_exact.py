@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
+from optball_solvers.approximate import singular
 from optball_solvers.budget import OutOfTime
-from optball_solvers.general import singular, support
-from optball_solvers.general.exact import MANY, Findings
+from optball_solvers.exact.restarts import MANY, Findings
+from optball_solvers.general import support
 from optball_solvers.general.landscape import Support
 from optball_solvers.nonlinear.general import local_optimum
 
-from ..nonlinear import checked_binding
-from ..searches import SearchSettings
+from ..ball.nonlinear import checked_binding
+from ..ball.searches import SearchSettings
 from .nonlinear import require_fit
 from .setting import Setting
 

@@ -15,10 +15,10 @@ from ..._support.inputs import Array
 from ...checker.general.information import coded, informed
 from ...criteria import Criterion, D
 from ...problem.design import Design, Orbits
-from ...problem.ellipsoid import Ellipsoid
 from ...problem.priors import WorstCase
 from ...problem.problem import Problem
-from .. import analytic
+from ...regions.ellipsoid import Ellipsoid
+from ..ball import analytic
 from ..canonical_form import discretized
 from ..found import Found
 from ..gate import criterion_for, has_orbits, reduces

@@ -47,7 +47,7 @@ def test_ipopt_reaches_the_reference_silently(row, binding, capfd):
 @pytest.mark.parametrize("method", ["cvxpy", "ipopt"])
 def test_a_route_does_not_start_from_the_analytic_answer(method, monkeypatch):
     expected = ob.optimal_design(logit(), method=method)
-    monkeypatch.setattr("optball.routes.analytic.candidates", lambda _: iter(()))
+    monkeypatch.setattr("optball.engines.ball.analytic.candidates", lambda _: iter(()))
     result = ob.optimal_design(logit(), method=method)
     assert result.orbits.positions.tolist() == expected.orbits.positions.tolist()
 
@@ -200,7 +200,7 @@ def test_a_route_that_does_not_apply_says_why():
 
 def test_compare_catches_a_wrong_analytic_solver(monkeypatch):
     wrong = analytic.Candidate(0.42, -0.62, 0.4297, "system")
-    monkeypatch.setattr("optball.routes.analytic.candidates", lambda _: iter([wrong]))
+    monkeypatch.setattr("optball.engines.ball.analytic.candidates", lambda _: iter([wrong]))
     comparison = ob.compare(logit())
     assert not comparison.ok and verdicts(comparison)["analytic"] == "failed"
     assert verdicts(comparison)["cvxpy"] == verdicts(comparison)["ipopt"] == "optimal"
@@ -224,7 +224,7 @@ def test_compare_catches_a_weak_search(monkeypatch):
 
 
 def test_auto_never_returns_an_uncertified_design(monkeypatch):
-    monkeypatch.setattr("optball.routes.convex._ROUNDS", 1)
+    monkeypatch.setattr("optball.engines.ball.convex._ROUNDS", 1)
     with pytest.raises(ob.SolverError, match=r"two-orbit.*CVXPY guaranteed.*kink"):
         ob.optimal_design(ob.Problem("laplace", [0, 5]))
 

@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..budget import Budget
+from ..general import support
+from ..general.ascent import FINE, climb
+from ..general.landscape import Landscape, Support
 from ..protocols import Array
-from . import support, weighted
-from .ascent import FINE, climb
-from .landscape import Landscape, Support
+from . import weighted
 
 WITNESS = 2e-5
 LAST = (1e-7, 1e-9, 1e-11)

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..budget import Budget
+from ..general import support
+from ..general.ascent import FINE, ROUGH, Accuracy, climb, peaks
+from ..general.landscape import Evaluation, Landscape, Support
 from ..protocols import Array
-from . import support
-from .ascent import FINE, ROUGH, Accuracy, climb, peaks
-from .landscape import Evaluation, Landscape, Support
 from .newton import reweighed
 
 AIM = 5e-8  # for the greatest sensitivity, relative to an optimum's

@@ -1,0 +1,1 @@
+"""Where a run may go: ellipsoids, boxes, and parts of them."""
