@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import finite_array, whole_number
-from ..models import Model, as_model
+from ..models import GLM, as_model
 from ..problem.design import require_room
 from ..problem.problem import Problem
 from ..solve.exact import exact_design
@@ -36,7 +36,7 @@ class Cell(NamedTuple):
 
 
 def grid(
-    models: Sequence[str | Model] | str,
+    models: Sequence[str | GLM] | str,
     k: ArrayLike,
     *,
     beta1: ArrayLike,

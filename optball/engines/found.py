@@ -28,7 +28,9 @@ class Found:
     log_det: float
     log_value: float
     certificate: Certificate
-    dual: Any = None  # what a certificate needs beside the design: E's matrix, or a `Witness`
+    dual: Any = (
+        None  # what a certificate needs beside the design: E's matrix, or a `DualCertificate`
+    )
     method: str = ""
     status: str = "not_certified"
     case: str | None = None

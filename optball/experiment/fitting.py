@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask
-from ..models import Model
+from ..models import GLM
 from .separation import separated, sides_of
 
 _STEPS = 300
@@ -25,7 +25,7 @@ class NoEstimateError(InputError):
     """The likelihood has no maximum, or it was not reached."""
 
 
-def require_fittable(model: Model) -> str:
+def require_fittable(model: GLM) -> str:
     """The kind of the model's response."""
     if model.response is None:
         raise InputError(
@@ -34,7 +34,7 @@ def require_fittable(model: Model) -> str:
     return model.response
 
 
-def fit(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
+def fit(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
     """β for the predictor rows·β + offsets, from the sum of `trials` responses at each row.
 
     Raises:
@@ -58,7 +58,7 @@ def fit(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array)
     return beta
 
 
-def fit_each(model: Model, rows: Array, totals: Array, trials: Array) -> Array:
+def fit_each(model: GLM, rows: Array, totals: Array, trials: Array) -> Array:
     """β for each row of `totals`, and NaN where there is none. The design must be regular."""
     betas = np.full((len(totals), rows.shape[1]), np.nan)
     finite = ~separated(standardized(rows)[0], sides_of(model, totals, trials))
@@ -67,7 +67,7 @@ def fit_each(model: Model, rows: Array, totals: Array, trials: Array) -> Array:
     return betas
 
 
-def covariance(model: Model, rows: Array, z: Array, trials: Array) -> Array:
+def covariance(model: GLM, rows: Array, z: Array, trials: Array) -> Array:
     """The inverse of the expected information at the predictors `z`, which may be a batch."""
     scaled, back = standardized(rows)
     sizes = np.sqrt(trials * np.exp(np.maximum(model.log(z), -500)))
@@ -84,7 +84,7 @@ def standardized(rows: Array) -> tuple[Array, Array]:
     return np.column_stack([rows[:, 0], (rows[:, 1:] - center) / scale]), back
 
 
-def _maxima(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
+def _maxima(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
     """The highest maximum reached for each row of `totals`; NaN if the score did not vanish."""
     rows, back = standardized(rows)
     if model.response == "normal":  # least squares, which needs no iteration
@@ -105,7 +105,7 @@ def _maxima(model: Model, rows: Array, totals: Array, trials: Array, offsets: Ar
     return np.where(vanished[best, None], betas[best] @ back.T, np.nan)
 
 
-def _starts(model: Model, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
+def _starts(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
     """Indexed by [set of responses, start, parameter]. The first start has no slopes."""
     parameters = rows.shape[1]
     level = np.zeros((len(totals), 1, parameters))
@@ -129,7 +129,7 @@ class _Climb:
     """Newton's method on a batch of log-likelihoods, one for each row of `totals`."""
 
     def __init__(
-        self, model: Model, rows: Array, totals: Array, trials: Array, offsets: Array
+        self, model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array
     ) -> None:
         self._model, self._rows, self._offsets = model, rows, offsets
         self._totals, self._trials = totals, trials

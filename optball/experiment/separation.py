@@ -9,14 +9,14 @@ import numpy as np
 from scipy.optimize import linprog, nnls
 
 from .._support.inputs import Array, Mask
-from ..models import Model
+from ..models import GLM
 
 _PART = 20  # points for each parameter
 _TOUCHING = 1e-7  # points this near a separating plane, in whitened units, lie on it
 _SUSPECT_WEIGHT = 1e6
 
 
-def sides_of(model: Model, totals: Array, trials: Array) -> Array:
+def sides_of(model: GLM, totals: Array, trials: Array) -> Array:
     """At each point: −1 if every response is 0, +1 if every one is a success, and else 0."""
     if model.response == "normal":  # which has no least or greatest value
         return np.zeros(np.shape(totals))

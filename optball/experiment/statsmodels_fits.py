@@ -11,7 +11,7 @@ from .._support.errors import InputError
 from .._support.inputs import Array
 from ..files.names import matches
 from ..files.pilots.observations import Observations
-from ..models import Model, NegativeBinomial, as_model
+from ..models import GLM, NegativeBinomial, as_model
 from ..problem.factors import Factors
 from .statsmodels_terms import recovered
 
@@ -24,7 +24,7 @@ _FROM_FORMULA = re.compile(r"^(I|C|Q|bs|cr|cc|te|center|scale|standardize|np\.\w
 class ForeignFit(NamedTuple):
     """The estimate and its covariance are in optball's order of terms."""
 
-    model: Model
+    model: GLM
     seen: Observations
     beta: Array
     covariance: Array
@@ -74,7 +74,7 @@ def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
     )
 
 
-def _responses(source: Any, kind: str, model: Model) -> tuple[Array, Array, Array]:
+def _responses(source: Any, kind: str, model: GLM) -> tuple[Array, Array, Array]:
     """Each row's total, the runs behind it, and how many equal rows it stands for."""
 
     def weights(name: str) -> Array:
@@ -101,7 +101,7 @@ def _responses(source: Any, kind: str, model: Model) -> tuple[Array, Array, Arra
     return (means * trials).round(6), trials, repeats
 
 
-def _scale_estimate(source: Any, model: Model) -> str | None:
+def _scale_estimate(source: Any, model: GLM) -> str | None:
     chosen = getattr(source, "scaletype", None)
     if isinstance(chosen, str):
         return chosen.lower()
@@ -125,7 +125,7 @@ def _require_plain(result: Any, kind: str) -> None:
         raise InputError("the GEE did not converge")
 
 
-def _model_of(family: Any) -> Model:
+def _model_of(family: Any) -> GLM:
     # By exact names: statsmodels derives its other links from Logit, so isinstance would mislead.
     kind, link = type(family).__name__, type(family.link).__name__.lower()
     if kind == "Binomial" and link in _LINKS:

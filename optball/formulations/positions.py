@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from optball_solvers.ball.canonical import Canonical, Marginal
 from optball_solvers.ball.search import starts
 from optball_solvers.ball.support import split_simplices as simplex_points
-from optball_solvers.general.landscape import Support
+from optball_solvers.general.objective import Support
 from optball_solvers.nonlinear import drivers
 from optball_solvers.nonlinear import formulations as nonlinear
 from optball_solvers.nonlinear.general import read_support

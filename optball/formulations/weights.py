@@ -16,7 +16,7 @@ from ..criteria import CriterionLike
 from ..engines.ball.convex import candidate_design, grid_positions
 from ..engines.canonical_form import canonical, solver_errors
 from ..engines.gate import criterion_for, reduces, require_reduces
-from ..engines.general.convex import landscape_for
+from ..engines.general.convex import objective_for
 from ..problem.priors import Prior
 from ..problem.problem import Problem
 from ..solve.optimal import candidate_points
@@ -79,7 +79,7 @@ def candidate_weights(
     if not reduces(problem, criterion):
         setting = setting_for(problem, criterion)
         coded = setting.coding.encode(candidate_points(problem, points, criterion))
-        return candidate_model(landscape_for(setting, coded), coded, setting.shift)
+        return candidate_model(objective_for(setting, coded), coded, setting.shift)
     coded = problem.to_canonical(candidate_design(problem, points).points)
     with solver_errors():
         return convex.candidate_weights(canonical(problem), coded, criterion)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from .._support.errors import InputError
 from .._support.inputs import Real, choice
-from .base import Model
 from .binary import Cauchit, ComplementaryLogLog, Laplace, Logit, LogLog, Probit
 from .custom import Intensity
+from .glm import GLM
 from .monotone import (
     ExponentialCensoring,
     Linear,
@@ -17,15 +17,15 @@ from .monotone import (
 )
 
 __all__ = [
+    "GLM",
     "ExponentialCensoring",
     "Intensity",
-    "Model",
     "NegativeBinomial",
     "TypeICensoring",
     "UniformCensoring",
 ]
 
-ModelLike = str | Model | Callable[[Real], Real]
+ModelLike = str | GLM | Callable[[Real], Real]
 
 _PLAIN = {
     model.name: model
@@ -34,7 +34,7 @@ _PLAIN = {
         Linear(),
     )
 }  # fmt: skip
-_WITH_PARAMETER: dict[str, tuple[Callable[[float], Model], str]] = {
+_WITH_PARAMETER: dict[str, tuple[Callable[[float], GLM], str]] = {
     "negative-binomial": (NegativeBinomial, "DISPERSION"),
     "type1-censoring": (TypeICensoring, "TIME"),
     "uniform-censoring": (UniformCensoring, "TIME"),
@@ -43,9 +43,9 @@ _WITH_PARAMETER: dict[str, tuple[Callable[[float], Model], str]] = {
 NAMES = (*_PLAIN, *(f"{name}:{label}" for name, (_, label) in _WITH_PARAMETER.items()))
 
 
-def as_model(model: ModelLike) -> Model:
+def as_model(model: ModelLike) -> GLM:
     """A model from a name such as "logit" or "negative-binomial:0.5", a function, or itself."""
-    if isinstance(model, Model):
+    if isinstance(model, GLM):
         return model
     if isinstance(model, type):
         raise InputError(f"the model must be an instance: call {model.__name__}(...)")

@@ -11,10 +11,10 @@ from scipy import special
 from scipy.optimize import brentq
 
 from .._support.inputs import Array, Real
-from .base import LOG_2PI, Derivatives, Model, capped_exp
+from .glm import GLM, LOG_2PI, Derivatives, capped_exp
 
 
-class Binary(Model):
+class Binary(GLM):
     """The likelihood is kept in logs, so that an outcome far in a tail counts for what it is."""
 
     response = "binary"

@@ -10,7 +10,7 @@ import numpy as np
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Real, assign, finite_array
-from .base import Model, merged_grid
+from .glm import GLM, merged_grid
 
 _SPACING = 0.02  # of the predictor, on the grid that resolves an unknown function
 _EVEN_NODES = 50_001  # a longer scan keeps more nodes only where log λ bends
@@ -23,7 +23,7 @@ _DIFFERENCES = np.array([[1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / 12
 
 
 @dataclass(frozen=True, repr=False)
-class Intensity(Model):
+class Intensity(GLM):
     """A model given by its intensity λ(z), which must be positive wherever the region reaches.
 
     The checker assumes that λ has no feature narrower than about 0.05 in z.

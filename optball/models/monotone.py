@@ -12,12 +12,12 @@ from scipy import special
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Real, assign, positive_number
-from .base import Derivatives, Model, capped_exp
+from .glm import GLM, Derivatives, capped_exp
 
 _MOST_COUNT = 1e15  # floats hold every whole number up to here
 
 
-class Linear(Model):
+class Linear(GLM):
     """A normal response of constant variance, so λ = 1."""
 
     name, log_concave, theorem, response = "linear", True, 1, "normal"
@@ -53,7 +53,7 @@ def _expected_total(z: Array, trials: Array) -> Array:
     return total
 
 
-class Poisson(Model):
+class Poisson(GLM):
     """Counts with a log link: λ = exp(z)."""
 
     name, log_concave, theorem, response = "poisson", True, 1, "count"
@@ -95,7 +95,7 @@ class Poisson(Model):
         return math.inf
 
 
-class _Saturating(Model):
+class _Saturating(GLM):
     """λ is a multiple of the logistic function of z − landmark."""
 
     log_concave, theorem = True, 1
@@ -199,7 +199,7 @@ class ExponentialCensoring(_Saturating):
 
 
 @dataclass(frozen=True, repr=False)
-class _CensoredBy(Model):
+class _CensoredBy(GLM):
     """Hazard exp(z) in a study that ends at `time`; below, t = time·exp(z)."""
 
     time: float

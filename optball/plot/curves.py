@@ -14,7 +14,7 @@ from optball_solvers.ball.canonical import Canonical
 from .._support.errors import InputError
 from .._support.inputs import Array, choice, finite_array, positive_number, whole_number
 from ..engines.canonical_form import solver_errors
-from ..models import Model, ModelLike, as_model
+from ..models import GLM, ModelLike, as_model
 from ..problem.problem import Problem
 from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
@@ -151,7 +151,7 @@ def strategies(
 
 
 def _strategy_curves(
-    model: Model, k: int, beta0: Array, beta1: float, poles: list[paper.Split]
+    model: GLM, k: int, beta0: Array, beta1: float, poles: list[paper.Split]
 ) -> list[Array]:
     optima, columns = sweep(model, k, beta0=beta0, beta1=beta1), []
     for b, x, y, log_det in zip(beta0, optima.upper, optima.lower, optima.log_det, strict=True):

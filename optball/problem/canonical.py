@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Real
-from ..models import Model
+from ..models import GLM
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from .slope import Slope
@@ -26,7 +26,7 @@ class Line(NamedTuple):
 class CanonicalForm:
     """For any other problem, each of these raises an error that says so."""
 
-    model: Model
+    model: GLM
     region: Region
     slope: Slope | None
     _line: Line | None

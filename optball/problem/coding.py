@@ -73,7 +73,7 @@ class Coding:
         rows, bounds = region.cuts
         lengths = np.linalg.norm(whole.encode_slopes(rows), axis=1)
         self.cuts = rows / lengths[:, None], bounds / lengths
-        self.wall_count = len(rows) + (self.shell is not None)
+        self.constraint_count = len(rows) + (self.shell is not None)
 
     def encode(self, points: Array) -> Array:
         """From the user's points to coded ones."""
@@ -148,7 +148,7 @@ class Coding:
         rows = [math.prod(atoms[atom] for atom in term) for term in self.monomials]
         if self.mix is not None:
             rows = [_combined(row, rows) for row in self.mix]
-        return np.fromiter(rows, dtype=object), self.wall_formulas(u, functions.exp)
+        return np.fromiter(rows, dtype=object), self.constraint_formulas(u, functions.exp)
 
     def unit_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
         """`in_units`, for such objects."""
@@ -156,7 +156,7 @@ class Coding:
         x = [_combined(row, u) + float(c) for row, c in zip(steps, self.shape.center, strict=True)]
         return [exp(one) if log else one for one, log in zip(x, logged, strict=True)]
 
-    def wall_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
+    def constraint_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
         """`walls`, likewise."""
         x = self.unit_formulas(u, exp)
         walls = [_combined(row, x) + -float(bound) for row, bound in zip(*self.cuts, strict=True)]
@@ -173,7 +173,7 @@ class Coding:
         if self.round:
             u = u / np.maximum(np.sqrt(np.vecdot(u, u)), 1)[..., None]
         u = np.clip(u, -1, 1)
-        if self.wall_count:
+        if self.constraint_count:
             x = self.in_units(u)
             moved = self.shape.encode(self.terms.factors.scaled(self.region.drawn_in(x)))
             u = np.where(self.region.radii(x)[..., None] > 1 + 1e-15, np.clip(moved, -1, 1), u)
@@ -188,7 +188,9 @@ class Coding:
         else:
             u = rng.uniform(-1, 1, (count, self.k)) / (1 - (_AT_A_LIMIT if self.k > 1 else 0.1))
         coded = self.inside(np.column_stack([u, np.arange(count) % self.groups]))
-        if self.wall_count:  # walls may leave little of the sample inside, so move some of it in
+        if (
+            self.constraint_count
+        ):  # walls may leave little of the sample inside, so move some of it in
             depth = np.maximum(rng.uniform(-3, 1, (count, 1)), 0)
             coded[:, : self.k] += depth * (self.center - coded[:, : self.k])
             coded = self.inside(coded)

@@ -26,7 +26,7 @@ _CHUNK = 2**14
 @lru_cache(maxsize=4)
 def region_moments(coding: Coding) -> Array:
     numeric = [tuple(atom for atom in term if atom <= coding.k) for term in coding.monomials]
-    if coding.wall_count:
+    if coding.constraint_count:
         moments = _sampled(coding)
     else:
         mean = _on_ball(coding.turn) if coding.round else _on_cube

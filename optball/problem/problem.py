@@ -16,7 +16,7 @@ from .._support import limits
 from .._support.display import Printable, Table, decimals_for
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number, whole_number
-from ..models import Model, ModelLike, as_model
+from ..models import GLM, ModelLike, as_model
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from .canonical import CanonicalForm, Line
@@ -74,7 +74,7 @@ class Problem(CanonicalForm, Printable):
         ('intercept', 'x1', 'x2', 'x1^2', 'x2^2', 'x1:x2')
     """
 
-    model: Model
+    model: GLM
     beta: Array
     region: Region
     prior: Prior | WorstCase | None

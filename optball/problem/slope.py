@@ -10,7 +10,7 @@ from scipy.linalg import norm
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Real
-from ..models import Model
+from ..models import GLM
 from ..regions.ellipsoid import Ellipsoid
 from .coding import Coding
 from .factors import Factors
@@ -88,14 +88,14 @@ def at_center(beta: Array, center: Array) -> float:
     return float(sum(Fraction(b) * Fraction(x) for b, x in pairs))
 
 
-def rounding_noise(model: Model, beta0: Real, beta1: Real, position: Real) -> Real:
+def rounding_noise(model: GLM, beta0: Real, beta1: Real, position: Real) -> Real:
     """The rounding error of log λ at a position, from its own size and from that of z."""
     z = beta0 + beta1 * position
     size = np.abs(model.log(z)) + np.maximum(np.abs(model.slope(z)), 1) * (np.abs(beta0) + beta1)
     return size * np.finfo(float).eps
 
 
-def resolving_grid(model: Model, beta0: float, beta1: float) -> Array:
+def resolving_grid(model: GLM, beta0: float, beta1: float) -> Array:
     """The model's grid, unless floating point cannot tell good designs from bad ones there."""
     if (abs(beta0) + beta1) * np.finfo(float).eps <= limits.LOG_INTENSITY_NOISE:
         grid = model.grid(beta0, beta1)

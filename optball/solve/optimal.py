@@ -141,10 +141,10 @@ def _in_general(
 
 def candidate_points(problem: Problem, candidates: ArrayLike, criterion: Criterion) -> Array:
     """The user's candidates for the general engine, checked."""
-    from ..engines.general import smooth
+    from ..engines.general import bayesian
 
     pool = as_points(problem, candidates)
-    if smooth.values(problem, problem.design(pool.points), criterion)[1] == -math.inf:
+    if bayesian.values(problem, problem.design(pool.points), criterion)[1] == -math.inf:
         raise InputError("no weights on these candidate points estimate all that is asked")
     return pool.points
 

@@ -17,7 +17,7 @@ from .._support.errors import InputError, NotApplicableError
 from .._support.inputs import Array, finite_array, frozen, whole_number
 from ..criteria import D
 from ..engines.ball import analytic
-from ..models import Model, ModelLike, as_model
+from ..models import GLM, ModelLike, as_model
 from ..problem.design import Orbits
 from ..problem.problem import Problem
 from ..problem.slope import resolving_grid, rounding_noise
@@ -90,7 +90,7 @@ def sweep(model: ModelLike, k: int, *, beta0: ArrayLike, beta1: ArrayLike) -> Sw
     return Sweep(*(frozen(np.array(column)) for column in columns))
 
 
-def _solve(model: Model, problems: Canonical) -> Array:
+def _solve(model: GLM, problems: Canonical) -> Array:
     beta0, beta1 = problems.beta0, problems.beta1
     design = np.full((3, beta0.size), np.nan)
     if model.theorem is not None:
@@ -107,7 +107,7 @@ def _solve(model: Model, problems: Canonical) -> Array:
     return np.vstack([design, log_det])
 
 
-def _checked(model: Model, k: int, beta0: float, beta1: float) -> list[float]:
+def _checked(model: GLM, k: int, beta0: float, beta1: float) -> list[float]:
     try:
         orbits = analytic.solve(Problem.canonical(model, k, beta0, beta1), D).design
     except NotApplicableError:

@@ -16,7 +16,7 @@ from .._support.inputs import Array
 from ..checker.rigorous.balls import Ball, above, below, interval, precision, variable
 from ..checker.rigorous.intensities import branches, intensity
 from ..engines.canonical_form import canonical
-from ..models import Model
+from ..models import GLM
 from ..problem.problem import Problem
 from ..solve.exact import exact_design
 
@@ -53,7 +53,7 @@ class _Setting:
 
     def __init__(self, model: str, k: int, beta0: str, beta1: str) -> None:
         self.problem = Problem.canonical(model, k, float(beta0), float(beta1))
-        self.model: Model = self.problem.model
+        self.model: GLM = self.problem.model
         self.k, self.beta0, self.beta1 = k, arb(beta0), arb(beta1)
         (self._formula,) = branches(self.model, arb(0, 1e9))
         self.title = f"{model}, k = {k}, beta = ({beta0}, {beta1})"

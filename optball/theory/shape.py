@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._support.display import Printable, Table, fixed, listing
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array
-from ..models import Model, ModelLike, as_model
+from ..models import GLM, ModelLike, as_model
 from ..problem.problem import Problem
 from .signs import Signs, difference_noise, first_kink, sign_runs, turning_signs
 
@@ -117,7 +117,7 @@ def conditions(subject: Problem | ModelLike, span: ArrayLike | None = None) -> C
     return Conditions(model.name, (low, high), found, mode, threshold, theorem, conclusion)
 
 
-def _grid(model: Model, low: float, high: float) -> Array:
+def _grid(model: GLM, low: float, high: float) -> Array:
     """Even points; on a long range, more of them near the model's landmark."""
     if high - low <= 40:
         return np.linspace(low, high, 1000)
@@ -125,7 +125,7 @@ def _grid(model: Model, low: float, high: float) -> Array:
     return anchor + np.sinh(np.linspace(np.arcsinh(low - anchor), np.arcsinh(high - anchor), 4000))
 
 
-def _defined(model: Model, z: Array) -> Array:
+def _defined(model: GLM, z: Array) -> Array:
     try:
         return np.isfinite(model.log(z))
     except InputError:
@@ -136,7 +136,7 @@ def _defined(model: Model, z: Array) -> Array:
         )
 
 
-def _smoothness(model: Model, z: Array) -> Condition:
+def _smoothness(model: GLM, z: Array) -> Condition:
     statement = "lambda is positive and smooth"
     if not (defined := _defined(model, z)).all():
         point = float(z[defined.argmin()])
@@ -146,7 +146,7 @@ def _smoothness(model: Model, z: Array) -> Condition:
     return Condition(statement, True)
 
 
-def _slope_signs(model: Model, z: Array) -> Signs:
+def _slope_signs(model: GLM, z: Array) -> Signs:
     return sign_runs(model.slope, z, difference_noise(model, z, 1))
 
 
@@ -163,7 +163,7 @@ def _pattern(
 
 
 def _landmarks(
-    model: Model, low: float, high: float, rise: Signs, turn: Signs
+    model: GLM, low: float, high: float, rise: Signs, turn: Signs
 ) -> tuple[float | None, float | None]:
     """The mode and the threshold: on the range, or else on a wider one."""
     wide = _grid(model, min(low, _WIDE[0]), max(high, _WIDE[1]))
@@ -174,7 +174,7 @@ def _landmarks(
     return mode, turn.zeros[0] if len(turn.signs) == 2 else None
 
 
-def _growth(model: Model, high: float) -> Condition:
+def _growth(model: GLM, high: float) -> Condition:
     """(A5), by whether u/z² still grows over the last doubling of z that can be computed."""
     z = np.geomspace(1, max(4 * high, 4096), 49)
     z = z[np.logical_and.accumulate(_defined(model, z))]
@@ -188,7 +188,7 @@ def _growth(model: Model, high: float) -> Condition:
     return Condition(statement, False, (float(z[-2]), float(z[-1])), detail)
 
 
-def _symmetry(model: Model, mode: float | None, z: Array) -> Condition:
+def _symmetry(model: GLM, mode: float | None, z: Array) -> Condition:
     statement = "lambda is symmetric about its mode"
     if mode is None:
         return Condition(statement, False, (float(z[0]), float(z[-1])), "there is no single mode")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._support.inputs import Array, Real
-from ..models import Intensity, Model
+from ..models import GLM, Intensity
 
 _STEP = 2.0**-8
 
@@ -32,7 +32,7 @@ def sign_runs(function: Callable[[Real], Real], z: Array, noise: Real) -> Signs:
     return Signs(signs[firsts].tolist(), z[firsts].tolist(), zeros)
 
 
-def difference_noise(model: Model, z: Array, order: int) -> Real:
+def difference_noise(model: GLM, z: Array, order: int) -> Real:
     """The rounding error of a derivative of log λ, where it comes from differences."""
     if not isinstance(model, Intensity):
         return 0.0
@@ -42,7 +42,7 @@ def difference_noise(model: Model, z: Array, order: int) -> Real:
     return 10 * (measured + 1e-15 * (1 + np.abs(model.log(z)))) * 512.0**order
 
 
-def turning(model: Model, z: Real, step: float = _STEP) -> Real:
+def turning(model: GLM, z: Real, step: float = _STEP) -> Real:
     """u‴/u for u = 1/λ, scaled to stay in range. u″ is injective where this keeps its sign."""
     slope, curvature = np.clip(model.slope(z), -1e90, 1e90), model.curvature(z)
     near, far = (model.curvature(z + h) - model.curvature(z - h) for h in (step, 2 * step))
@@ -51,13 +51,13 @@ def turning(model: Model, z: Real, step: float = _STEP) -> Real:
     return (3 * (slope / size) * curvature - third / size) / size**2 - (slope / size) ** 3
 
 
-def turning_signs(model: Model, z: Array) -> Signs:
+def turning_signs(model: GLM, z: Array) -> Signs:
     spread = np.abs(turning(model, z) - turning(model, z, 2 * _STEP))
     noise = 4 * spread + 1e-12 + difference_noise(model, z, 3) / (1 + np.abs(model.slope(z))) / 10
     return sign_runs(lambda x: turning(model, x), z, noise)
 
 
-def first_kink(model: Model, z: Array) -> float | None:
+def first_kink(model: GLM, z: Array) -> float | None:
     """A point where log λ has no derivative: declared, or found by zooming in on sharp bends."""
     for kink in model.kinks:
         if z[0] <= kink <= z[-1]:

@@ -122,7 +122,7 @@ class Space(Protocol):
     k: int
     round: bool  # whether u is in the ball
     groups: int
-    wall_count: int
+    constraint_count: int
     counts: Array  # the parameters that each term stands for
     mirror: Array | None  # signs; if given, half of each point is at the image with rows·signs
 

@@ -48,7 +48,7 @@ class CellSet(NamedTuple):
 def cell_work(coding: Coding, betas: int) -> int:
     """Numbers computed for one cell, roughly."""
     size, coefficients = len(coding.counts), 2 + coding.k + pairs(coding.k)[0].size
-    return coefficients * (betas * (size + 12) + 4 * size + 6 * coding.wall_count + 20)
+    return coefficients * (betas * (size + 12) + 4 * size + 6 * coding.constraint_count + 20)
 
 
 def worth_trying(coding: Coding, betas: int, effort: float) -> bool:
@@ -64,7 +64,7 @@ def bounded(
     """The highest peak, and a bound at most `gap` above it or at `floor`; None if it costs more."""
     coding, k = surface.coding, surface.coding.k
     bounds, groups = _Bounds(surface), np.arange(coding.groups)
-    walls = coding.wall_count + coding.round
+    walls = coding.constraint_count + coding.round
     cells = CellSet(
         np.zeros((k, groups.size)),
         np.ones((k, groups.size)),
@@ -159,7 +159,9 @@ class _Bounds:
         )
 
     def _walls(self, u: list[Taylor]) -> list[Taylor]:
-        walls = self._coding.wall_formulas(u, Taylor.exp) if self._coding.wall_count else []
+        walls = (
+            self._coding.constraint_formulas(u, Taylor.exp) if self._coding.constraint_count else []
+        )
         if self._coding.round:
             walls.append(sum((one * one for one in u[1:]), start=u[0] * u[0] + -1.0))
         return walls

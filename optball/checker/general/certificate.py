@@ -5,7 +5,7 @@ By concavity, at any regular design ξ₀ with sensitivity s, every design ξ ha
     Σ π·log φ(ξ) ≤ Σ π·log φ(ξ₀) + log max s.
 
 Usually ξ₀ is the design to be judged. A singular design has no sensitivity, and the worst case has
-no π. Then a `Witness` supplies them. It may come from anywhere: a poor one only weakens the bound.
+no π. Then a `DualCertificate` supplies them. A poor one only weakens the bound.
 """
 
 import math
@@ -31,7 +31,7 @@ _ROTATABLE = 1e-4
 _GAP = 1e-7  # between the highest peak and the bound, unless the tolerance asks for less
 
 
-class Witness(NamedTuple):
+class DualCertificate(NamedTuple):
     """A regular design and a prior. `offsets` are subtracted from each β's log φ."""
 
     design: Design | Orbits
@@ -41,7 +41,7 @@ class Witness(NamedTuple):
 
 
 def surface_of(
-    problem: Problem, criterion: Criterion, witness: Witness
+    problem: Problem, criterion: Criterion, witness: DualCertificate
 ) -> tuple[Surface | None, float]:
     """The witness's sensitivity, or None if it is singular; and its mean of log φ − offset."""
     used = witness.weights > 0
@@ -56,7 +56,7 @@ def surface_of(
 def certificate(
     problem: Problem,
     criterion: Criterion,
-    witness: Witness,
+    witness: DualCertificate,
     log_value: float | None = None,
     effort: float = FULL_EFFORT,
     tolerance: float = TOLERANCE,

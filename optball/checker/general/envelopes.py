@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._support.inputs import Array
-from ...models import Model
+from ...models import GLM
 
 _EVEN_NODES = 4001
 _STEP = 1e-4  # of the differences that give the third derivative of log λ
@@ -13,7 +13,7 @@ _SAFETY = np.log([1.01, 1.25])  # for what the two may rise between nodes
 class Envelopes:
     """It relies, as the whole checker does, on the model's grid resolving λ."""
 
-    def __init__(self, model: Model, low: float, high: float) -> None:
+    def __init__(self, model: GLM, low: float, high: float) -> None:
         middle, half = (low + high) / 2, (high - low) / 2 + 1e-6
         grid = model.grid(middle, half)
         finer = np.interp(np.arange(4 * grid.size - 3) / 4, np.arange(grid.size), grid)

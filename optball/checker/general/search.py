@@ -40,7 +40,7 @@ def highest(surface: Surface, design: Array) -> Peak:
 def climbed(surface: Surface, starts: Array) -> Peak:
     """The highest of the peaks above these points."""
     points, values = _ascended(surface, starts)
-    if surface.coding.wall_count:
+    if surface.coding.constraint_count:
         order = np.argsort(-values)
         distinct = np.sort(np.unique(points[order].round(1), axis=0, return_index=True)[1])
         finished = [_along_walls(surface, one) for one in points[order[distinct[:_WITH_WALLS]]]]
@@ -67,7 +67,7 @@ def _ascended(surface: Surface, points: Array) -> tuple[Array, Array]:
         points = np.where(better[:, None], trials, points)
         values = np.where(better, new_values, values)
         gradients = np.where(better[:, None], new_gradients, gradients)
-        if step in _SHORTLIST_AT and len(points) > 20 and not surface.coding.wall_count:
+        if step in _SHORTLIST_AT and len(points) > 20 and not surface.coding.constraint_count:
             # A start that is still climbing fast may yet win, however low it is.
             hopes = values + 10 * np.abs(np.vecdot(moves, gradients))
             kept = np.argsort(-hopes)[: len(points) * 2 // 3]

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._support.inputs import Array
 from ...criteria import Criterion
-from ...models import Model
+from ...models import GLM
 from .information import Informed
 
 _FLOATS = 1_000_000  # in one working array
@@ -14,7 +14,7 @@ _MOST_LOG = 300.0  # of λ, relative to the design's: a sensitivity beyond it is
 class Surface:
     """It is scaled so that its mean over the design is 1."""
 
-    def __init__(self, model: Model, info: Informed, criterion: Criterion, weights: Array) -> None:
+    def __init__(self, model: GLM, info: Informed, criterion: Criterion, weights: Array) -> None:
         self.model, self.coding, self.log_scales = model, info.coding, info.log_scales
         self.betas = info.coding.betas(info.betas)
         middle = criterion.at(info.betas).sensitivity(info.covariance) * info.coding.counts

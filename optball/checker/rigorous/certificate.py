@@ -16,7 +16,7 @@ import numpy as np
 from flint import arb, arb_mat
 
 from ..._support import limits
-from ...models import Model
+from ...models import GLM
 from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ..certificate import Certificate
@@ -63,7 +63,7 @@ def proved(
 class _Majorant:
     """Upper bounds on the sensitivity over the slices of a subinterval."""
 
-    def __init__(self, model: Model, enclosure: Enclosure, margin: float) -> None:
+    def __init__(self, model: GLM, enclosure: Enclosure, margin: float) -> None:
         self._model, self._beta0, self._beta1 = model, enclosure.beta0, enclosure.beta1
         inverse = enclosure.matrix.inv()
         self._size = inverse[0, 0].mid()

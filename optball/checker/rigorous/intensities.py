@@ -10,7 +10,7 @@ from typing import Any
 from flint import arb
 
 from ..._support.errors import InputError
-from ...models import Model, binary, monotone
+from ...models import GLM, binary, monotone
 from .balls import Ball
 
 Formula = Callable[[Any], Any]
@@ -48,7 +48,7 @@ _FORMULAS: dict[type, Callable[[Any, Any], Any]] = {
 }
 
 
-def require_built_in(model: Model) -> None:
+def require_built_in(model: GLM) -> None:
     if type(model) not in (*_FORMULAS, binary.Laplace):
         raise InputError("a rigorous certificate needs a built-in model, not your own function")
 
@@ -58,7 +58,7 @@ def bits_for(reach: float) -> int:
     return int(min(192 + 4 * reach, 4096))
 
 
-def branches(model: Model, z: Ball) -> list[Formula]:
+def branches(model: GLM, z: Ball) -> list[Formula]:
     """Analytic functions such that, at each point of the ball z, λ equals one of them."""
     if type(model) is binary.Laplace:
         right = [] if z < 0 else [lambda z: 1 / (2 * z.exp() - 1)]
@@ -66,13 +66,13 @@ def branches(model: Model, z: Ball) -> list[Formula]:
     return [lambda z: _FORMULAS[type(model)](model, z)]
 
 
-def intensity(model: Model, z: Ball) -> Ball:
+def intensity(model: GLM, z: Ball) -> Ball:
     """A ball that holds λ at every point of the ball z."""
     first, *others = (branch(z) for branch in branches(model, z))
     return first.union(others[0]) if others else first
 
 
-def ceiling(model: Model, z: Ball) -> Ball:
+def ceiling(model: GLM, z: Ball) -> Ball:
     """A number that λ does not pass on the ball z, which may be wide."""
     if type(model) is binary.Probit and (least := z.abs_lower()) > 4:
         # The formula would divide by a ball that holds 0. But φ/(1 − Φ) ≤ |z| + 1 and Φ ≥ 1/2, so

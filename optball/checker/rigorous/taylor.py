@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from flint import arb
 
-from ...models import Model
+from ...models import GLM
 from .balls import Ball, above, below, interval, variable
 from .intensities import branches, ceiling, intensity
 
@@ -13,7 +13,7 @@ Polynomial = Callable[[Ball], Ball]  # also of a power series
 
 
 def product_bound(
-    model: Model, predictor: Polynomial, polynomial: Polynomial, low: float, high: float
+    model: GLM, predictor: Polynomial, polynomial: Polynomial, low: float, high: float
 ) -> tuple[float, float]:
     """An upper bound on [low, high], and a lower bound on the value at its middle.
 

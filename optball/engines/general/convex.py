@@ -9,7 +9,7 @@ from optball_solvers.convex import general
 from optball_solvers.convex.solve import Weights
 from optball_solvers.convex.solve import solve as solve_model
 from optball_solvers.general import support
-from optball_solvers.general.landscape import Landscape, Support
+from optball_solvers.general.objective import DesignObjective, Support
 
 from ..._support import limits
 from ..._support.inputs import Array, frozen
@@ -24,8 +24,8 @@ def solve(options: Options, setting: Setting, aim: float) -> Attempt:
     require_size(setting, count)
     first = setting.first_points(count, 1)
     candidates = np.vstack([first.points, (setting.start or setting.regular).points])
-    landscape, regular = setting.conditioned(setting.fine, first), not setting.criterion.partial
-    end = general.refine(landscape, candidates, setting.pool, aim, options, regular=regular)
+    objective, regular = setting.conditioned(setting.fine, first), not setting.criterion.partial
+    end = general.refine(objective, candidates, setting.pool, aim, options, regular=regular)
     # Traces of weight may be what keeps a nearly singular design estimable.
     designs = [end.design, Support(end.candidates, end.solution.weights)]
     return _attempt(setting, designs, end.prior, end.candidates, end.solution, "not_certified")
@@ -34,7 +34,7 @@ def solve(options: Options, setting: Setting, aim: float) -> Attempt:
 def on_candidates(points: Array, options: Options, setting: Setting, _: float) -> Attempt:
     """The user's points stay as they are."""
     coded = setting.coding.encode(points)
-    model = general.candidate_model(landscape_for(setting, coded), coded)
+    model = general.candidate_model(objective_for(setting, coded), coded)
     solution, prior = solve_model(model, options), general.worst_case_duals(model)
     kept = solution.support()
     designs = [Support(coded[kept], solution.weights[kept]), Support(coded, solution.weights)]
@@ -42,7 +42,7 @@ def on_candidates(points: Array, options: Options, setting: Setting, _: float) -
     return _attempt(setting, designs, prior, coded, solution, "restricted")
 
 
-def landscape_for(setting: Setting, coded: Array) -> Landscape:
+def objective_for(setting: Setting, coded: Array) -> DesignObjective:
     """Conditioned for weights on these candidates."""
     require_size(setting, len(coded))
     if setting.criterion.partial:

@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
-from optball_solvers.approximate.weighted import AIM
-from optball_solvers.general.landscape import Support
+from optball_solvers.approximate.free_points import AIM
+from optball_solvers.general.objective import Support
 
 from ..._support.errors import SolverError
 from ...checker.certificate import TOLERANCE
 from ...checker.general.cells import worth_trying
-from ...checker.general.certificate import FULL_EFFORT, Witness, surface_of
+from ...checker.general.certificate import FULL_EFFORT, DualCertificate, surface_of
 from ...checker.general.information import coded
 from ...checker.general.surface import Surface
 from ...criteria import Criterion
@@ -19,7 +19,7 @@ from ..canonical_form import solver_errors
 from ..found import Found
 from ..found import checked as checked_on_slices
 from ..gate import has_orbits, reduces
-from . import own, quadrature, smooth, worst
+from . import bayesian, default, maximin, quadrature
 from .setting import Setting, Solver, prior_of
 
 _USABLE = 1e-3  # the gap past which an optimum is no reference for efficiencies
@@ -43,19 +43,19 @@ def settled(problem: Problem, criterion: Criterion) -> Problem:
         return problem
     if (key := ("settled", criterion)) not in problem.memo:
         setting = _setting(quadrature.on_rule(problem, 0), criterion)
-        attempt = own.solve(setting, _FOR_QUADRATURE)
-        design, starts = smooth.chosen(setting, attempt), [attempt.last or attempt.designs[0]]
+        attempt = default.solve(setting, _FOR_QUADRATURE)
+        design, starts = bayesian.chosen(setting, attempt), [attempt.last or attempt.designs[0]]
 
         def solve(larger: Problem) -> quadrature.Step:
             nonlocal design
-            inherited = smooth.values(larger, design, criterion)[1]
+            inherited = bayesian.values(larger, design, criterion)[1]
             setting = _setting(larger, criterion).again(starts[-1])
-            attempt = own.solve(setting, _FOR_QUADRATURE)
-            design = smooth.chosen(setting, attempt)
+            attempt = default.solve(setting, _FOR_QUADRATURE)
+            design = bayesian.chosen(setting, attempt)
             starts.append(attempt.last or attempt.designs[0])
-            return quadrature.Step(inherited, smooth.values(larger, design, criterion)[1])
+            return quadrature.Step(inherited, bayesian.values(larger, design, criterion)[1])
 
-        first_value = smooth.values(setting.problem, design, criterion)[1]
+        first_value = bayesian.values(setting.problem, design, criterion)[1]
         level = quadrature.grown(problem, first_value, solve)
         problem.memo[key] = rule = quadrature.on_rule(problem, level)
         rule.memo["start", criterion] = starts[level]
@@ -68,11 +68,11 @@ def reference(problem: Problem, criterion: Criterion) -> Found:
     problem = settled(problem, criterion)
     if (key := ("reference", criterion)) not in problem.memo:
         setting = _setting(problem, criterion)
-        if worst.applies(problem):
-            found = worst.solve(setting, own.solve)
+        if maximin.applies(problem):
+            found = maximin.solve(setting, default.solve)
         else:
             start = problem.memo.get(("start", criterion))
-            found = smooth.solve(replace(setting, start=start), own.solve, _near(setting))
+            found = bayesian.solve(replace(setting, start=start), default.solve, _near(setting))
         if found.gap > max(_USABLE, 3 * _near(setting)):
             raise SolverError(
                 f"no {criterion.name}-optimal design was reached: the best found guarantees an "
@@ -82,9 +82,9 @@ def reference(problem: Problem, criterion: Criterion) -> Found:
     return problem.memo[key]
 
 
-def witness_for(problem: Problem, criterion: Criterion) -> Witness | None:
+def witness_for(problem: Problem, criterion: Criterion) -> DualCertificate | None:
     """The optimum's, where a design cannot be its own witness."""
-    needed = worst.applies(problem) or criterion.partial
+    needed = maximin.applies(problem) or criterion.partial
     return reference(problem, criterion).dual if needed else None
 
 
@@ -93,13 +93,13 @@ def optimum(problem: Problem, criterion: Criterion) -> Found:
     problem = settled(problem, criterion)
     setting = _setting(problem, criterion)
     if reduces(problem, criterion):  # it was asked for by name, and the paper's checker judges it
-        found = smooth.solve(setting, own.solve, AIM)
+        found = bayesian.solve(setting, default.solve, AIM)
         return replace(checked_on_slices(problem, found.design, criterion), method=found.method)
     if (key := ("certified", criterion)) not in problem.memo:
         found = reference(problem, criterion)
         if found.dual is None and found.gap > 2 * _aim(setting):
-            found = smooth.solve(_from(setting, found), own.solve, _aim(setting))
-        problem.memo[key] = _certified(setting, found, own.solve)
+            found = bayesian.solve(_from(setting, found), default.solve, _aim(setting))
+        problem.memo[key] = _certified(setting, found, default.solve)
     return problem.memo[key]
 
 
@@ -108,9 +108,9 @@ def by_solver(problem: Problem, criterion: Criterion, solver: Solver) -> Found:
     problem = quadrature.on_rule(problem, 0)  # these routes have a matrix for each node
     setting, witness = Setting.of(problem, criterion), witness_for(problem, criterion)
     with solver_errors():
-        if worst.applies(problem):
-            return _certified(setting, worst.solve(setting, solver, witness), solver)
-        return _certified(setting, smooth.solve(setting, solver, _aim(setting), witness), solver)
+        if maximin.applies(problem):
+            return _certified(setting, maximin.solve(setting, solver, witness), solver)
+        return _certified(setting, bayesian.solve(setting, solver, _aim(setting), witness), solver)
 
 
 def _can_be_bounded(setting: Setting) -> bool:
@@ -146,14 +146,16 @@ def _certified(setting: Setting, found: Found, solver: Solver) -> Found:
     """With the full effort. If the cells find a peak that the searches missed, it is mended."""
     problem, criterion = setting.problem, setting.criterion
     for left in reversed(range(_MENDINGS + 1)):
-        if found.certificate.exhaustive or not (_can_be_bounded(setting) or worst.applies(problem)):
+        if found.certificate.exhaustive or not (
+            _can_be_bounded(setting) or maximin.applies(problem)
+        ):
             break
         before = found.gap
         found = replace(found, certificate=checked(problem, found.design, criterion).certificate)
         missed = found.gap > max(2 * before, TOLERANCE) and found.status == "not_certified"
         if not (missed and left) or found.dual is not None:
             break
-        found = smooth.solve(_from(setting, found), solver, _aim(setting))
+        found = bayesian.solve(_from(setting, found), solver, _aim(setting))
     best = problem.memo.get(("reference", criterion))
     if best is not None and found.log_value > best.log_value + best.gap + TOLERANCE:
         problem.memo["reference", criterion] = replace(found, dual=best.dual)
@@ -174,18 +176,18 @@ def checked(
 ) -> Found:
     problem = settled(problem, criterion)
     witness = witness_for(problem, criterion)
-    if worst.applies(problem):
+    if maximin.applies(problem):
         assert witness is not None
-        return worst.checked(problem, design, criterion, witness, effort, tolerance)
-    return smooth.checked(problem, design, criterion, witness, effort, tolerance)
+        return maximin.checked(problem, design, criterion, witness, effort, tolerance)
+    return bayesian.checked(problem, design, criterion, witness, effort, tolerance)
 
 
 def values(problem: Problem, design: Design | Orbits, criterion: Criterion) -> tuple[float, float]:
     """The design's log det, and its aim."""
     problem = settled(problem, criterion)
-    if worst.applies(problem):
-        return worst.values(problem, design, criterion, reference(problem, criterion).dual)
-    return smooth.values(problem, design, criterion)
+    if maximin.applies(problem):
+        return maximin.values(problem, design, criterion, reference(problem, criterion).dual)
+    return bayesian.values(problem, design, criterion)
 
 
 def surface(problem: Problem, design: Design, criterion: Criterion) -> Surface | None:
@@ -194,8 +196,8 @@ def surface(problem: Problem, design: Design, criterion: Criterion) -> Surface |
     A singular design that estimates its quantity gets the optimum's.
     """
     problem = settled(problem, criterion)
-    own, witness = Witness(design, *prior_of(problem)), witness_for(problem, criterion)
-    if witness is not None and worst.applies(problem):
+    own, witness = DualCertificate(design, *prior_of(problem)), witness_for(problem, criterion)
+    if witness is not None and maximin.applies(problem):
         own = witness._replace(design=design)
     if witness is not None and criterion.partial:
         log_det, log_value = values(problem, design, criterion)

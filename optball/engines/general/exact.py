@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.approximate import singular, weighted
+from optball_solvers.approximate import free_points, singular
 from optball_solvers.budget import Budget
 from optball_solvers.exact.restarts import MANY, Findings, Search
-from optball_solvers.general.ascent import Accuracy, climb
-from optball_solvers.general.landscape import Landscape, Support
+from optball_solvers.general.local_search import Accuracy, climb
+from optball_solvers.general.objective import DesignObjective, Support
 
 from ..._support.errors import InputError, NotApplicableError
 from ..._support.inputs import Array
@@ -20,7 +20,7 @@ from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ..ball.searches import SearchOutcome, SearchSettings
 from ..canonical_form import discretized
-from . import engine, own, quadrature, worst
+from . import default, engine, maximin, quadrature
 from .scores import Scores
 from .setting import Setting, in_order, prior_of
 
@@ -41,7 +41,7 @@ def run(
     made: Design | None,
 ) -> SearchOutcome:
     """The outcome's points are in the user's units, a row for each run."""
-    if method not in (own.METHOD, "ipopt"):
+    if method not in (default.METHOD, "ipopt"):
         raise NotApplicableError(f"the method {method} is only for the paper's problem")
     if settings.starts == 0:
         raise InputError("this search needs at least one start")
@@ -51,11 +51,11 @@ def run(
         share = made.counts.sum() / (made.counts.sum() + runs)
         setting = replace(setting, fixed=Support(points, share * weights))
     search = _by_ipopt if method == "ipopt" else _by_search
-    if worst.applies(problem):
+    if maximin.applies(problem):
         findings, binding = _for_the_worst(search, setting, runs, settings, made)
     else:
         findings, binding = search(setting, runs, settings)
-    if quadrature.is_adaptive(problem) and method == own.METHOD:
+    if quadrature.is_adaptive(problem) and method == default.METHOD:
         setting = _on_larger_rules(problem, setting, findings, settings.budget)
     report = {"starts": len(findings.ends), "hits": findings.hits, "seed": settings.seed}
     status = settings.budget.stopped or findings.status
@@ -76,7 +76,7 @@ def _on_larger_rules(
     designs, settings, sizes = [findings.design], [first], iter(_FINALISTS)
     rivals = findings.rivals
 
-    def climbed(stage: Landscape, starts: list[Support]) -> list[Support]:
+    def climbed(stage: DesignObjective, starts: list[Support]) -> list[Support]:
         ends = []
         for weights in {one.weights.tobytes(): one.weights for one in starts}.values():
             points = np.array(
@@ -113,8 +113,8 @@ def _runs(setting: Setting, findings: Findings, runs: int) -> Array:
     )
 
 
-def _stages(setting: Setting, guide: Support) -> list[Landscape]:
-    """The landscape to explore, and those to finish on."""
+def _stages(setting: Setting, guide: Support) -> list[DesignObjective]:
+    """The objective to explore, and those to finish on."""
     if setting.criterion.partial:
         later = [setting.conditioned(setting.fine, guide, share) for share in singular.LAST]
         return [setting.conditioned(setting.rough, guide, _EXPLORING), *later]
@@ -129,14 +129,14 @@ def _guide(setting: Setting, runs: int) -> tuple[Support, float]:
     """The best weights for the free runs, and the aim that no design passes."""
     problem = setting.problem
     if setting.fixed is not None:
-        start = own.guide(setting)
+        start = default.guide(setting)
         rough = setting.conditioned(setting.rough, start, _EXPLORING)
-        return weighted.solve(
+        return free_points.solve(
             rough, start, setting.pool, np.random.default_rng(0), 1e-4
         ).design, math.inf
     if runs <= MANY * problem.parameters and not (setting.criterion.partial or problem.slope):
         # Few runs seldom come near the optimum, and a sketch of it guides them as well.
-        return weighted.sketch(setting.rough, setting.pool, np.random.default_rng(0)), math.inf
+        return free_points.sketch(setting.rough, setting.pool, np.random.default_rng(0)), math.inf
     best = engine.reference(problem, setting.criterion)
     design = (
         discretized(problem, best.design, "simplex")
@@ -168,8 +168,8 @@ def _for_the_worst(
         engine.reference(problem, setting.criterion).dual,
         Scores.of(problem, setting.criterion),
     )
-    first = worst.first_setting(setting).betas
-    current: Setting | None = worst.with_betas(
+    first = maximin.first_setting(setting).betas
+    current: Setting | None = maximin.with_betas(
         setting, np.unique(np.vstack([first, witness.betas[witness.weights > 0]]), axis=0)
     )
     tried: list[tuple[float, Findings, str | None]] = []
@@ -180,8 +180,8 @@ def _for_the_worst(
         whole = design if made is None else made.followed_by(design)
         scored = scores.worst(whole, current.betas)
         tried.append((scored.scores[0], findings, binding))
-        level = scores.of_values(whole, current.betas).min() - worst.SETTLED
-        wider = worst.widened(current, scored, current.weights, level)
+        level = scores.of_values(whole, current.betas).min() - maximin.SETTLED
+        wider = maximin.widened(current, scored, current.weights, level)
         current = None if settings.budget.spent() else wider
         settings = replace(settings, start=points, starts=settings.starts or 8)
     _, best, binding = max(tried, key=lambda one: one[0])

@@ -11,14 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.general.landscape import Landscape, Support
+from optball_solvers.general.objective import DesignObjective, Support
 
 from ..._support.inputs import Array
 from ...checker.general.information import coded
 from ...criteria import Criterion
 from ...problem.design import Design, distinct_rows
 from ...problem.problem import Problem
-from . import engine, worst
+from . import engine, maximin
 from .setting import Setting
 
 # The lattice points that runs may move to, from where they are and from where they belong.
@@ -55,18 +55,18 @@ def improved(
     if first_value >= goal - _NEGLIGIBLE:
         return rounded
     search = _Search(problem, runs.points, rounded, neighbours)
-    for landscape in _landscapes(problem, criterion, runs, others):
-        search.run(landscape)
+    for objective in _objectives(problem, criterion, runs, others):
+        search.run(objective)
     return search.points if value(search.points) > first_value else rounded
 
 
-def _landscapes(
+def _objectives(
     problem: Problem, criterion: Criterion, runs: Design, others: Design | None
-) -> list[Landscape]:
+) -> list[DesignObjective]:
     setting = Setting.of(problem, criterion)
-    if worst.applies(problem):
+    if maximin.applies(problem):
         witness = engine.reference(problem, criterion).dual
-        setting = worst.with_betas(setting, witness.betas, witness.weights)
+        setting = maximin.with_betas(setting, witness.betas, witness.weights)
     if others is not None:
         _, points, weights = coded(problem, others)
         share = others.counts.sum() / (others.counts.sum() + len(runs))
@@ -83,47 +83,47 @@ class _Search:
         self._encode, self._ideal, self._neighbours = problem.coding.encode, ideal, near
         self.points, self._work = points.copy(), 0.0
 
-    def run(self, landscape: Landscape) -> None:
+    def run(self, objective: DesignObjective) -> None:
         """Make each setting's best move in turn, until none gains or the loss is made up."""
-        goal = landscape.value(self._support(self._ideal)) - _NEGLIGIBLE
+        goal = objective.value(self._support(self._ideal)) - _NEGLIGIBLE
         for _ in range(_SWEEPS):
             first, place = distinct_rows(np.hstack([self.points, self._ideal]))
-            information, moved = self._information(landscape), False
+            information, moved = self._information(objective), False
             for setting in range(len(first)):
                 if self._work > _WORK:
                     return
-                change = self._move(landscape, information, np.flatnonzero(place == setting))
+                change = self._move(objective, information, np.flatnonzero(place == setting))
                 if change is not None:
                     information, moved = information + change, True
-            if not moved or landscape.value(self._support(self.points)) >= goal:
+            if not moved or objective.value(self._support(self.points)) >= goal:
                 return
 
     def _support(self, points: Array) -> Support:
         first, place = distinct_rows(points)
         return Support(self._encode(points[first]), np.bincount(place) / len(points))
 
-    def _information(self, landscape: Landscape) -> Array:
+    def _information(self, objective: DesignObjective) -> Array:
         points, weights = self._support(self.points)
-        return landscape.information(*landscape.terms(points[None]), weights[None])
+        return objective.information(*objective.terms(points[None]), weights[None])
 
-    def _move(self, landscape: Landscape, information: Array, runs: Array) -> Array | None:
+    def _move(self, objective: DesignObjective, information: Array, runs: Array) -> Array | None:
         """Move some of these replicates, if that gains. Returns the change in the information."""
         here = self.points[runs[0]]
         targets = self._neighbours(here, self._ideal[runs[0]])
-        points, now = self._encode(np.vstack([here, targets])), landscape.slopes(information)
+        points, now = self._encode(np.vstack([here, targets])), objective.slopes(information)
         # The criterion is concave, so only a more sensitive point can gain.
-        sensitivities = landscape.sensitivity(now.gradients, points)
+        sensitivities = objective.sensitivity(now.gradients, points)
         promising = sensitivities[1:] > sensitivities[0]
         if not promising.any():
             return None
         targets, points = targets[promising], points[np.append(True, promising)]
 
-        rows, intensities = landscape.terms(points[:, None])
+        rows, intensities = objective.terms(points[:, None])
         each = intensities[..., None] * (rows.mT @ rows)[:, None]  # one run's information
-        differences = (each[1:] - each[0]) * landscape.free / len(self.points)
+        differences = (each[1:] - each[0]) * objective.free / len(self.points)
         best_gain, best = _LEAST_GAIN, None
         for count in sorted({len(runs), (len(runs) + 1) // 2, 1}, reverse=True):
-            gains = landscape.slopes(information + count * differences).value - now.value
+            gains = objective.slopes(information + count * differences).value - now.value
             self._work += differences.size * (rows.shape[-1] + 20)
             if count < len(runs):  # a split makes a further setting, unless the target is one
                 new = ~(targets[:, None] == np.unique(self.points, axis=0)).all(axis=2).any(axis=1)

@@ -18,14 +18,14 @@ def solve(
     start = setting.start or setting.first_points(8 + 3 * len(setting.coding.counts), 2)
     start = start._replace(weights=0.999 * start.weights + 0.001 / len(start.weights))
     require_fit(setting, len(start.weights))
-    landscape, tried = setting.conditioned(setting.fine, start, singular.LAST[0]), []
-    for one in general.optima(landscape, start, setting.pool, checked_binding(binding), options):
+    objective, tried = setting.conditioned(setting.fine, start, singular.LAST[0]), []
+    for one in general.optima(objective, start, setting.pool, checked_binding(binding), options):
         tried.append(one)
         if one.gap < aim or one.outcome.status in ("iteration_limit", "time_limit"):
             break
-    best = max(tried, key=lambda one: (one.gap < aim, landscape.value(one.design)))
+    best = max(tried, key=lambda one: (one.gap < aim, objective.value(one.design)))
     status = "not_certified" if best.outcome.status == "converged" else best.outcome.status
-    designs = [best.design, singular.whole(landscape, best.design)]
+    designs = [best.design, singular.whole(objective, best.design)]
     return Attempt("ipopt", designs, best.prior, status=status, binding=best.outcome.binding)
 
 

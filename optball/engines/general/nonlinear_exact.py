@@ -10,7 +10,7 @@ from optball_solvers.approximate import singular
 from optball_solvers.budget import OutOfTime
 from optball_solvers.exact.restarts import MANY, Findings
 from optball_solvers.general import support
-from optball_solvers.general.landscape import Support
+from optball_solvers.general.objective import Support
 from optball_solvers.nonlinear.general import local_optimum
 
 from ..ball.nonlinear import checked_binding
@@ -33,7 +33,7 @@ def search(setting: Setting, runs: int, settings: SearchSettings) -> tuple[Findi
     count = 8 + 3 * size if in_blocks else runs
     require_fit(setting, count)
     binding = checked_binding(settings.binding)
-    landscape = setting.conditioned(setting.fine, setting.regular, singular.LAST[0])
+    objective = setting.conditioned(setting.fine, setting.regular, singular.LAST[0])
     solve = partial(local_optimum, binding=binding, options=settings.options, budget=budget)
     for index in itertools.islice(itertools.count(), settings.count(_STARTS)):
         rng = np.random.default_rng([settings.seed, index])
@@ -43,13 +43,13 @@ def search(setting: Setting, runs: int, settings: SearchSettings) -> tuple[Findi
         try:
             if in_blocks:
                 points = setting.first_points(count, int(rng.integers(2**32)))
-                weighted, _ = solve(landscape, points, free_weights=True)
-                start = _blocks(support.merged(landscape, weighted, 1e-3), runs, rng)
-            design, outcome = solve(landscape, start, free_weights=False)
+                weighted, _ = solve(objective, points, free_weights=True)
+                start = _blocks(support.merged(objective, weighted, 1e-3), runs, rng)
+            design, outcome = solve(objective, start, free_weights=False)
         except OutOfTime:
             findings.design = findings.design or start
             break
-        findings.ends.append(landscape.value(design))
+        findings.ends.append(objective.value(design))
         if findings.ends[-1] > findings.value:
             findings.design, findings.value, binding = design, findings.ends[-1], outcome.binding
             findings.status = "best_found" if outcome.status == "converged" else outcome.status

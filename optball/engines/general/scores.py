@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from optball_solvers.general.landscape import Support
+from optball_solvers.general.objective import Support
 
 from ..._support.errors import NotApplicableError, SolverError
 from ..._support.inputs import Array
@@ -22,7 +22,7 @@ from ..ball import analytic
 from ..canonical_form import discretized
 from ..found import Found
 from ..gate import criterion_for, has_orbits, reduces
-from . import own, smooth
+from . import bayesian, default
 from .setting import Setting
 
 _STARTS = 10  # in a box
@@ -77,7 +77,7 @@ class Scores:
             near = np.abs(setting.coding.betas(np.array([last[0] - local.beta]))).sum() < 0.5
             if near and setting.coding.mirror is None:
                 setting = replace(setting, start=Support(*coded(local, last[1].design)[1:]))
-        return self._in_common(local, smooth.solve(setting, own.solve, _AIM))
+        return self._in_common(local, bayesian.solve(setting, default.solve, _AIM))
 
     def _on_an_interval(self, local: Problem) -> Found:
         """An interval is a ball, however it was given, and the paper's equations are quick."""

@@ -11,8 +11,8 @@ import numpy as np
 
 from optball_solvers.approximate import singular
 from optball_solvers.general import support
-from optball_solvers.general.landscape import Landscape, Support
-from optball_solvers.general.rules import few_values
+from optball_solvers.general.objective import DesignObjective, Support
+from optball_solvers.general.quadrature import few_values
 
 from ..._support.inputs import Array
 from ...criteria import Criterion, D
@@ -43,10 +43,10 @@ class Setting:
             problem, criterion, problem.orbit_coding if orbits else problem.coding, betas, weights
         )
 
-    def _landscape(self, betas: Array, weights: Array) -> Landscape:
+    def _objective(self, betas: Array, weights: Array) -> DesignObjective:
         criterion, coded = self.criterion.at(betas), self.coding.betas(betas)
         for_d = self.criterion.name == D.name
-        return Landscape(
+        return DesignObjective(
             self.coding,
             self.problem.model,
             criterion,
@@ -58,12 +58,12 @@ class Setting:
         )
 
     @cached_property
-    def fine(self) -> Landscape:
+    def fine(self) -> DesignObjective:
         """Not yet conditioned."""
-        return self._landscape(self.betas, self.weights)
+        return self._objective(self.betas, self.weights)
 
     @cached_property
-    def rough(self) -> Landscape:
+    def rough(self) -> DesignObjective:
         """The same with few values of β."""
         if self.offsets is not None:
             return self.fine
@@ -71,7 +71,7 @@ class Setting:
         return (
             self.fine
             if len(chosen) == len(self.betas)
-            else self._landscape(self.betas[chosen], weights)
+            else self._objective(self.betas[chosen], weights)
         )
 
     @cached_property
@@ -91,12 +91,14 @@ class Setting:
             rough = self.conditioned(rough, self.regular, 0.1)
         return support.thinned(rough, self.pool, count, np.random.default_rng(seed))
 
-    def conditioned(self, landscape: Landscape, design: Support, ridge: float = 0.0) -> Landscape:
+    def conditioned(
+        self, objective: DesignObjective, design: Support, ridge: float = 0.0
+    ) -> DesignObjective:
         """Ready for designs like this one. Where they may be singular, `regular` gets a share."""
         if not self.criterion.partial:
-            return landscape.conditioned(singular.whole(landscape, design))
-        landscape = landscape.conditioned(singular.whole(landscape, self.regular))
-        return singular.ridged(landscape, self.regular, ridge) if ridge else landscape
+            return objective.conditioned(singular.whole(objective, design))
+        objective = objective.conditioned(singular.whole(objective, self.regular))
+        return singular.ridged(objective, self.regular, ridge) if ridge else objective
 
     @property
     def shift(self) -> float:

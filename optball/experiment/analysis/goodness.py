@@ -14,7 +14,7 @@ from scipy import special
 
 from ..._support.inputs import Array, Indices
 from ...files.pilots.observations import Observations
-from ...models import Model
+from ...models import GLM
 from ...problem.design import distinct_rows
 
 OVERDISPERSION, LACK_OF_FIT = "overdispersion", "lack of fit"
@@ -106,7 +106,7 @@ class _Part(NamedTuple):
         return GoodnessTest(ratio, (self.degrees, error.degrees), p_value)
 
 
-def goodness_of(model: Model, seen: Observations, z: Array, parameters: int) -> Goodness:
+def goodness_of(model: GLM, seen: Observations, z: Array, parameters: int) -> Goodness:
     """For the fitted predictors `z`, offsets included."""
     setting = distinct_rows(seen.points)[1]
     rows, settings = _sums_of_squares(model, seen, z, setting, parameters)
@@ -132,7 +132,7 @@ def goodness_of(model: Model, seen: Observations, z: Array, parameters: int) -> 
 
 
 def _sums_of_squares(
-    model: Model, seen: Observations, z: Array, setting: Indices, parameters: int
+    model: GLM, seen: Observations, z: Array, setting: Indices, parameters: int
 ) -> tuple[_Part, _Part]:
     """Pearson's X² over the rows, and over the settings.
 

@@ -15,7 +15,7 @@ from ..._support.display import Printable, Table, percent
 from ..._support.inputs import Array
 from ...files.pilots.observations import Observations
 from ...files.tables import listed
-from ...models import Model
+from ...models import GLM
 from ...problem.quantities import EffectiveDose
 from ...problem.terms import ByTerm, Terms
 from ..wald import critical_value
@@ -51,7 +51,7 @@ class Fit(Printable):
         basis: The terms as an object.
     """
 
-    model: Model
+    model: GLM
     beta: Array
     covariance: Array
     dispersion: float

@@ -11,7 +11,7 @@ from ..._support.storage import read_bytes
 from ...files.pilots.observations import Observations, observations
 from ...files.pilots.stated import Stated, with_formula
 from ...files.tables import DataTable, Format, listed, read_table
-from ...models import Model, ModelLike, as_model
+from ...models import GLM, ModelLike, as_model
 from ...problem.factors import Factors
 from ...problem.terms import Terms, TermsLike
 from ..fitting import require_fittable
@@ -22,7 +22,7 @@ from ..statsmodels_fits import ForeignFit, is_fit, read_fit
 class Source:
     """`foreign` is the other program's own fit, if that is what was given."""
 
-    model: Model
+    model: GLM
     seen: Observations
     basis: Terms
     notes: list[str]

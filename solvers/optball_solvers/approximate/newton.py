@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg
 from scipy.optimize import nnls
 
-from ..general.landscape import SHARPNESS, Evaluation, Landscape, Support
 from ..general.matrices import forms, whiteners
+from ..general.objective import SHARPNESS, DesignObjective, Evaluation, Support
 from ..protocols import Array
 
 _STEPS = 40
@@ -20,59 +20,63 @@ _PROBE = 1e-6  # the share by which a probe changes M in its own direction
 _FLOATS = 1_000_000
 
 
-def reweighed(landscape: Landscape, design: Support) -> tuple[Landscape, Support]:
-    """The design without the points that get no weight, and the landscape with its new prior."""
+def reweighed(objective: DesignObjective, design: Support) -> tuple[DesignObjective, Support]:
+    """The design without the points that get no weight, and the objective with its new prior."""
     points, weights = design
-    rows, intensities = landscape.terms(points[None])
+    rows, intensities = objective.terms(points[None])
     bend, last = None, np.inf
     for _ in range(_STEPS):
-        information = landscape.information(rows, intensities, weights[None])
-        slopes = landscape.slopes(information)
-        rates = landscape.free * (intensities * forms(slopes.gradients, rows)).sum(axis=1)[0]
+        information = objective.information(rows, intensities, weights[None])
+        slopes = objective.slopes(information)
+        rates = objective.free * (intensities * forms(slopes.gradients, rows)).sum(axis=1)[0]
         excess = rates - rates @ weights
         error = max(excess.max(), -(excess * np.minimum(1e4 * weights, 1)).min()) / (
             rates @ weights
         )
-        if landscape.offsets is not None:
+        if objective.offsets is not None:
             unfair = float(np.vecdot(slopes.shares, slopes.each)[0] - slopes.each.min())
             if error < 0.1 * unfair:  # the weights are good enough for this π₀
-                landscape = replace(landscape, prior=slopes.shares[0])
+                objective = replace(objective, prior=slopes.shares[0])
                 continue
             error = max(error, unfair)
         if error < _DONE:
             break
         if bend is None or error > 0.1 * last:  # an old Hessian serves while it works well
-            bend = _bend(landscape, information, slopes, rows, intensities)
+            bend = _bend(objective, information, slopes, rows, intensities)
         last, step = error, _step(bend, excess, weights)
         for length in 0.3 ** np.arange(10):
             trial = weights + length * step
-            value = landscape.slopes(landscape.information(rows, intensities, trial[None])).value
+            value = objective.slopes(objective.information(rows, intensities, trial[None])).value
             if value >= slopes.value - 1e-14 * (1 + abs(slopes.value)):
                 weights = trial
                 break
         else:
             break
     kept = weights > 1e-12
-    return landscape, Support(points[kept], weights[kept] / weights[kept].sum())
+    return objective, Support(points[kept], weights[kept] / weights[kept].sum())
 
 
 def _bend(
-    landscape: Landscape, information: Array, slopes: Evaluation, rows: Array, intensities: Array
+    objective: DesignObjective,
+    information: Array,
+    slopes: Evaluation,
+    rows: Array,
+    intensities: Array,
 ) -> Array:
     """An upper triangular U with UᵀU = −(the Hessian in the weights).
 
     A little is added to its diagonal, as many weights may give the same information.
     """
-    if landscape.determinant and landscape.space.mirror is None:
+    if objective.determinant and objective.space.mirror is None:
         # The second derivative of log det M in two weights is −(gᵢᵀM⁻¹gⱼ)².
         size, shares = rows.shape[-1], slopes.shares.reshape(-1)
         used = shares > 0
         whitened = rows @ whiteners(information)[0, used].mT
-        images = np.sqrt(landscape.free * intensities[0, used])[..., None] * whitened
+        images = np.sqrt(objective.free * intensities[0, used])[..., None] * whitened
         scaled = images * shares[used, None, None] ** 0.25
         parts = np.array_split(scaled, 1 + len(scaled) * rows.shape[1] ** 2 // _FLOATS)
         hessian = -sum(((part @ part.mT) ** 2).sum(axis=0) for part in parts) / size
-        if landscape.offsets is not None:  # the prior moves away from the values of β that gain
+        if objective.offsets is not None:  # the prior moves away from the values of β that gain
             rates = np.vecdot(images, images) / size
             rates -= rates.mean(axis=0)
             hessian -= SHARPNESS * rates.T @ rates
@@ -81,29 +85,33 @@ def _bend(
             linalg.cholesky(1e-9 * np.eye(len(scales)) - hessian / np.outer(scales, scales))
             * scales
         )
-    hessian = _by_differences(landscape, information, slopes, rows, intensities)
+    hessian = _by_differences(objective, information, slopes, rows, intensities)
     scales = np.sqrt(np.abs(hessian.diagonal()) + 1e-12)
     values, axes = np.linalg.eigh(-(hessian + hessian.T) / (2 * np.outer(scales, scales)))
     return linalg.qr(np.sqrt(np.abs(values) + 1e-9)[:, None] * axes.T * scales, mode="r")[0]
 
 
 def _by_differences(
-    landscape: Landscape, information: Array, slopes: Evaluation, rows: Array, intensities: Array
+    objective: DesignObjective,
+    information: Array,
+    slopes: Evaluation,
+    rows: Array,
+    intensities: Array,
 ) -> Array:
     """Differences of the gradient give the Hessian for any criterion."""
     count, whitener = rows.shape[1], whiteners(information)
     leverages = (intensities * forms(whitener.mT @ whitener, rows)).max(axis=1)[0]
-    probes = _PROBE / (landscape.free * leverages + 1e-6)
+    probes = _PROBE / (objective.free * leverages + 1e-6)
     hessian, size = np.empty((count, count)), max(1, _FLOATS // information.size)
     products = (rows[0, :, :, None] * rows[0, :, None, :]).reshape(count, -1)
     for first in range(0, count, size):
         part = slice(first, first + size)
-        masses = landscape.free * probes[part, None] * intensities[0, :, part].T
+        masses = objective.free * probes[part, None] * intensities[0, :, part].T
         added = masses[..., None, None] * products[part].reshape(-1, 1, *information.shape[2:])
-        change = landscape.slopes(information + landscape.mirrored(added)).gradients
+        change = objective.slopes(information + objective.mirrored(added)).gradients
         change = (change - slopes.gradients).reshape(-1, products.shape[1])
         rates = (change @ products.T).reshape(-1, *intensities.shape[1:]) * intensities
-        hessian[part] = landscape.free * rates.sum(axis=1) / probes[part, None]
+        hessian[part] = objective.free * rates.sum(axis=1) / probes[part, None]
     return hessian
 
 

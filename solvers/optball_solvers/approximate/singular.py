@@ -11,51 +11,55 @@ import numpy as np
 
 from ..budget import Budget
 from ..general import support
-from ..general.ascent import FINE, climb
-from ..general.landscape import Landscape, Support
+from ..general.local_search import FINE, climb
+from ..general.objective import DesignObjective, Support
 from ..protocols import Array
-from . import weighted
+from . import free_points
 
 WITNESS = 2e-5
 LAST = (1e-7, 1e-9, 1e-11)
 _LIGHT = 1e-3  # of an even share; a lighter point may be there only because of ε
 
 
-def ridged(landscape: Landscape, regular: Support, share: float) -> Landscape:
+def ridged(objective: DesignObjective, regular: Support, share: float) -> DesignObjective:
     """With this share given to `regular`, beside any runs that are fixed already."""
-    added = regular._replace(weights=share * landscape.free * regular.weights)
-    return replace(landscape, fixed=added if landscape.fixed is None else added + landscape.fixed)
+    added = regular._replace(weights=share * objective.free * regular.weights)
+    return replace(objective, fixed=added if objective.fixed is None else added + objective.fixed)
 
 
-def whole(landscape: Landscape, design: Support) -> Support:
+def whole(objective: DesignObjective, design: Support) -> Support:
     """The design with the fixed runs."""
-    if landscape.fixed is None:
+    if objective.fixed is None:
         return design
-    return design._replace(weights=landscape.free * design.weights) + landscape.fixed
+    return design._replace(weights=objective.free * design.weights) + objective.fixed
 
 
-def regular_design(landscape: Landscape, pool: Array, rng: np.random.Generator) -> Support:
+def regular_design(objective: DesignObjective, pool: Array, rng: np.random.Generator) -> Support:
     """A fair design for all the parameters."""
-    for_all = replace(landscape, determinant=True, offsets=None, fixed=None)
-    return support.thinned(for_all, pool, 2 * landscape.betas.shape[1], rng)
+    for_all = replace(objective, determinant=True, offsets=None, fixed=None)
+    return support.thinned(for_all, pool, 2 * objective.betas.shape[1], rng)
 
 
 def witness(
-    landscape: Landscape, regular: Support, start: Support, pool: Array, rng: np.random.Generator
-) -> weighted.Solved:
-    for share, aim in ((1e-3, 1e-4), (WITNESS, weighted.AIM)):
-        solved = weighted.solve(ridged(landscape, regular, share), start, pool, rng, aim)
-        landscape, start = replace(landscape, prior=solved.landscape.prior), solved.design
+    objective: DesignObjective,
+    regular: Support,
+    start: Support,
+    pool: Array,
+    rng: np.random.Generator,
+) -> free_points.Solved:
+    for share, aim in ((1e-3, 1e-4), (WITNESS, free_points.AIM)):
+        solved = free_points.solve(ridged(objective, regular, share), start, pool, rng, aim)
+        objective, start = replace(objective, prior=solved.objective.prior), solved.design
     return solved
 
 
-def finished(landscape: Landscape, regular: Support, design: Support) -> list[Support]:
+def finished(objective: DesignObjective, regular: Support, design: Support) -> list[Support]:
     """Designs of which the first that is estimable and good enough should be taken."""
     found = []
     for least in (_LIGHT / len(design.weights), 0.0):
-        tidy = support.tidied(landscape, design, least, 1e-2)
+        tidy = support.tidied(objective, design, least, 1e-2)
         for share in LAST:
-            stage = ridged(landscape, regular, share)
+            stage = ridged(objective, regular, share)
             end = climb(
                 stage, tidy.points[None], tidy.weights[None], FINE, Budget(), free_weights=True
             )

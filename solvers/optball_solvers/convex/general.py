@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from ..approximate.free_points import high_peaks, missing_points
 from ..approximate.newton import reweighed
-from ..approximate.weighted import high_peaks, missing_points
 from ..general import support
-from ..general.landscape import Evaluation, Landscape, Support
+from ..general.objective import DesignObjective, Evaluation, Support
 from ..protocols import Array, Block, SolverFailure
 from .solve import Weights, design_constraints, solve
 
@@ -23,26 +23,26 @@ _RADII = (0.1, 0.02, 0.002)  # within which candidates may share the weight of o
 _WORST = "optball_worst_case"  # the attribute of the level that holds its constraint
 
 
-def candidate_model(landscape: Landscape, points: Array, shift: float = 0.0) -> cp.Problem:
+def candidate_model(objective: DesignObjective, points: Array, shift: float = 0.0) -> cp.Problem:
     """The objective is p·(the aim) + shift. Each β has a matrix variable of its own."""
-    (rows,), (intensities,) = landscape.terms(points[None])
+    (rows,), (intensities,) = objective.terms(points[None])
     size = rows.shape[1]
     i, j = np.triu_indices(size)
     contributions = (intensities.T[..., None] * (rows[:, i] * rows[:, j])[:, None]).reshape(
         len(rows), -1
     )
     weights, entries, values, needed = cp.Variable(len(points), name="weights"), [], [], []
-    for index, log_scale in enumerate(landscape.log_scales):
+    for index, log_scale in enumerate(objective.log_scales):
         m = cp.Variable((size, size), symmetric=True, name=f"information_{index}")
-        value, more = landscape.criterion.concave_log(Block(m, landscape.root, 1, log_scale), index)
+        value, more = objective.criterion.concave_log(Block(m, objective.root, 1, log_scale), index)
         entries.append(m[i, j])
         values.append(value)
         needed += more
-    if landscape.offsets is None:
-        aim = landscape.prior @ cp.hstack(values)
+    if objective.offsets is None:
+        aim = objective.prior @ cp.hstack(values)
     else:
         aim = cp.Variable(name="worst")
-        needed.insert(0, aim <= cp.hstack(values) - landscape.offsets)
+        needed.insert(0, aim <= cp.hstack(values) - objective.offsets)
         setattr(aim, _WORST, needed[0])
     design = design_constraints(weights, cp.hstack(entries), contributions)
     return cp.Problem(cp.Maximize(size * aim + shift), design + needed)
@@ -66,7 +66,7 @@ class Refined(NamedTuple):
 
 
 def refine(
-    landscape: Landscape,
+    objective: DesignObjective,
     candidates: Array,
     pool: Array,
     aim: float,
@@ -80,7 +80,7 @@ def refine(
     """
     rng, best, waited = np.random.default_rng(0), None, 0
     for _ in range(_ROUNDS):
-        model = candidate_model(landscape, candidates)
+        model = candidate_model(objective, candidates)
         try:
             solution = solve(model, options)
         except SolverFailure:
@@ -89,17 +89,17 @@ def refine(
             break
         kept, prior = solution.support(), worst_case_duals(model)
         design = Support(candidates[kept], solution.weights[kept] / solution.weights[kept].sum())
-        landscape = landscape if prior is None else replace(landscape, prior=prior)
-        new, gap = high_peaks(landscape, _from_duals(landscape, solution), design, pool, rng)
-        means = [support.merged(landscape, design, radius) for radius in _RADII]
+        objective = objective if prior is None else replace(objective, prior=prior)
+        new, gap = high_peaks(objective, _from_duals(objective, solution), design, pool, rng)
+        means = [support.merged(objective, design, radius) for radius in _RADII]
         if regular and gap < 1e-3:
-            corrected = [reweighed(landscape, one) for one in means]
-            landscape, design = max(corrected, key=lambda pair: round(pair[0].value(pair[1]), 9))
-            more, gap = missing_points(landscape, design, pool, rng)
+            corrected = [reweighed(objective, one) for one in means]
+            objective, design = max(corrected, key=lambda pair: round(pair[0].value(pair[1]), 9))
+            more, gap = missing_points(objective, design, pool, rng)
             new = np.vstack([new, more])
         waited = waited + 1 if best and gap > 0.8 * best.gap else 0
         if best is None or gap < best.gap:
-            best = Refined(design, candidates, solution, landscape.prior, gap)
+            best = Refined(design, candidates, solution, objective.prior, gap)
         if gap < aim or waited == 4 or solution.status != "converged":
             break
         close = np.count_nonzero(solution.slack < max(3 * gap, 1e-3 if regular else 0.3))
@@ -111,9 +111,9 @@ def refine(
     return best
 
 
-def _from_duals(landscape: Landscape, solution: Weights) -> Evaluation:
-    size = len(landscape.root)
-    upper = np.zeros((1, len(landscape.betas), size, size))
-    upper[0][:, *np.triu_indices(size)] = solution.prices.reshape(len(landscape.betas), -1)
+def _from_duals(objective: DesignObjective, solution: Weights) -> Evaluation:
+    size = len(objective.root)
+    upper = np.zeros((1, len(objective.betas), size, size))
+    upper[0][:, *np.triu_indices(size)] = solution.prices.reshape(len(objective.betas), -1)
     gradients = (upper + upper.mT) / 2 * np.sign(np.trace(upper, axis1=2, axis2=3).sum())
-    return Evaluation(np.empty(0), gradients, landscape.prior, np.empty(0))
+    return Evaluation(np.empty(0), gradients, objective.prior, np.empty(0))

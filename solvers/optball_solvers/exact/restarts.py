@@ -14,11 +14,11 @@ import numpy as np
 
 from ..budget import Budget
 from ..general import support
-from ..general.ascent import FINE, ROUGH, climb
-from ..general.landscape import Landscape, Support
-from ..general.rules import FEW
+from ..general.local_search import FINE, ROUGH, climb
+from ..general.objective import DesignObjective, Support
+from ..general.quadrature import FEW
 from ..protocols import Array, Mask
-from .exchange import exchanged
+from .point_exchange import exchanged
 
 _BATCH = 32
 _BATCH_WORK = 4e5  # multiplications in one evaluation of a batch
@@ -42,7 +42,7 @@ class Findings:
 
     design: Support | None = None
     value: float = -np.inf
-    ends: list[float] = field(default_factory=list)  # one for each start, on the rough landscape
+    ends: list[float] = field(default_factory=list)  # one for each start, on the rough objective
     status: str = "best_found"
     rivals: list[Support] = field(default_factory=list)  # the ends of the starts, each once
 
@@ -58,7 +58,7 @@ class Search:
     """
 
     def __init__(
-        self, stages: list[Landscape], guide: Support, runs: int, pool: Array, budget: Budget
+        self, stages: list[DesignObjective], guide: Support, runs: int, pool: Array, budget: Budget
     ) -> None:
         rough, self._later, self._guide, self._budget = stages[0], stages[1:], guide, budget
         self._rough, self._fine = rough, stages[-1]

@@ -15,7 +15,7 @@ import numpy as np
 from ..budget import Budget
 from ..lbfgs import maximize
 from ..protocols import Array, Indices
-from .landscape import Evaluation, Landscape
+from .objective import DesignObjective, Evaluation
 from .preconditioning import maximize_finely
 
 _OFF_THE_EDGE = 1e-4  # on the boundary itself a chart is level, and a point could never leave it
@@ -44,7 +44,7 @@ class Climbed(NamedTuple):
 
 
 def climb(
-    landscape: Landscape,
+    objective: DesignObjective,
     points: Array,
     weights: Array,
     accuracy: Accuracy,
@@ -53,12 +53,14 @@ def climb(
     free_weights: bool = False,
 ) -> Climbed:
     """Local maxima of the aim, from points[design, point] and weights[design, point]."""
-    return _Ascent(landscape, points, weights, free_weights, None).run(accuracy, budget)
+    return _Ascent(objective, points, weights, free_weights, None).run(accuracy, budget)
 
 
-def peaks(landscape: Landscape, slopes: Evaluation, starts: Array, accuracy: Accuracy) -> Array:
+def peaks(
+    objective: DesignObjective, slopes: Evaluation, starts: Array, accuracy: Accuracy
+) -> Array:
     """Local maxima of one design's sensitivity, one from each start."""
-    ascent = _Ascent(landscape, starts[:, None], np.ones((len(starts), 1)), False, slopes)
+    ascent = _Ascent(objective, starts[:, None], np.ones((len(starts), 1)), False, slopes)
     return ascent.run(accuracy, Budget()).points[:, 0]
 
 
@@ -67,25 +69,25 @@ class _Ascent:
 
     def __init__(
         self,
-        landscape: Landscape,
+        objective: DesignObjective,
         points: Array,
         weights: Array,
         free_weights: bool,
         slopes: Evaluation | None,
     ) -> None:
-        self._landscape, self._space, self._slopes = landscape, landscape.space, slopes
+        self._objective, self._space, self._slopes = objective, objective.space, slopes
         self._groups, self._weights, self._free = points[..., -1:], weights, free_weights
-        self._stiffness = _stiffness(landscape, points, weights)
+        self._stiffness = _stiffness(objective, points, weights)
         # A point bends the aim in proportion to its weight, so this makes all alike.
         self._scale = (self._stiffness * np.maximum(weights, 0.1 / weights.shape[1])) ** -0.5
         self._scale = self._scale[..., None]
         self._size = weights.shape[1] ** 0.5  # the parameters' unit, so that a step of 1 is large
         start = (self._lifted(points[..., :-1]) / self._scale).reshape(len(points), -1)
         self._start = self._size * (np.hstack([start, 2 * weights**0.5]) if free_weights else start)
-        self._pulls = np.zeros((*weights.shape, self._space.wall_count))
-        self._worst = landscape.offsets is not None and slopes is None
-        self._prior = np.tile(landscape.prior, (len(points) if self._worst else 1, 1))
-        self._penalty = self._first_penalty(points) if self._space.wall_count else 0.0
+        self._pulls = np.zeros((*weights.shape, self._space.constraint_count))
+        self._worst = objective.offsets is not None and slopes is None
+        self._prior = np.tile(objective.prior, (len(points) if self._worst else 1, 1))
+        self._penalty = self._first_penalty(points) if self._space.constraint_count else 0.0
         self._most_penalty = _MOST_GROWTH * self._penalty
 
     def _first_penalty(self, points: Array) -> float:
@@ -94,19 +96,19 @@ class _Ascent:
         How fast the sensitivity changes gives the size of the hills, which cuts can make small.
         """
         if self._slopes is None:
-            _, rates, by_u = self._landscape(points[:8], self._weights[:8])
+            _, rates, by_u = self._objective(points[:8], self._weights[:8])
         else:
-            _, rates, by_u = self._landscape(points.swapaxes(0, 1), None, slopes=self._slopes)
+            _, rates, by_u = self._objective(points.swapaxes(0, 1), None, slopes=self._slopes)
         steepness = np.quantile(np.linalg.norm(by_u, axis=-1) / np.maximum(rates, 1), 0.9)
         return max(_FIRST_PENALTY * self._stiffness**0.5, 10 * min(float(steepness), 1e4) ** 2)
 
     def run(self, accuracy: Accuracy, budget: Budget) -> Climbed:
-        landscape, parameters = self._landscape, self._start
-        staged = self._space.wall_count or self._worst or landscape.intensity.kinks
+        objective, parameters = self._objective, self._start
+        staged = self._space.constraint_count or self._worst or objective.intensity.kinks
         gain, everyone = accuracy.gain * self._size**2, np.arange(len(parameters))
         for done in range(accuracy.rounds if staged else 1):
-            if landscape.intensity.kinks:
-                self._landscape = replace(landscape, softness=0.03 * 0.2**done)
+            if objective.intensity.kinks:
+                self._objective = replace(objective, softness=0.03 * 0.2**done)
             # Multipliers that are still far off do not repay a fine climb.
             enough = max(gain, 1e-6 * 0.003**done * self._size**2) if staged else gain
             parameters, values = self._maximize(parameters, enough, accuracy, budget)
@@ -119,8 +121,8 @@ class _Ascent:
     def _maximize(
         self, start: Array, gain: float, accuracy: Accuracy, budget: Budget
     ) -> tuple[Array, Array]:
-        work = start.size * self._weights.size * self._landscape.root.size
-        work += work * len(self._landscape.betas) // 8
+        work = start.size * self._weights.size * self._objective.root.size
+        work += work * len(self._objective.betas) // 8
         if accuracy.hessians and len(start) == 1 and work < _HESSIAN_WORK:
             return maximize_finely(
                 self._function, start, gain=gain, hessians=accuracy.hessians, budget=budget
@@ -130,15 +132,15 @@ class _Ascent:
 
     def _correct(self, points: Array, weights: Array) -> float:
         """Correct the multipliers, and say by how much the designs were still off."""
-        unsettled = self._landscape.softness
-        if self._space.wall_count:
+        unsettled = self._objective.softness
+        if self._space.constraint_count:
             walls = self._space.walls(points[..., :-1])[0]
             pulls = np.maximum(self._pulls + self._penalty * walls, 0)
             change = np.abs(pulls - self._pulls) * weights[..., None] * weights.shape[1]
             unsettled, self._pulls = max(unsettled, change.max() / self._penalty), pulls
             self._penalty = min(_GROWTH * self._penalty, self._most_penalty)
         if self._worst:
-            shares = self._landscape(points, weights, self._prior)[0].shares
+            shares = self._objective(points, weights, self._prior)[0].shares
             unsettled, self._prior = (
                 max(unsettled, np.abs(shares - self._prior).max() / 100),
                 shares,
@@ -149,13 +151,13 @@ class _Ascent:
         points, weights, pullback = self._design(parameters, index)
         if self._slopes is None:
             prior = self._prior[index] if self._worst else None
-            slopes, by_weight, by_u = self._landscape(points, weights, prior)
+            slopes, by_weight, by_u = self._objective(points, weights, prior)
             value = slopes.value
         else:
-            _, rates, by_u = self._landscape(points.swapaxes(0, 1), None, slopes=self._slopes)
+            _, rates, by_u = self._objective(points.swapaxes(0, 1), None, slopes=self._slopes)
             by_weight = np.maximum(rates.T, 1e-100)
             value, by_u = np.log(by_weight[:, 0]), by_u.swapaxes(0, 1) / by_weight[..., None]
-        if self._space.wall_count:
+        if self._space.constraint_count:
             (walls, normals), pulls = self._space.walls(points[..., :-1]), self._pulls[index]
             force = np.maximum(pulls + self._penalty * walls, 0)
             cost = (force**2 - pulls**2).sum(axis=-1) / (2 * self._penalty)
@@ -201,8 +203,8 @@ class _Ascent:
         return np.concatenate([u, self._groups[index]], axis=-1), weights, pullback
 
 
-def _stiffness(landscape: Landscape, points: Array, weights: Array) -> float:
+def _stiffness(objective: DesignObjective, points: Array, weights: Array) -> float:
     """About how sharply a point's log sensitivity bends, from how fast its predictor changes."""
-    rows, pullback = landscape.space.rows_and_pullback(points[:8])
-    rates = pullback(np.broadcast_to(landscape.prior @ np.abs(landscape.betas), rows.shape))
+    rows, pullback = objective.space.rows_and_pullback(points[:8])
+    rates = pullback(np.broadcast_to(objective.prior @ np.abs(objective.betas), rows.shape))
     return 4 + float(np.vecdot(weights[:8], np.vecdot(rates, rates)).mean()) / 20

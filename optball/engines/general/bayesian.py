@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.approximate.weighted import AIM
+from optball_solvers.approximate.free_points import AIM
 
 from ...checker.certificate import TOLERANCE
-from ...checker.general.certificate import Witness, certificate
+from ...checker.general.certificate import DualCertificate, certificate
 from ...checker.general.information import informed
 from ...criteria import Criterion
 from ...problem.design import Design, Orbits
@@ -32,13 +32,13 @@ def checked(
     problem: Problem,
     design: Design | Orbits,
     criterion: Criterion,
-    witness: Witness | None,
+    witness: DualCertificate | None,
     effort: float,
     tolerance: float = TOLERANCE,
 ) -> Found:
     """By the design's own sensitivity; or by the witness's, if that shows more."""
     log_det, log_value = values(problem, design, criterion)
-    own = Witness(design, *prior_of(problem))
+    own = DualCertificate(design, *prior_of(problem))
     if witness is not None and log_det == -math.inf:
         verdict = certificate(problem, criterion, witness, log_value, effort, tolerance)
     else:
@@ -56,13 +56,17 @@ def checked(
     return Found(design, log_det, log_value, verdict, witness, notes=notes, rule=rule)
 
 
-def solve(setting: Setting, solver: Solver, aim: float, witness: Witness | None = None) -> Found:
+def solve(
+    setting: Setting, solver: Solver, aim: float, witness: DualCertificate | None = None
+) -> Found:
     """Checked by a search alone. If that finds a peak that the solver missed, it goes on."""
     problem, best = setting.problem, None
     for _ in range(_RETRIES):
         attempt = solver(setting, AIM if setting.criterion.partial else aim)
         if attempt.witness is not None:
-            witness = Witness(setting.design(attempt.witness), setting.betas, setting.weights)
+            witness = DualCertificate(
+                setting.design(attempt.witness), setting.betas, setting.weights
+            )
         found = checked(problem, chosen(setting, attempt), setting.criterion, witness, 0)
         found = labelled(found, attempt)
         improved = best is None or found.gap < best.gap / 2

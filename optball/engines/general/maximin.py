@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.approximate.weighted import AIM
+from optball_solvers.approximate.free_points import AIM
 
 from ..._support.inputs import Array
 from ...checker.certificate import TOLERANCE, Certificate
-from ...checker.general.certificate import Witness, certificate
+from ...checker.general.certificate import DualCertificate, certificate
 from ...criteria import Criterion, D
 from ...problem.design import Design, Orbits
 from ...problem.priors import Prior, WorstCase
@@ -21,7 +21,7 @@ from ...problem.problem import Problem
 from ..canonical_form import discretized
 from ..found import SINGULAR, Found
 from ..gate import criterion_for
-from . import own, smooth
+from . import bayesian, default
 from .scores import Scored, Scores
 from .setting import Setting, Solver
 
@@ -62,17 +62,17 @@ def widened(setting: Setting, scored: Scored, prior: Array, level: float) -> Set
     return with_betas(setting, np.vstack([setting.betas, worse]), np.pad(prior, (0, len(worse))))
 
 
-def solve(setting: Setting, solver: Solver, witness: Witness | None = None) -> Found:
+def solve(setting: Setting, solver: Solver, witness: DualCertificate | None = None) -> Found:
     """Checked by a search alone. Without a `witness`, the solver's own answer is taken for one."""
     problem, criterion = setting.problem, setting.criterion
     setting, scores = first_setting(setting), Scores.of(problem, criterion)
     assert isinstance(problem.prior, WorstCase)
     # A box is only ever searched, so the last digits could earn no certificate.
     final = _BOX_AIM if problem.prior.continuous else AIM
-    aim = _FIRST_AIM if problem.prior.continuous and solver is own.solve else final
+    aim = _FIRST_AIM if problem.prior.continuous and solver is default.solve else final
     for _ in range(_ROUNDS):
         attempt = solver(setting, aim)
-        design, solved = smooth.chosen(setting, attempt), setting
+        design, solved = bayesian.chosen(setting, attempt), setting
         scored = scores.worst(design, setting.betas[attempt.prior > 0])
         known = scores.of_values(design, setting.betas).min()
         wider = widened(setting, scored, attempt.prior, known - 2 * final)
@@ -89,8 +89,8 @@ def solve(setting: Setting, solver: Solver, witness: Witness | None = None) -> F
     if witness is None:
         assert solved.offsets is not None
         regular = design if attempt.witness is None else solved.design(attempt.witness)
-        witness = Witness(regular, solved.betas, attempt.prior, solved.offsets)
-    found = smooth.labelled(checked(problem, design, criterion, witness, 0), attempt)
+        witness = DualCertificate(regular, solved.betas, attempt.prior, solved.offsets)
+    found = bayesian.labelled(checked(problem, design, criterion, witness, 0), attempt)
     return replace(found, least_favourable=_as_prior(solved.betas, attempt.prior))
 
 
@@ -100,7 +100,7 @@ def _as_prior(betas: Array, weights: Array) -> Prior:
 
 
 def values(
-    problem: Problem, design: Design | Orbits, criterion: Criterion, witness: Witness
+    problem: Problem, design: Design | Orbits, criterion: Criterion, witness: DualCertificate
 ) -> tuple[float, float]:
     """The least log det, and the least log φ − offset."""
     least = Scores.of(problem, D, False).worst(design).scores[0]
@@ -115,7 +115,7 @@ def checked(
     problem: Problem,
     design: Design | Orbits,
     criterion: Criterion,
-    witness: Witness,
+    witness: DualCertificate,
     effort: float,
     tolerance: float = TOLERANCE,
 ) -> Found:
@@ -159,7 +159,7 @@ def _doubt_in_offsets(
             design = found.design
             if isinstance(design, Orbits):  # they are about the common slope, not this β's own
                 design = discretized(problem, design, "simplex")
-            verdicts[i] = smooth.checked(
+            verdicts[i] = bayesian.checked(
                 local, design, own_criterion, found.dual, share, TOLERANCE / 4
             ).certificate
         sure = all(verdict.exhaustive for verdict in verdicts)

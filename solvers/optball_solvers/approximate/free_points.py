@@ -13,8 +13,8 @@ import numpy as np
 
 from ..budget import Budget
 from ..general import support
-from ..general.ascent import FINE, ROUGH, Accuracy, climb, peaks
-from ..general.landscape import Evaluation, Landscape, Support
+from ..general.local_search import FINE, ROUGH, Accuracy, climb, peaks
+from ..general.objective import DesignObjective, Evaluation, Support
 from ..protocols import Array
 from .newton import reweighed
 
@@ -40,18 +40,20 @@ _JOININGS = 5  # in one round; they are cheap, and close the gap where the optim
 class Solved(NamedTuple):
     """`gap` is what the solver's own search says that the log efficiency may lack."""
 
-    landscape: Landscape  # conditioned, and for the worst case with the least favourable prior
+    objective: (
+        DesignObjective  # conditioned, and for the worst case with the least favourable prior
+    )
     design: Support
     gap: float
 
 
-def _has_ridges(landscape: Landscape) -> bool:
+def _has_ridges(objective: DesignObjective) -> bool:
     """Whether to expect long, nearly level ridges in the sensitivity, rather than hills."""
-    count, size = landscape.betas.shape
-    return size >= _LARGE and count == 1 and not landscape.staged
+    count, size = objective.betas.shape
+    return size >= _LARGE and count == 1 and not objective.staged
 
 
-def first_design(rough: Landscape, pool: Array, rng: np.random.Generator) -> Support:
+def first_design(rough: DesignObjective, pool: Array, rng: np.random.Generator) -> Support:
     """Weighted points near the optimum."""
     size = rough.betas.shape[1]
     count, accuracy = _POINTS * size + 8 + size**2 // 15, ROUGH
@@ -63,7 +65,7 @@ def first_design(rough: Landscape, pool: Array, rng: np.random.Generator) -> Sup
     return _moved(rough, design, accuracy, 0.02)[1]
 
 
-def sketch(rough: Landscape, pool: Array, rng: np.random.Generator) -> Support:
+def sketch(rough: DesignObjective, pool: Array, rng: np.random.Generator) -> Support:
     """A quick design on few points, within about a percent of the optimum."""
     count = _POINTS * rough.betas.shape[1] + 8
     if len(pool) <= support.SAMPLE and rough.space.groups == 1:  # else every point has its reason
@@ -73,65 +75,69 @@ def sketch(rough: Landscape, pool: Array, rng: np.random.Generator) -> Support:
 
 
 def solve(
-    landscape: Landscape, start: Support, pool: Array, rng: np.random.Generator, aim: float = AIM
+    objective: DesignObjective,
+    start: Support,
+    pool: Array,
+    rng: np.random.Generator,
+    aim: float = AIM,
 ) -> Solved:
     """From a good start, to within `aim` if that can be reached. Peaks are sought from `pool`."""
-    landscape, design = reweighed(landscape, start)
-    best, waited = Solved(landscape, design, np.inf), 0
+    objective, design = reweighed(objective, start)
+    best, waited = Solved(objective, design, np.inf), 0
     known = start.points  # one that loses its weight may be needed again
     for done in range(_ROUNDS):
-        before, value = best.gap, landscape.value(design)
-        if done or landscape.betas.shape[1] < _LARGE:
-            higher, moved = reweighed(*_moved(landscape, design, _ROUND, _CLOSE))
+        before, value = best.gap, objective.value(design)
+        if done or objective.betas.shape[1] < _LARGE:
+            higher, moved = reweighed(*_moved(objective, design, _ROUND, _CLOSE))
             # A climb sees kinks and walls softened, so it can end below where it began.
-            gained = higher.value(moved) > landscape.value(design) - 1e-6
-            if gained or landscape.offsets is not None:
-                landscape, design, known = higher, moved, moved.points
+            gained = higher.value(moved) > objective.value(design) - 1e-6
+            if gained or objective.offsets is not None:
+                objective, design, known = higher, moved, moved.points
         for _ in range(_JOININGS):
-            lacking, gap = missing_points(landscape, design, pool, rng)
-            best = min(best, Solved(landscape, design, gap), key=lambda one: one.gap)
+            lacking, gap = missing_points(objective, design, pool, rng)
+            best = min(best, Solved(objective, design, gap), key=lambda one: one.gap)
             if gap < aim:
                 break
-            known, unjoined = np.vstack([known, lacking]), landscape.value(design)
-            landscape, design = _reweighed_among(landscape, design, known, gap / 10)
+            known, unjoined = np.vstack([known, lacking]), objective.value(design)
+            objective, design = _reweighed_among(objective, design, known, gap / 10)
             # So far off, climbing does more. But next to a singular design a tiny weight closes a
             # wide gap, with next to no gain, and climbing would only drop that weight again.
-            if gap > 1e-4 and landscape.value(design) - unjoined > 1e-3 * gap**2:
+            if gap > 1e-4 and objective.value(design) - unjoined > 1e-3 * gap**2:
                 break
         # Among very many hills each search finds new ones, so the gap lags behind the aim.
-        rising = best.gap > _FAR and landscape.value(design) > value + _GAIN
+        rising = best.gap > _FAR and objective.value(design) > value + _GAIN
         waited = 0 if rising or best.gap <= 0.7 * before else waited + 1
         if best.gap < aim or waited == _PATIENCE:
             break
     if aim <= AIM:  # a design that is to be shown, and not only compared with
         best = _without_twins(best, pool, rng, aim)
-    return best._replace(design=support.fewest(best.landscape, best.design))
+    return best._replace(design=support.fewest(best.objective, best.design))
 
 
 def _reweighed_among(
-    landscape: Landscape, design: Support, points: Array, enough: float
-) -> tuple[Landscape, Support]:
+    objective: DesignObjective, design: Support, points: Array, enough: float
+) -> tuple[DesignObjective, Support]:
     """The most wanted of these points join, a few at a time, as Newton's cost is cubic in them."""
     for _ in range(_BATCHES):
-        gradients = landscape.at(design).gradients
-        level = landscape.sensitivity(gradients, design.points) @ design.weights
-        excess = landscape.sensitivity(gradients, points) - level
-        wanted = np.argsort(-excess)[: 10 + 2 * landscape.betas.shape[1]]
+        gradients = objective.at(design).gradients
+        level = objective.sensitivity(gradients, design.points) @ design.weights
+        excess = objective.sensitivity(gradients, points) - level
+        wanted = np.argsort(-excess)[: 10 + 2 * objective.betas.shape[1]]
         if excess.max() <= enough * level:
             break
         wanted = wanted[excess[wanted] > 0.1 * enough * level]
-        landscape, design = reweighed(landscape, joined(design, points[wanted]))
-    return landscape, design
+        objective, design = reweighed(objective, joined(design, points[wanted]))
+    return objective, design
 
 
 def _without_twins(best: Solved, pool: Array, rng: np.random.Generator, aim: float) -> Solved:
     """Where the optimum is nearly flat, two close points may share the work of one."""
-    single = support.merged(best.landscape, best.design, _TWINS)
+    single = support.merged(best.objective, best.design, _TWINS)
     if not len(single.weights) < len(best.design.weights) <= _READABLE:
         return best
-    landscape, design = reweighed(*_moved(best.landscape, single, FINE, _CLOSE))
-    gap = missing_points(landscape, design, pool, rng)[1]
-    return Solved(landscape, design, gap) if gap < max(aim, best.gap) else best
+    objective, design = reweighed(*_moved(best.objective, single, FINE, _CLOSE))
+    gap = missing_points(objective, design, pool, rng)[1]
+    return Solved(objective, design, gap) if gap < max(aim, best.gap) else best
 
 
 def joined(design: Support, points: Array) -> Support:
@@ -140,48 +146,52 @@ def joined(design: Support, points: Array) -> Support:
 
 
 def _moved(
-    landscape: Landscape, design: Support, accuracy: Accuracy, radius: float
-) -> tuple[Landscape, Support]:
+    objective: DesignObjective, design: Support, accuracy: Accuracy, radius: float
+) -> tuple[DesignObjective, Support]:
     points, weights = design.points[None], design.weights[None]
-    end = climb(landscape, points, weights, accuracy, Budget(), free_weights=True)
-    if landscape.offsets is not None:
-        landscape = replace(landscape, prior=end.prior[0])
+    end = climb(objective, points, weights, accuracy, Budget(), free_weights=True)
+    if objective.offsets is not None:
+        objective = replace(objective, prior=end.prior[0])
     design = Support(end.points[0], end.weights[0])
     # Light points are dropped and near ones merged, unless the design turns out to need them.
-    floor = landscape.value(design) - 1e3 * max(accuracy.gain, 1e-8)
+    floor = objective.value(design) - 1e3 * max(accuracy.gain, 1e-8)
     for least, near in ((1e-4 / len(design.weights), radius), (1e-12, 1e-6)):
-        tidy = support.tidied(landscape, design, least, near)
-        if landscape.value(tidy) >= floor - 10 * near**2:
-            return landscape, tidy
-    return landscape, design
+        tidy = support.tidied(objective, design, least, near)
+        if objective.value(tidy) >= floor - 10 * near**2:
+            return objective, tidy
+    return objective, design
 
 
 def missing_points(
-    landscape: Landscape, design: Support, pool: Array, rng: np.random.Generator
+    objective: DesignObjective, design: Support, pool: Array, rng: np.random.Generator
 ) -> tuple[Array, float]:
     """The peaks of the sensitivity above the design's own level, and the gap that they show."""
-    slopes = landscape.at(design)
-    points, gap = high_peaks(landscape, slopes, design, pool, rng)
-    if landscape.offsets is not None:
+    slopes = objective.at(design)
+    points, gap = high_peaks(objective, slopes, design, pool, rng)
+    if objective.offsets is not None:
         gap += float(np.vecdot(slopes.shares, slopes.each)[0] - slopes.each.min())
     return points, gap
 
 
 def high_peaks(
-    landscape: Landscape, slopes: Evaluation, design: Support, pool: Array, rng: np.random.Generator
+    objective: DesignObjective,
+    slopes: Evaluation,
+    design: Support,
+    pool: Array,
+    rng: np.random.Generator,
 ) -> tuple[Array, float]:
     """The same for the sensitivity that these `slopes` give, highest first."""
-    size = landscape.betas.shape[1]
-    level = landscape.sensitivity(slopes.gradients, design.points) @ design.weights
+    size = objective.betas.shape[1]
+    level = objective.sensitivity(slopes.gradients, design.points) @ design.weights
     # High points mostly lie about the design's own. Chance lets the lower hills have their turn.
-    rates = landscape.sensitivity(slopes.gradients, pool) / level
+    rates = objective.sensitivity(slopes.gradients, pool) / level
     keys = 8 * np.log(np.clip(rates, 1e-300, 1)) + rng.gumbel(size=len(pool))
     chosen = np.union1d(np.argsort(-keys)[: 20 + 5 * size], np.argsort(-rates)[:10])
-    accuracy = _RIDGE_PEAK if _has_ridges(landscape) else _PEAK
-    height = partial(landscape.sensitivity, slopes.gradients)
-    faces = landscape.space.best_of_faces(height, len(landscape.betas), rng)
-    found = peaks(landscape, slopes, np.vstack([design.points, pool[chosen], faces]), accuracy)
-    excess = landscape.sensitivity(slopes.gradients, found) - level
+    accuracy = _RIDGE_PEAK if _has_ridges(objective) else _PEAK
+    height = partial(objective.sensitivity, slopes.gradients)
+    faces = objective.space.best_of_faces(height, len(objective.betas), rng)
+    found = peaks(objective, slopes, np.vstack([design.points, pool[chosen], faces]), accuracy)
+    excess = objective.sensitivity(slopes.gradients, found) - level
     order = np.argsort(-excess)[: max(np.count_nonzero(excess > 0.01 * excess.max()), 1)]
-    first = np.unique(support.clusters(landscape, found[order], _CLOSE), return_index=True)[1]
+    first = np.unique(support.clusters(objective, found[order], _CLOSE), return_index=True)[1]
     return found[order[np.sort(first)]], float(np.log1p(max(excess.max(), 0)))

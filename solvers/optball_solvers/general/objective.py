@@ -47,7 +47,7 @@ class Evaluation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class DesignObjective:
     """`conditioned` must set `root` and `log_scales` before anything is computed."""
 
     space: Space
@@ -62,7 +62,7 @@ class Landscape:
     root: Array = field(default_factory=_unset)  # f·root are terms in which a good M is near I
     log_scales: Array = field(default_factory=_unset)  # each β's λ is divided by exp of this
 
-    def conditioned(self, design: Support) -> Landscape:
+    def conditioned(self, design: Support) -> DesignObjective:
         """With the basis and the scales in which this design's information is about I."""
         rows = self.space.rows(design.points)
         logs = self.intensity.log(self.betas @ rows.T) + np.log(design.weights + 1e-300)
@@ -85,7 +85,7 @@ class Landscape:
     @property
     def staged(self) -> bool:
         """Whether walls, kinks or a worst case make a climb go in rounds."""
-        return bool(self.space.wall_count or self.intensity.kinks or self.offsets is not None)
+        return bool(self.space.constraint_count or self.intensity.kinks or self.offsets is not None)
 
     @cached_property
     def known(self) -> Array | float:

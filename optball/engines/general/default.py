@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.approximate import singular, weighted
-from optball_solvers.general.landscape import Support
+from optball_solvers.approximate import free_points, singular
+from optball_solvers.general.objective import Support
 
 from .setting import Attempt, Setting
 
@@ -15,13 +15,13 @@ _ROUGH_AIM = 1e-4
 
 def solve(setting: Setting, aim: float) -> Attempt:
     rng, start = np.random.default_rng(0), setting.start or guide(setting)
-    landscape = setting.conditioned(setting.fine, start)
+    objective = setting.conditioned(setting.fine, start)
     if not setting.criterion.partial:
-        solved = weighted.solve(landscape, start, setting.pool, rng, aim)
-        return Attempt(METHOD, [solved.design], solved.landscape.prior)
-    solved = singular.witness(landscape, setting.regular, start, setting.pool, rng)
-    prior, witness = solved.landscape.prior, singular.whole(solved.landscape, solved.design)
-    designs = singular.finished(replace(landscape, prior=prior), setting.regular, solved.design)
+        solved = free_points.solve(objective, start, setting.pool, rng, aim)
+        return Attempt(METHOD, [solved.design], solved.objective.prior)
+    solved = singular.witness(objective, setting.regular, start, setting.pool, rng)
+    prior, witness = solved.objective.prior, singular.whole(solved.objective, solved.design)
+    designs = singular.finished(replace(objective, prior=prior), setting.regular, solved.design)
     return Attempt(METHOD, designs, prior, witness, solved.design)
 
 
@@ -30,8 +30,8 @@ def guide(setting: Setting) -> Support:
     rng, rough = np.random.default_rng(0), setting.rough
     if setting.criterion.partial:
         rough = setting.conditioned(rough, setting.regular, 1e-2)
-    design = weighted.first_design(rough, setting.pool, rng)
+    design = free_points.first_design(rough, setting.pool, rng)
     if setting.rough is setting.fine:
         return design
     rough = setting.conditioned(setting.rough, design, 1e-3)
-    return weighted.solve(rough, design, setting.pool, rng, _ROUGH_AIM).design
+    return free_points.solve(rough, design, setting.pool, rng, _ROUGH_AIM).design

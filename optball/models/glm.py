@@ -22,7 +22,7 @@ class Derivatives(NamedTuple):
     curvature: Array
 
 
-class Model(ABC):
+class GLM(ABC):
     """A model whose information at x is λ(z)·f(x)·f(x)ᵀ, with z = f(x)ᵀβ.
 
     A subclass gives log λ and its first two derivatives, elementwise, and overrides the facts
