@@ -1,4 +1,4 @@
-"""Certified optimal experimental designs on a ball or ellipsoid.
+"""Optimal experimental designs, each with a certificate.
 
 >>> import optball as ob
 >>> ob.optimal_design(ob.Problem("logit", beta=[0.1, 1, 0, 0])).certificate.optimal
@@ -12,13 +12,16 @@ from ._support.errors import InputError, OptballError, ProofError, SolverError
 from ._version import __version__
 from .checker.certificate import Certificate
 from .checker.exact.certificate import ExactCertificate
-from .criteria import Kiefer
+from .criteria import Criterion, Kiefer
 from .engines.result import Result
 from .experiment.planning import run_sheet
 from .files.problems import read_problem
 from .models import (
+    GLM,
     ExponentialCensoring,
+    Information,
     Intensity,
+    Model,
     NegativeBinomial,
     TypeICensoring,
     UniformCensoring,
@@ -27,8 +30,10 @@ from .problem.design import Design, Orbits
 from .problem.priors import Prior, WorstCase
 from .problem.problem import Problem
 from .problem.quantities import Contrast, EffectiveDose, Subset
+from .regions.base import Region
 from .regions.box import Box
 from .regions.ellipsoid import Ellipsoid
+from .regions.subregion import Subregion
 from .solve.exact import augment, exact_design
 from .solve.judging import certify, efficiency
 from .solve.optimal import optimal_design
@@ -46,25 +51,31 @@ if TYPE_CHECKING:
     from .solve.sweeps import sweep
 
 __all__ = [
+    "GLM",
     "Box",
     "Certificate",
     "Contrast",
+    "Criterion",
     "Design",
     "EffectiveDose",
     "Ellipsoid",
     "ExactCertificate",
     "ExponentialCensoring",
+    "Information",
     "InputError",
     "Intensity",
     "Kiefer",
+    "Model",
     "NegativeBinomial",
     "OptballError",
     "Orbits",
     "Prior",
     "Problem",
     "ProofError",
+    "Region",
     "Result",
     "SolverError",
+    "Subregion",
     "Subset",
     "TypeICensoring",
     "UniformCensoring",

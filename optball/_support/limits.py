@@ -12,6 +12,7 @@ IPOPT_ORBITS = 100
 CVXPY_GRID = 20_000
 CVXPY_TERMS = 5_000_000  # candidate points × (k + 1)²
 CVXPY_FACTORS = 50  # for the full-dimensional problem
+CANDIDATE_ENTRIES = 50_000_000  # in the tables of the textbook algorithms
 RIGOROUS_FACTORS = 60
 RIGOROUS_POINTS = 10_000
 PROOF_FACTORS = 250  # for the proof that an exact design is best

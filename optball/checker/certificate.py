@@ -12,7 +12,7 @@ from .._support.display import Printable, Table, listing, rounded_down, rounded_
 from .._support.inputs import Array, frozen
 from ..criteria import Criterion
 from ..problem.problem import Problem
-from .information import Information
+from .information import BallInformation
 from .peaks import global_maximum, thinned
 from .slices import Slices
 
@@ -110,7 +110,11 @@ class Sensitivity:
     """The sensitivity of a regular design, maximised over each slice across the slope."""
 
     def __init__(
-        self, problem: Problem, info: Information, criterion: Criterion, dual: Array | None = None
+        self,
+        problem: Problem,
+        info: BallInformation,
+        criterion: Criterion,
+        dual: Array | None = None,
     ) -> None:
         if dual is None:
             middle = criterion.sensitivity(info.covariance)
@@ -134,7 +138,7 @@ class Sensitivity:
 
 
 def certificate(
-    problem: Problem, info: Information | None, criterion: Criterion, dual: Array | None = None
+    problem: Problem, info: BallInformation | None, criterion: Criterion, dual: Array | None = None
 ) -> Certificate:
     """Maximise the sensitivity over the region: exactly on each slice, then along the slope."""
     parameters = problem.parameters

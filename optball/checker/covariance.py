@@ -7,11 +7,12 @@ from .._support.inputs import Array
 from ..problem.design import Design
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose, Quantity
-from .general.information import informed
-from .information import Information, information
+from ..problem.terms import first_order
+from .general.information import information_of
+from .information import BallInformation, information
 
 
-def _in_units(problem: Problem, info: Information | None) -> Array:
+def _in_units(problem: Problem, info: BallInformation | None) -> Array:
     """M⁻¹ in the user's units: the estimate's covariance, times the runs. Infinite if singular."""
     if info is None:
         return np.full((problem.parameters, problem.parameters), np.inf)
@@ -20,7 +21,9 @@ def _in_units(problem: Problem, info: Information | None) -> Array:
         return root.T @ root * np.exp(-info.log_scale)
 
 
-def total_covariance(problem: Problem, design: Design, info: Information | None = None) -> Array:
+def total_covariance(
+    problem: Problem, design: Design, info: BallInformation | None = None
+) -> Array:
     """The asymptotic covariance of the estimate from all the runs, if `beta` is the truth.
 
     It is infinite for what the design cannot estimate. `info` may be known already.
@@ -30,7 +33,7 @@ def total_covariance(problem: Problem, design: Design, info: Information | None 
         return _in_units(problem.local, info) * per_run
     if problem.parameters > limits.PARAMETERS:
         return _in_units(problem, None)
-    return informed(problem, design, problem.beta[None]).in_units() * per_run
+    return information_of(problem, design, problem.beta[None]).in_units() * per_run
 
 
 def quantity_errors(
@@ -42,10 +45,10 @@ def quantity_errors(
     curve to find, although the formula would give it a finite variance.
     """
     guess, values = problem.beta[None], quantity.values(problem)
-    info = informed(problem, design, guess, partial=True)
+    info = information_of(problem, design, guess, partial=True)
     gradients = quantity.gradients(problem, guess).reshape(-1, len(values))
     variances = info.variances(gradients) * problem.dispersion / design.counts.sum()
-    if isinstance(quantity, EffectiveDose) and info.span is not None:
+    if isinstance(quantity, EffectiveDose) and info.rank < problem.parameters:
         variances = np.full(len(values), np.inf)
     errors = np.sqrt(variances).tolist()
     return {name: (values[name], error) for name, error in zip(values, errors, strict=True)}
@@ -55,4 +58,12 @@ def is_regular(problem: Problem, design: Design) -> bool:
     """Whether the design can estimate every parameter."""
     if problem.plain:
         return information(problem.local, design) is not None
-    return informed(problem, design, problem.beta[None]).span is None
+    return information_of(problem, design, problem.beta[None]).regular
+
+
+def rank_of(problem: Problem, design: Design) -> int:
+    """Of the design's information under the guess."""
+    if not problem.plain:
+        return information_of(problem, design, problem.beta[None], partial=True).rank
+    rows = first_order(problem.ellipsoid.encode(design.points[design.weights > 0]))
+    return int(np.linalg.matrix_rank(rows, tol=1e-9))

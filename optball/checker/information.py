@@ -18,7 +18,7 @@ _GRADED = 1e-5  # pivots this unequal let the rounding of heavy runs pass for in
 _LEAST_PIVOT = 1e-140  # below it, the covariance would overflow
 
 
-class Information(NamedTuple):
+class BallInformation(NamedTuple):
     """M in canonical coordinates, as exp(log_scale) times a matrix of moderate size.
 
     `whitener` maps (1, x1 − pivot, x2, ..., xk) to coordinates in which that matrix is the
@@ -40,7 +40,7 @@ class Information(NamedTuple):
         return float(criterion.log_value(self.covariance) + self.log_scale)
 
 
-def information(problem: Problem, design: Design | Orbits) -> Information | None:
+def information(problem: Problem, design: Design | Orbits) -> BallInformation | None:
     """The information per run, or None if it is singular."""
     kept = design.weights > 0
     if isinstance(design, Orbits):
@@ -76,7 +76,7 @@ def _masses(problem: Problem, positions: Array, weights: Array) -> tuple[float, 
     return float(top), logs - top, float(masses @ positions / masses.sum())
 
 
-def _of_orbits(problem: Problem, positions: Array, weights: Array) -> Information | None:
+def _of_orbits(problem: Problem, positions: Array, weights: Array) -> BallInformation | None:
     k = problem.k
     log_scale, logs, pivot = _masses(problem, positions, weights)
     masses = np.exp(logs)
@@ -89,12 +89,12 @@ def _of_orbits(problem: Problem, positions: Array, weights: Array) -> Informatio
         return None
     log_det = sum(count * math.log(entry) for count, entry in zip(counts, diagonal, strict=True))
     whitener = np.diag(1 / np.sqrt(diagonal))
-    return Information(
+    return BallInformation(
         log_scale, pivot, whitener, _covariance(whitener, pivot, counts, log_det), True
     )
 
 
-def _of_points(problem: Problem, points: Array, weights: Array) -> Information | None:
+def _of_points(problem: Problem, points: Array, weights: Array) -> BallInformation | None:
     count, k = points.shape
     if count <= k:
         return None
@@ -123,7 +123,7 @@ def _of_points(problem: Problem, points: Array, weights: Array) -> Information |
         whitener, factor = whitener @ basis / scales, factor * scales
     log_det = 2 * np.log(np.abs(factor.diagonal())).sum()
     covariance = _covariance(whitener, pivot, [1.0] * len(factor), log_det)
-    return Information(log_scale, pivot, whitener, covariance, False)
+    return BallInformation(log_scale, pivot, whitener, covariance, False)
 
 
 def _triangle(rows: Array) -> Array:

@@ -12,8 +12,8 @@ from .._support.display import Table, fixed
 from .._support.storage import read_bytes, require_writable
 from ..checker.exact.certificate import ExactCertificate
 from ..criteria import Criterion
+from ..engines.choice import engine_for
 from ..engines.gate import criterion_for
-from ..engines.optimum import judged, optimum, relative
 from ..files.problems import build_problem
 from ..files.results import stored_result
 from ..files.settings import Settings, settings_from
@@ -61,9 +61,14 @@ def run(arguments: argparse.Namespace) -> int:
     proved = (
         certify(problem, design, criterion=criterion, rigorous=True) if arguments.rigorous else None
     )
-    found = judged(problem, design, criterion)
-    verdict, log_det, notes = proved or found.certificate, found.log_det, [*notes, *found.notes]
-    value = 0.0 if verdict.singular else relative(found.log_value, optimum(problem, criterion))
+    engine = engine_for(problem, criterion)
+    found = engine.judge(design)
+    verdict, notes, judged = (
+        proved or found.certificate,
+        [*notes, *found.notes],
+        engine.result(found),
+    )
+    log_det, value = judged.log_det, judged.efficiency
     # A dual belongs to the optimum, and says nothing of where this design is weak.
     own = found.dual is None or (
         criterion.partial and log_det > -math.inf and not found.least_favourable

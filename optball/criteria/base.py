@@ -14,7 +14,13 @@ __all__ = ["Block", "Covariance", "Criterion", "Variances"]
 class Criterion(ABC):
     """A concave function φ of the information matrix, with φ(c·M) = c·φ(M), to be maximised.
 
-    The efficiency of a design is its φ over the optimum's.
+    The efficiency of a design is its φ over the optimum's. A subclass gives `log_value`, its
+    gradient `sensitivity`, and for CVXPY a `convex_form`.
+
+    Examples:
+        >>> import optball as ob
+        >>> ob.optimal_design(ob.Problem("logit", [0, 1]), "A").criterion.meaning
+        'average variance of the parameters'
     """
 
     name: str

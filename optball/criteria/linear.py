@@ -23,11 +23,16 @@ class OfQuantities(Criterion):
     invariant = False
 
     def __init__(
-        self, K: Array | Callable[[Array], Array], source: Any = None, meaning: str = ""
+        self,
+        K: Array | Callable[[Array], Array],
+        source: Any = None,
+        meaning: str = "",
+        *,
+        partial: bool = False,
     ) -> None:
         self._gradients, self._source, self.meaning = K, source, meaning
         self.K = np.empty(0) if callable(K) else K
-        self.name, self.partial = getattr(source, "name", ""), callable(K)
+        self.name, self.partial = getattr(source, "name", ""), partial
 
     @property
     def source(self) -> Any:

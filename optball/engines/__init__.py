@@ -1,5 +1,8 @@
-"""The three independent routes to an optimal approximate design.
+"""From a problem, through a solver, to a `Result` that the checker has seen.
 
-None starts from another's answer. Each draws candidates from its solver until the checker passes
-one, and reports the design with the checker's findings.
+`choice` picks a problem's engine, once: `ball` for the paper's problem, and `general` for any
+other. Both have the interface of `base`, so the verbs do not ask which they have.
+
+Each engine has independent routes to the optimum: its own, CVXPY and IPOPT. None starts from
+another's answer.
 """

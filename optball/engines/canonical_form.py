@@ -23,7 +23,7 @@ _SHAPES = {
 
 
 def canonical(problem: Problem) -> Canonical:
-    return Canonical(problem.model, problem.k, problem.beta0, problem.beta1, problem.grid)
+    return Canonical(problem.glm, problem.k, problem.beta0, problem.beta1, problem.grid)
 
 
 def marginal(orbits: Orbits) -> Marginal:

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from optball_solvers.protocols import Progress
+
 from .._support.inputs import Array
 from ..checker.certificate import Certificate, certificate
-from ..checker.information import Information, information
+from ..checker.information import BallInformation, information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.priors import Prior
@@ -37,10 +39,11 @@ class Found:
     binding: str | None = None
     notes: tuple[str, ...] = ()
     duals: Duals | None = None
-    information: Information | None = None
+    information: BallInformation | None = None
     least_favourable: Prior | None = None
     worst_efficiency: float | None = None
-    rule: Prior | None = None  # the quadrature that the values and the certificate refer to
+    quadrature: Prior | None = None  # the rule that the values and the certificate refer to
+    history: tuple[Progress, ...] = ()
 
     @property
     def gap(self) -> float:

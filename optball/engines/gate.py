@@ -1,18 +1,21 @@
 """The one place that decides whether a problem reduces to the paper's."""
 
+import copy
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._support.errors import InputError
+from .._support.inputs import assign
 from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
 from ..criteria.linear import Variance, Volume
 from ..criteria.screening import is_invariant
-from ..problem.moments import region_moments
+from ..problem.moments import MeanInformation, region_moments
 from ..problem.priors import Prior
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose, Quantity, named_dose
+from ..problem.row_coding import RowCoding
 
 
 def has_orbits(problem: Problem, criterion: Criterion) -> bool:
@@ -55,7 +58,7 @@ def _bound(problem: Problem, source: Any) -> Criterion:
         kind = Volume if source.joint else Variance
         averaged = isinstance(problem.prior, Prior) and problem.uncertain
         gradients = source.directions if averaged else source.gradients
-        criterion = kind(partial(gradients, problem), source, source.meaning(problem))
+        criterion = kind(partial(gradients, problem), source, source.meaning(problem), partial=True)
         criterion.at(problem.betas)  # refuses at once what no design can estimate
         return criterion
     if not is_invariant(source, problem.parameters):
@@ -65,7 +68,20 @@ def _bound(problem: Problem, source: Any) -> Criterion:
         )
     if not source.smooth:
         problem.require_paper(f"{source.name}, which Phi20 comes near,")
+    if not problem.is_glm:
+        return _in_own_parameters(problem, source)
     if source is NAMED["I"] and not problem.plain:
-        values, axes = np.linalg.eigh(region_moments(problem.coding))
+        values, axes = np.linalg.eigh(region_moments(problem.term_coding))
         return Variance(axes * np.sqrt(np.maximum(values, 0)), source, source.meaning)
+    return source
+
+
+def _in_own_parameters(problem: Problem, source: Criterion) -> Criterion:
+    """For a model that is no GLM. Its parameters are not coded, and it has no predictor."""
+    if source is NAMED["I"]:
+        mean = MeanInformation(cast(RowCoding, problem.coding))
+        return Variance(mean, source, "average variance of the prediction over the region")
+    if source.coded:
+        source = copy.copy(source)
+        assign(source, coded=False)
     return source

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checker.general.information import informed
+from ..checker.general.information import information_of
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.priors import Prior
@@ -45,18 +45,18 @@ def independent_log_det(problem: Problem, prior: Prior, design: Design | Orbits)
     """The prior's mean of log det M, on nodes that no search has seen."""
     if prior.axes <= _MOST_GAUSS_AXES:
         rule = prior.rule(_GAUSS_LEVEL)
-        return float(informed(problem, design, rule.betas).log_dets() @ rule.weights)
+        return float(information_of(problem, design, rule.betas).log_dets() @ rule.weights)
     points = 2 * len(design.weights) if isinstance(design, Orbits) else len(design.distinct())
     affordable = 2 ** int(np.log2(_WORK / (points * problem.parameters**2) + 1))
     count = int(np.clip(affordable, _LEAST, _INDEPENDENT))
-    return float(informed(problem, design, prior.sample(count, _SAMPLES)).log_dets().mean())
+    return float(information_of(problem, design, prior.sample(count, _SAMPLES)).log_dets().mean())
 
 
 def integrated(
     problem: Problem, prior: Prior, design: Design | Orbits, criterion: Criterion
 ) -> Integration:
     def each(betas: np.ndarray) -> np.ndarray:
-        info = informed(problem, design, betas, partial=criterion.partial)
+        info = information_of(problem, design, betas, partial=criterion.partial)
         return np.array([info.log_dets(), info.log_values(criterion)])
 
     count = int(np.clip(2 ** int(np.log2(len(prior.betas))), _LEAST, _MOST))

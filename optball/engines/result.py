@@ -13,13 +13,13 @@ from .._support.errors import InputError
 from .._support.inputs import Array
 from ..checker.certificate import Certificate
 from ..checker.exact.certificate import ExactCertificate, exact_certificate
-from ..checker.information import Information
+from ..checker.information import BallInformation
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.priors import Prior
 from ..problem.problem import Problem
 from .canonical_form import discretized
-from .gate import reduces
+from .history import History
 from .integration import Integration, integrated
 from .search_report import SearchReport
 
@@ -114,8 +114,12 @@ class Result(Printable):
     least_favourable: Prior | None = None
     worst_efficiency: float | None = None
     _design: Design | None = field(default=None, kw_only=True)
-    _information: Information | None = field(default=None, kw_only=True)  # of `_design`
-    _rule: Prior | None = field(default=None, kw_only=True)  # that the design was found under
+    _information: BallInformation | None = field(default=None, kw_only=True)  # of `_design`
+    _quadrature: Prior | None = field(default=None, kw_only=True)  # that the design was found under
+    _history: History | None = field(default=None, kw_only=True)
+    _has_exact_bound: bool = field(default=False, kw_only=True)
+    # Gives a design's efficiency, if there was no time to find the optimum for that.
+    _yardstick: Callable[[Design], float] | None = field(default=None, kw_only=True)
 
     @cached_property
     def design(self) -> Design:
@@ -130,10 +134,24 @@ class Result(Printable):
         design, count = self.design, len(self.design) - len(self.added)
         return Design.from_counts(design.points[:count], design.counts[:count], **design.labels)
 
+    @property
+    def history(self) -> Any:
+        """A pandas table with the `iteration`, `log_value` and `efficiency_bound` along the way.
+
+        Each row is about the best design up to then. `log_value` is the logarithm of its criterion,
+        which for D is log det M over the number of parameters. `efficiency_bound` is what the
+        equivalence theorem gives, against the candidates if the method has a list of them. An
+        iteration of the default exact search is a start. A route with none to show has one row.
+        """
+        import pandas
+
+        assert self._history is not None
+        return pandas.DataFrame(self._history.columns())
+
     @cached_property
     def exact_certificate(self) -> ExactCertificate | None:
         """What `certify_exact` says, computed when first read; None where it does not apply."""
-        if self.search is None or not reduces(self.problem, self.criterion):
+        if self.search is None or not self._has_exact_bound:
             return None
         free = self.design if self.added is None else self.added
         verdict, _ = exact_certificate(
@@ -144,7 +162,7 @@ class Result(Printable):
     @cached_property
     def integration(self) -> Integration | None:
         """Under a continuous prior, the values again on a larger sample; computed when read."""
-        prior = self._rule or self.problem.prior
+        prior = self._quadrature or self.problem.prior
         if not (isinstance(prior, Prior) and prior.continuous):
             return None
         design = self._design or self.orbits
@@ -204,8 +222,8 @@ class Result(Printable):
 
     def facts_on_beta(self) -> list[list[str]]:
         """What there is to say of a prior or a worst case, as rows of a table."""
-        prior = self._rule or self.problem.prior
-        facts = [["aim", prior.describe()]] if prior else []
+        prior = self._quadrature or self.problem.prior
+        facts = [["design for", prior.describe()]] if prior else []
         if self.worst_efficiency is not None:
             facts.append(["worst", f"{fixed(self.worst_efficiency, 7)} of that beta's own optimum"])
         return facts + ([["again", self.integration.describe()]] if self.integration else [])

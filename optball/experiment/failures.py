@@ -93,7 +93,7 @@ def runs_to_fit(problem: Problem, optimum: Design, made: Design | None) -> int |
 
 def _extremes(problem: Problem, points: Array, counts: Array) -> tuple[Array, Array]:
     """At each point, the chances that every response is the least, and the greatest."""
-    least, greatest = problem.model.log_extremes(problem.predictor(points))
+    least, greatest = problem.glm.log_extremes(problem.predictor(points))
     independent = counts / problem.dispersion  # as in `replicas`
     if problem.model.response == "binary":
         independent = np.maximum(independent, np.minimum(counts, 1))

@@ -109,7 +109,7 @@ class Replicas:
         self, precision: Precision, design: Design, repeats: int, rng: np.random.Generator
     ) -> None:
         problem, degrees = precision.problem, precision.degrees
-        fitting.require_fittable(problem.model)
+        fitting.require_fittable(problem.glm)
         if not is_regular(problem, design):
             raise InputError(SINGULAR_FITS)
         self._precision, self._repeats = precision, repeats
@@ -143,7 +143,7 @@ class Replicas:
         rows = problem.regressors(self._points)
         parts = np.array_split(self._betas, 1 + len(self._betas) * rows.size // _FLOATS)
         whole = self._kept or (
-            fitting.covariance(problem.model, rows, part @ rows.T, self._counts) for part in parts
+            fitting.covariance(problem.glm, rows, part @ rows.T, self._counts) for part in parts
         )
         if len(self._betas) * problem.parameters**2 <= _MOST_KEPT:
             whole = self._kept = list(whole)

@@ -237,7 +237,7 @@ def _as_design(
 ) -> Design:
     """The pilot as runs of exposure 1 that hold the same information."""
     z = problem.predictor(points)
-    counts = trials * np.exp(problem.model.log(z + offsets) - problem.model.log(z))
+    counts = trials * np.exp(problem.glm.log(z + offsets) - problem.glm.log(z))
     if len(points) > limits.RUNS:
         points, place = np.unique(points, axis=0, return_inverse=True)
         counts = np.bincount(place.ravel(), counts)

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen, whole_number
-from ..checker.information import information
 from ..criteria import Criterion, CriterionLike, D
-from ..engines.gate import criterion_for, reduces
-from ..engines.optimum import efficiency_of
+from ..engines.choice import engine_for
+from ..engines.gate import criterion_for
 from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem
@@ -77,12 +76,14 @@ def run_sheet(
     all_runs = runs if unchanged and made is None else _after(made, sheet)
 
     info = result._information if result and result.problem is problem and unchanged else None
-    if info is None and reduces(problem, criterion):
-        info = information(problem, all_runs)
-    value = efficiency_of(problem, all_runs, criterion, info)
+    engine = engine_for(problem, criterion)
+    info = info or engine.information(all_runs)
+    # Under a time limit, the result may have had to do without the optimum.
+    yardstick = result._yardstick if result and searched and result.problem is problem else None
+    value = yardstick(all_runs) if yardstick else engine.efficiency(all_runs, info)
     if not value and steps is not None and efficiency(problem, runs, criterion=criterion) > 0:
         raise InputError("the resolution is too coarse: the rounded runs cannot estimate the model")
-    mean = problem.model.mean(problem.predictor(points))
+    mean = problem.glm.mean(problem.predictor(points)) if problem.is_glm else None
     expected = None if mean is None else frozen(mean)
     return RunSheet(problem, criterion, sheet, expected, value, steps, seed, all_runs, info, cost)
 
@@ -118,7 +119,7 @@ def _with_reserve(
     plan = planner.chosen() if share is None else planner.with_share(share)
     if not plan.reserved:
         return runs, None
-    without = efficiency_of(problem, _after(made, runs), criterion)
+    without = engine_for(problem, criterion).efficiency(_after(made, runs))
     return _listed(problem, plan.runs), Reserve(plan.reserved, without)
 
 

@@ -17,9 +17,9 @@ from ..criteria import CriterionLike, D
 from ..engines.gate import criterion_for
 from ..engines.result import Result
 from ..problem.design import Design
+from ..problem.parameters import ByTerm
 from ..problem.problem import Problem
 from ..problem.quantities import Quantity
-from ..problem.terms import ByTerm
 from ..solve.judging import DesignLike, as_points
 from .hypotheses import Hypothesis, Precision, Replicas, of_category, of_term
 from .replicas import with_runs

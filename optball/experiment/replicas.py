@@ -40,7 +40,7 @@ def fitted_batches(
     size = max(1, _BATCH_RESPONSES // len(points))
     for done in range(0, repeats, size):
         predictors = np.tile(predictor, (min(size, repeats - done), 1))
-        yield fit_each(truth.model, rows, _totals(truth, predictors, counts, rng), counts)
+        yield fit_each(truth.glm, rows, _totals(truth, predictors, counts, rng), counts)
 
 
 def _totals(truth: Problem, predictors: Array, counts: Array, rng: np.random.Generator) -> Array:
@@ -48,4 +48,4 @@ def _totals(truth: Problem, predictors: Array, counts: Array, rng: np.random.Gen
     independent = counts / truth.dispersion
     if truth.model.response == "binary":  # whose runs must be whole
         independent = np.maximum(independent.round(), 1).astype(int)
-    return truth.model.draw(predictors, independent, rng) / independent * counts
+    return truth.glm.draw(predictors, independent, rng) / independent * counts

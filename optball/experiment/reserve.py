@@ -14,10 +14,10 @@ import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array
-from ..checker.covariance import is_regular, quantity_errors
-from ..checker.general.information import informed
+from ..checker.covariance import is_regular, quantity_errors, rank_of
+from ..checker.general.information import information_of
 from ..criteria import Criterion, D
-from ..engines.optimum import efficiency_of
+from ..engines.choice import engine_for
 from ..problem.design import Design
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose
@@ -69,10 +69,8 @@ def dose_errors(problem: Problem, dose: EffectiveDose, design: Design) -> Array:
 
 def can_span(problem: Problem, runs: int, made: Design | None) -> bool:
     """Whether so many further runs can tell all the parameters apart."""
-    if made is None:
-        return runs >= problem.parameters
-    span = informed(problem, made, problem.beta[None]).span
-    return span is None or runs >= problem.parameters - span.shape[1]
+    known = 0 if made is None else rank_of(problem, made)
+    return runs * problem.rows_per_run >= problem.parameters - known
 
 
 class Planner:
@@ -147,7 +145,7 @@ class Planner:
 
     def _asymptotic_loss(self, design: Design) -> float:
         if not self._by_simulation:
-            return 1 / max(efficiency_of(self._problem, design, self._criterion), 1e-300)
+            return 1 / max(engine_for(self._problem, self._criterion).efficiency(design), 1e-300)
         ((_, error),) = quantity_errors(self._problem, self._criterion.source, design).values()
         return 2 / np.pi * error**2  # the square of a normal error's mean size
 
@@ -193,8 +191,8 @@ class Planner:
         if not self._is_regular(self._d_optimal):
             return 1.0
         beta = self._problem.beta[None]
-        own = informed(self._problem, design, beta)
-        best = informed(self._problem, self._all(self._d_optimal), beta)
+        own = information_of(self._problem, design, beta)
+        best = information_of(self._problem, self._all(self._d_optimal), beta)
         ratio = np.linalg.solve(best.covariance.root[0], own.covariance.root[0])
         return float((ratio**2).sum() / len(ratio) * np.exp(best.log_scales - own.log_scales)[0])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +13,9 @@ from numpy.typing import ArrayLike
 from .._support.display import Printable, Table, fixed, listing
 from .._support.inputs import Array, frozen
 from ..criteria import Criterion, CriterionLike
+from ..engines.choice import engine_for
 from ..engines.gate import criterion_for
-from ..engines.general.setting import prior_of
-from ..engines.optimum import measured, optimum
+from ..engines.general.coded_problem import prior_of
 from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem
@@ -123,7 +124,7 @@ def _local_and_robust(
     def best(under: Problem) -> Design:
         bound = criterion_for(under, criterion)
         if runs is None or runs < under.parameters:
-            return measured(under, bound, optimum(under, bound)).design
+            return engine_for(under, bound).optimum().design
         return exact_design(under, runs, criterion=bound, progress=False).design
 
     return {"local design": best(problem.local), "robust design": points if own else best(problem)}
@@ -150,6 +151,8 @@ def _of_the_prior(problem: Problem) -> tuple[list[str], Array]:
 
 
 def _scenarios(problem: Problem) -> tuple[list[str], Array]:
+    if not problem.is_glm:
+        return _each_parameter_scaled(problem)
     changes = {"as guessed": (0.0, 1.0, 0.0)}  # shift, scale, turn
     changes |= {f"predictor {shift:+g}": (shift, 1, 0) for shift in (-1, -0.5, 0.5, 1)}
     changes |= {f"slopes times {scale:g}": (0, scale, 0) for scale in (0.5, 2)}
@@ -165,6 +168,15 @@ def _scenarios(problem: Problem) -> tuple[list[str], Array]:
         slopes = region.decode_slopes(coded)
         truths.append([problem.beta0 + shift - slopes @ region.center, *slopes])
     return list(changes), np.array(truths)
+
+
+def _each_parameter_scaled(problem: Problem) -> tuple[list[str], Array]:
+    """For a model that has no predictor to shift or turn."""
+    labels, truths = ["as guessed"], [problem.beta]
+    for j, scale in itertools.product(np.flatnonzero(problem.beta), (0.8, 1.25)):
+        labels.append(f"{problem.terms[j]} times {scale:g}")
+        truths.append(problem.beta * np.where(np.arange(problem.parameters) == j, scale, 1))
+    return labels, np.array(truths)
 
 
 def _changed(problem: Problem, shift: float, scale: float) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen
 from ..criteria import Criterion
-from ..engines.gate import reduces
+from ..engines.choice import engine_for
 from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
 
@@ -52,14 +52,11 @@ def rounded_runs(
     """
     if steps is None:
         return runs
-    if reduces(problem, criterion):
-        return problem.design(_near_points(problem, runs.points, steps, None))
-    from ..engines.general import engine, lattice
-
-    whole = runs if others is None else others.followed_by(runs)
-    points = _near_points(problem, runs.points, steps, engine.surface(problem, whole, criterion))
+    engine = engine_for(problem, criterion)
+    worth = engine.worth(runs if others is None else others.followed_by(runs))
+    points = _near_points(problem, runs.points, steps, worth)
     neighbours = partial(_neighbours, problem, steps, roaming)
-    return problem.design(lattice.improved(problem, criterion, runs, points, others, neighbours))
+    return problem.design(engine.on_lattice(runs, points, others, neighbours))
 
 
 def _near_points(problem: Problem, points: Array, steps: Array, worth: Worth | None) -> Array:
@@ -118,7 +115,7 @@ def _nearest(problem: Problem, whole: Array, steps: Array, worth: Worth | None) 
     trials = np.concatenate(
         [trials, np.broadcast_to(levels, (len(trials), *levels.shape))], axis=-1
     )
-    shift = problem.predictor(trials) - problem.predictor(whole)
+    shift = problem.predictor(trials) - problem.predictor(whole) if problem.is_glm else 0
     along = region.whole.radii(region.whole.center + move) ** 2 + shift**2
     if worth is None:
         cost = along + np.abs(radii - before) * (before > 1 - 1e-6)

@@ -14,8 +14,8 @@ from .._support.errors import InputError
 from .._support.inputs import between_0_and_1, instance, positive_number, whole_number
 from ..checker.covariance import is_regular
 from ..criteria import Criterion, CriterionLike
+from ..engines.choice import engine_for
 from ..engines.gate import criterion_for
-from ..engines.optimum import measured, optimum
 from ..problem.design import Design
 from ..problem.factors import as_names
 from ..problem.problem import Problem
@@ -141,7 +141,7 @@ def _tests(
         names = source.values(problem)
         gradients = source.gradients(problem, problem.beta[None]).reshape(-1, len(names))
         return list(map(hypotheses.of_contrast, names, (problem.coding.to_user @ gradients).T))
-    return [hypotheses.of_term(problem, j) for j in range(1, problem.parameters)]
+    return [hypotheses.of_term(problem, j) for j in range(int(problem.is_glm), problem.parameters)]
 
 
 def _goal(
@@ -186,7 +186,7 @@ def _asymptotic_runs(goal: _Goal, criterion: Criterion, sheet: Callable[[int], D
         while not goal.promised_by(sheet(runs)):
             runs = max(in_shares_of(sheet(runs)), runs + 1)
         return runs
-    runs = in_shares_of(measured(problem, criterion, optimum(problem, criterion)).design)
+    runs = in_shares_of(engine_for(problem, criterion).optimum().design)
     while not goal.promised_by(sheet(runs)):
         runs += 1 + runs // 500
     # Rounding may favour the weakest term, so that fewer runs do as well.

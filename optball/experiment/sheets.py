@@ -12,10 +12,10 @@ import numpy as np
 from .._support.display import Printable, Table, decimals_for, fixed, listing, numeric_table
 from .._support.inputs import Array, frozen
 from .._support.storage import PathLike
-from ..checker.covariance import quantity_errors, total_covariance
-from ..checker.information import Information
+from ..checker.covariance import is_regular, quantity_errors, total_covariance
+from ..checker.information import BallInformation
 from ..criteria import Criterion
-from ..engines.optimum import measured, optimum
+from ..engines.choice import engine_for
 from ..engines.result import Result
 from ..files.spreadsheets import write_table
 from ..problem.design import Design, distinct_in_print, spare_name
@@ -67,7 +67,7 @@ class RunSheet(Printable):
     resolution: Array | None
     seed: int | None
     _all_runs: Design
-    _information: Information | None  # if it is known already
+    _information: BallInformation | None  # if it is known already
     reserve: Reserve | None = None
 
     @cached_property
@@ -104,9 +104,10 @@ class RunSheet(Printable):
             return None
         if not self.criterion.smooth:
             return None
-        best = measured(self.problem, self.criterion, optimum(self.problem, self.criterion))
-        own_shares = self.reserve is not None or not np.isfinite(best.log_det)
-        shares = self.design.distinct() if own_shares else best.design
+        engine, shares = engine_for(self.problem, self.criterion), self.design.distinct()
+        if self.reserve is None and engine.knows_the_optimum:
+            best = engine.optimum().design
+            shares = best if is_regular(self.problem, best) else shares
         return failures.runs_to_fit(self.problem, shares, self._made)
 
     @cached_property

@@ -124,7 +124,7 @@ def simulate(
         0.0
     """
     own = as_points(problem, design)
-    require_fittable(problem.model)
+    require_fittable(problem.glm)
     if not own.equally_weighted:
         raise InputError("a simulation needs whole runs: take them from exact_design")
     if not is_regular(problem, own):

@@ -11,7 +11,7 @@ from .._support.errors import InputError
 from .._support.inputs import Array
 from ..files.names import matches
 from ..files.pilots.observations import Observations
-from ..models import GLM, NegativeBinomial, as_model
+from ..models import GLM, NegativeBinomial, as_glm
 from ..problem.factors import Factors
 from .statsmodels_terms import recovered
 
@@ -43,7 +43,7 @@ def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
     """Raises InputError for any fit that is not exactly one of optball's models."""
     source, kind = result.model, type(result.model).__name__
     _require_plain(result, kind)
-    model = as_model(_WITHOUT_FAMILY[kind]) if kind in _WITHOUT_FAMILY else _model_of(source.family)
+    model = as_glm(_WITHOUT_FAMILY[kind]) if kind in _WITHOUT_FAMILY else _model_of(source.family)
     rows, written = np.asarray(source.exog, dtype=float), [str(name) for name in source.exog_names]
     constant = np.flatnonzero((rows == 1).all(axis=0)).tolist()
     if len(constant) != 1:
@@ -129,15 +129,15 @@ def _model_of(family: Any) -> GLM:
     # By exact names: statsmodels derives its other links from Logit, so isinstance would mislead.
     kind, link = type(family).__name__, type(family.link).__name__.lower()
     if kind == "Binomial" and link in _LINKS:
-        return as_model(_LINKS[link])
+        return as_glm(_LINKS[link])
     if kind == "Binomial" and link == "cdflink":
         known = {"laplace": "laplace", "norm": "probit", "cauchy": "cauchit", "logistic": "logit"}
         if name := known.get(getattr(family.link.dbn, "name", "")):
-            return as_model(name)
+            return as_glm(name)
     if link == "identity" and kind == "Gaussian":
-        return as_model("linear")
+        return as_glm("linear")
     if link == "log" and kind == "Poisson":
-        return as_model("poisson")
+        return as_glm("poisson")
     if link == "log" and kind == "NegativeBinomial":
         return NegativeBinomial(family.alpha)
     raise InputError(f"no model matches the {kind} family with link {type(family.link).__name__}")

@@ -22,6 +22,7 @@ from ..problem.terms import Terms
 from ..regions.base import Region, Shape
 from ..regions.box import Box
 from ..regions.ellipsoid import Ellipsoid
+from ..regions.subregion import Subregion
 from .cuts import read_cuts
 from .settings import PRIOR_KEYS, SHAPE_KEYS, TERM_KEYS, WORST_KEYS, Settings, read_settings
 
@@ -196,6 +197,8 @@ def build_criterion(settings: Settings) -> Any:
 
 def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
     """The problem with the keys of a problem file, and a version if it needs one past the first."""
+    if not problem.is_glm or isinstance(problem.region, Subregion):
+        raise InputError("a file cannot hold a model or a region that is given by your own code")
     whole, (rows, bounds) = problem.region.whole, problem.region.cuts
     keys = ("center", "semi_axes", "rotation") if whole.round else ("low", "high")
     region = _plain({key: getattr(whole, key) for key in keys})

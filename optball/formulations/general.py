@@ -4,37 +4,38 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from optball_solvers.approximate import singular
-from optball_solvers.general.objective import Support
+from optball_solvers.general.support import Support
 from optball_solvers.nonlinear.general import has_tame_formula, point_model
 
 from .._support.errors import InputError
 from ..criteria import Criterion
-from ..engines.general import maximin, nonlinear
-from ..engines.general.setting import Setting
+from ..engines.choice import engine_for
+from ..engines.general import nonlinear
+from ..engines.general.coded_problem import CodedProblem
+from ..engines.general.maximin import MaximinEngine
 from ..problem.problem import Problem
 
 
-def setting_for(problem: Problem, criterion: Criterion) -> Setting:
+def coded_problem(problem: Problem, criterion: Criterion) -> CodedProblem:
     """A worst case gets all its listed values, or the lattice of its box."""
-    setting = Setting.of(problem, criterion)
-    return maximin.with_betas(setting, setting.betas) if maximin.applies(problem) else setting
+    coded, engine = CodedProblem.of(problem, criterion), engine_for(problem, criterion)
+    return engine.with_betas(coded, coded.betas) if isinstance(engine, MaximinEngine) else coded
 
 
-def pyomo_model(setting: Setting, start: Support, *, free_weights: bool, native: bool) -> Any:
+def pyomo_model(coded: CodedProblem, start: Support, *, free_weights: bool, native: bool) -> Any:
     """With the expressions `x[point, factor]` in the user's units, for their own constraints."""
-    nonlinear.require_fit(setting, len(start.weights))
-    objective = setting.conditioned(setting.fine, start + setting.regular, singular.LAST[0])
+    nonlinear.require_fit(coded, len(start.weights))
+    objective = coded.conditioned(coded.full, start.followed_by(coded.regular), nonlinear.RIDGE)
     if native and not has_tame_formula(objective):
         raise InputError(
-            f"{setting.problem.model.name} has no plain formula that keeps its digits at this "
+            f"{coded.problem.model.name} has no plain formula that keeps its digits at this "
             "range of the predictor; leave out native=True"
         )
     model = point_model(
-        objective, start, free_weights=free_weights, native=native, shift=setting.shift
+        objective, start, free_weights=free_weights, native=native, shift=coded.shift
     )
     x = [
-        setting.coding.unit_formulas([model.u[i, j] for j in model.factors], pyo.exp)
+        coded.coding.unit_formulas([model.u[i, j] for j in model.factors], pyo.exp)
         for i in model.points
     ]
     model.x = pyo.Expression(model.points, model.factors, rule=lambda _, i, j: x[i][j])

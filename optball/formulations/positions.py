@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from optball_solvers.ball.canonical import Canonical, Marginal
 from optball_solvers.ball.search import starts
 from optball_solvers.ball.support import split_simplices as simplex_points
-from optball_solvers.general.objective import Support
+from optball_solvers.general.support import Support
 from optball_solvers.nonlinear import drivers
 from optball_solvers.nonlinear import formulations as nonlinear
 from optball_solvers.nonlinear.general import read_support
@@ -26,7 +26,7 @@ from ..engines.general.nonlinear_exact import first_runs
 from ..problem.design import Design, Orbits, require_room
 from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points
-from .general import pyomo_model, setting_for
+from .general import coded_problem, pyomo_model
 
 _NATIVE_ERROR = 1e-9  # of the intensity, relative to its peak
 
@@ -207,18 +207,18 @@ def _general_model(
     *,
     free_weights: bool,
 ) -> pyo.ConcreteModel:
-    setting = setting_for(problem, criterion)
+    coded = coded_problem(problem, criterion)
     if start is None:
         least = 1 if criterion.partial else problem.parameters
         count = whole_number(problem.parameters if count is None else count, "the points", least)
-        require_fit(setting, count)
-        first = first_runs(setting, count, np.random.default_rng(whole_number(seed, "the seed", 0)))
+        require_fit(coded, count)
+        first = first_runs(coded, count, np.random.default_rng(whole_number(seed, "the seed", 0)))
     else:
         given = as_points(problem, start)
         if count not in (None, len(given)):
             raise InputError(f"the start has {len(given)} points, but {count} are asked for")
-        first = Support(setting.coding.encode(given.points), given.weights)
-    return pyomo_model(setting, first, free_weights=free_weights, native=native)
+        first = Support(coded.coding.encode(given.points), given.weights)
+    return pyomo_model(coded, first, free_weights=free_weights, native=native)
 
 
 def _for_pyomo(problem: Problem, native: bool) -> Canonical:
@@ -230,7 +230,7 @@ def _for_pyomo(problem: Problem, native: bool) -> Canonical:
     if native:
         stable = reduced.h(reduced.grid)
         with np.errstate(all="ignore"):
-            plain = problem.model.elementary_log(problem.beta0 + problem.beta1 * reduced.grid, np)
+            plain = problem.glm.elementary_log(problem.beta0 + problem.beta1 * reduced.grid, np)
         errors = np.abs(np.exp(plain - reduced.peak) - np.exp(stable - reduced.peak))
         if not (np.isfinite(plain).all() and errors.max() < _NATIVE_ERROR):
             raise InputError(

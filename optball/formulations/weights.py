@@ -17,10 +17,11 @@ from ..engines.ball.convex import candidate_design, grid_positions
 from ..engines.canonical_form import canonical, solver_errors
 from ..engines.gate import criterion_for, reduces, require_reduces
 from ..engines.general.convex import objective_for
+from ..engines.general.engine import GeneralEngine
 from ..problem.priors import Prior
 from ..problem.problem import Problem
-from ..solve.optimal import candidate_points
-from .general import setting_for
+from ..solve.judging import as_points
+from .general import coded_problem
 
 
 def marginal_weights(
@@ -77,12 +78,13 @@ def candidate_weights(
     """
     criterion = criterion_for(problem, criterion)
     if not reduces(problem, criterion):
-        setting = setting_for(problem, criterion)
-        coded = setting.coding.encode(candidate_points(problem, points, criterion))
-        return candidate_model(objective_for(setting, coded), coded, setting.shift)
-    coded = problem.to_canonical(candidate_design(problem, points).points)
+        coded = coded_problem(problem, criterion)
+        candidates = GeneralEngine(problem, criterion).candidate_points(as_points(problem, points))
+        inputs = coded.coding.encode(candidates)
+        return candidate_model(objective_for(coded, inputs), inputs, coded.shift)
+    inputs = problem.to_canonical(candidate_design(problem, points).points)
     with solver_errors():
-        return convex.candidate_weights(canonical(problem), coded, criterion)
+        return convex.candidate_weights(canonical(problem), inputs, criterion)
 
 
 def dual_sensitivity(problem: Problem, model: cp.Problem) -> Array:

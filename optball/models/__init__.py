@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 from .._support.errors import InputError
 from .._support.inputs import Real, choice
+from .base import Model
 from .binary import Cauchit, ComplementaryLogLog, Laplace, Logit, LogLog, Probit
 from .custom import Intensity
 from .glm import GLM
+from .information import Information
 from .monotone import (
     ExponentialCensoring,
     Linear,
@@ -19,13 +21,15 @@ from .monotone import (
 __all__ = [
     "GLM",
     "ExponentialCensoring",
+    "Information",
     "Intensity",
+    "Model",
     "NegativeBinomial",
     "TypeICensoring",
     "UniformCensoring",
 ]
 
-ModelLike = str | GLM | Callable[[Real], Real]
+ModelLike = str | Model | Callable[[Real], Real]
 
 _PLAIN = {
     model.name: model
@@ -43,9 +47,23 @@ _WITH_PARAMETER: dict[str, tuple[Callable[[float], GLM], str]] = {
 NAMES = (*_PLAIN, *(f"{name}:{label}" for name, (_, label) in _WITH_PARAMETER.items()))
 
 
-def as_model(model: ModelLike) -> GLM:
+def as_glm(model: ModelLike) -> GLM:
+    """`as_model`, for what only a generalized linear model has."""
+    return require_glm(as_model(model))
+
+
+def require_glm(model: Model) -> GLM:
+    if not isinstance(model, GLM):
+        raise InputError(
+            f"this needs a generalized linear model, with a linear predictor, and the model "
+            f"{model.name} is given by its information alone"
+        )
+    return model
+
+
+def as_model(model: ModelLike) -> Model:
     """A model from a name such as "logit" or "negative-binomial:0.5", a function, or itself."""
-    if isinstance(model, GLM):
+    if isinstance(model, Model):
         return model
     if isinstance(model, type):
         raise InputError(f"the model must be an instance: call {model.__name__}(...)")

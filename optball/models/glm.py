@@ -1,7 +1,7 @@
-"""What every model provides: its intensity λ in log space, and what is known of its shape."""
+"""Generalized linear models: the intensity λ in log space, and what is known of its shape."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Real
+from .base import Model
 
 _ARC = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 49))
 _SINH = np.sinh(0.08 * np.arange(-400, 401))
@@ -22,21 +23,22 @@ class Derivatives(NamedTuple):
     curvature: Array
 
 
-class GLM(ABC):
-    """A model whose information at x is λ(z)·f(x)·f(x)ᵀ, with z = f(x)ᵀβ.
+class GLM(Model):
+    """A generalized linear model, such as logistic regression: one row √λ(z)·f(x), with z = f(x)ᵀβ.
 
     A subclass gives log λ and its first two derivatives, elementwise, and overrides the facts
-    below that it can vouch for.
+    below that it can vouch for. `Intensity` makes one from a function.
+
+    Examples:
+        >>> import optball as ob
+        >>> ob.Problem("logit", [0, 1]).model.rows(np.array([[1.0, 0.0]]), np.array([0, 1]))
+        array([[[0.5, 0. ]]])
     """
 
-    name: str
     center: float | None = None  # λ is symmetric about this point
     kinks: tuple[float, ...] = ()  # where λ has no derivative
     log_concave = False  # condition (A4)
     theorem: int | None = None  # the theorem, 1 or 2, whose conditions λ meets on the whole line
-    response: str | None = (
-        None  # "binary", "count" or "normal", if responses can be drawn and fitted
-    )
     concave_likelihood = True  # if not, a fit needs several starts
 
     @abstractmethod
@@ -50,6 +52,10 @@ class GLM(ABC):
     @abstractmethod
     def curvature(self, z: Real) -> Real:
         """The second derivative of log λ."""
+
+    def rows(self, points: Array, beta: Array) -> Array:
+        """For points that hold the terms f(x)."""
+        return (np.exp(self.log(points @ beta) / 2)[:, None] * points)[:, None]
 
     def mean(self, z: Real) -> Real | None:
         """The expected response, if the model defines one."""
@@ -107,9 +113,6 @@ class GLM(ABC):
     def _around(self, position: float, beta0: float, beta1: float) -> Array:
         steepness = beta1 * max(1.0, abs(float(self.slope(beta0 + beta1 * position))))
         return position + _SINH / max(steepness, 1.0)
-
-    def __repr__(self) -> str:
-        return self.name
 
 
 def merged_grid(*parts: Real) -> Array:

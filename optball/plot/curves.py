@@ -14,7 +14,7 @@ from optball_solvers.ball.canonical import Canonical
 from .._support.errors import InputError
 from .._support.inputs import Array, choice, finite_array, positive_number, whole_number
 from ..engines.canonical_form import solver_errors
-from ..models import GLM, ModelLike, as_model
+from ..models import GLM, ModelLike, as_glm
 from ..problem.problem import Problem
 from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
@@ -56,7 +56,7 @@ def orbits(
         >>> orbits("logit", 3).get_title()
         'logit, k = 3, β₁ = 1'
     """
-    model, beta1 = as_model(model), positive_number(beta1, "beta1")
+    model, beta1 = as_glm(model), positive_number(beta1, "beta1")
     marks = np.ravel(finite_array([] if mark is None else mark, "mark"))
     if beta0 is None:
         reach = np.array([-1.2, 1.2]) * max(beta1, 1)
@@ -109,7 +109,7 @@ def strategies(
         >>> strategies("logit", 3, points=5).get_ylabel()
         'D-efficiency'
     """
-    model, beta1, k = as_model(model), positive_number(beta1, "beta1"), whole_number(k, "k", 2)
+    model, beta1, k = as_glm(model), positive_number(beta1, "beta1"), whole_number(k, "k", 2)
     if model.theorem != 2 or k > _MOST_FACTORS:
         raise InputError(f"this plot needs a model under Theorem 2, and k up to {_MOST_FACTORS}")
     middle = Canonical(model, k, model.threshold, beta1)
@@ -276,7 +276,7 @@ def _one_map(source: Any, model: str | None, k: int | None, runs: int | None) ->
     if "efficiency" not in table:
         raise InputError("the atlas has no finished cell")
     table = table[table.efficiency.notna()]
-    for name, wanted in (("model", model and as_model(model).name), ("k", k), ("runs", runs)):
+    for name, wanted in (("model", model and as_glm(model).name), ("k", k), ("runs", runs)):
         present = sorted(table[name].unique().tolist())
         if wanted not in present and (wanted is not None or len(present) > 1):
             raise InputError(f"choose the atlas's {name} from {', '.join(map(str, present))}")

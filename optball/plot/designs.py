@@ -11,9 +11,9 @@ from .._support.inputs import Array
 from ..checker.certificate import Sensitivity
 from ..checker.information import information
 from ..criteria import Criterion, CriterionLike, D
+from ..engines.choice import engine_for
 from ..engines.found import in_full
 from ..engines.gate import criterion_for, reduces
-from ..engines.optimum import dual_matrix, optimum
 from ..engines.result import Result
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
@@ -70,6 +70,8 @@ def design(
     """
     problem, given = unpack(subject, design)
     criterion = criterion_of(subject)
+    if not problem.is_glm:  # it has no expected response to draw
+        return sensitivity(subject, design, ax=ax)
     papers = reduces(problem, criterion)
     if problem.k <= 2 and not papers and fields.can_draw(problem):
         return fields.over(ax, problem, as_points(problem, given), *fields.response_field(problem))
@@ -80,7 +82,7 @@ def design(
     ax, points = axes(ax, "3d" if problem.k == 3 else None, height=5.8), as_points(problem, given)
     if not papers:
         return fields.in_space(ax, problem, points)
-    best = optimum(problem, criterion).design
+    best = engine_for(problem, criterion).reference().design
     assert isinstance(best, Orbits)
     (orbit_pictures.disc if problem.k == 2 else orbit_pictures.ball)(ax, problem, points, best)
     label(ax, title_of(problem), *problem.names)
@@ -123,7 +125,7 @@ def profile(
         grid = z = np.linspace(
             min(problem.predictor_range[0], at[0]), max(problem.predictor_range[1], at[-1]), 401
         )
-    logs, (means, name) = problem.model.log(z), response(problem, at)
+    logs, (means, name) = problem.glm.log(z), response(problem, at)
     for x, weight, mean in zip(t, weights, means, strict=True) if len(t) <= 6 else ():
         look: dict[str, Any] = {"ha": "center", "fontsize": "small", "textcoords": "offset points"}
         ax.annotate(f"{name.split()[-1]}\n{mean:.3g}", (x, weight), (0, 8), **look)
@@ -171,7 +173,8 @@ def sensitivity(
         return _general_sensitivity(ax, problem, as_points(problem, given), criterion)
     if (info := information(problem, shown)) is None:
         raise InputError("the design is singular, so it has no sensitivity")
-    curve = Sensitivity(problem, info, criterion, in_full(dual_matrix(problem, criterion), shown))
+    dual = None if criterion.smooth else engine_for(problem, criterion).reference().dual
+    curve = Sensitivity(problem, info, criterion, in_full(dual, shown))
     levels = _levels(problem, shown)[0]
     t = np.union1d(np.append(problem.grid, levels), np.sin(np.linspace(-np.pi / 2, np.pi / 2, 601)))
     values = np.exp(np.minimum(curve.log_at(np.arcsin(t)), 600))
@@ -189,9 +192,7 @@ def sensitivity(
 def _general_sensitivity(
     ax: Axes | None, problem: Problem, design: Design, criterion: Criterion
 ) -> Any:
-    from ..engines.general import engine
-
-    surface, name = engine.surface(problem, design, criterion), f"{criterion.name}-sensitivity"
+    surface, name = engine_for(problem, criterion).worth(design), f"{criterion.name}-sensitivity"
     if surface is None:
         raise InputError("the design is singular, so it has no sensitivity")
 

@@ -40,7 +40,7 @@ def group_names(problem: Problem) -> list[str]:
 
 
 def response_field(problem: Problem) -> tuple[Field, str]:
-    coding = problem.coding
+    coding = problem.term_coding
 
     def field(coded: Array) -> Array:
         return response(problem, coding.rows(coded) @ coding.betas(problem.beta))[0]
@@ -199,14 +199,19 @@ def outline(problem: Problem) -> list[Array]:
 def by_predictor(
     ax: Axes, problem: Problem, design: Design, field: Field, name: str, bound: float
 ) -> Axes:
-    """Any number of factors: a sample of the region and the design's points, against z."""
+    """Any number of factors: a sample of the region and the design's points, against z.
+
+    A model that has no predictor gets the first factor in its place.
+    """
     coding, design = problem.coding, design.distinct()
     sample, own = coding.sample(4000, np.random.default_rng(0)), coding.encode(design.points)
-    z = [coding.rows(points) @ coding.betas(problem.beta) for points in (sample, own)]
+    across = "predictor" if problem.is_glm else problem.names[0]
+    places = [coding.decode(points) for points in (sample, own)]
+    z = [problem.predictor(x) if problem.is_glm else x[:, 0] for x in places]
     look = {"color": BLUE, "markersize": 2, "alpha": 0.4, "label": "a sample of the region"}
     ax.plot(z[0], field(sample), ".", **look)
     ax.axhline(bound, color=RED, linestyle="--", label=_bound_label(bound))
     ax.scatter(z[1], field(own), s=areas(design.weights), label=AREAS, **POINTS)
-    label(ax, title_of(problem), "predictor", name)
+    label(ax, title_of(problem), across, name)
     legend(ax)
     return ax

@@ -60,6 +60,8 @@ def label(ax: Axes, title: str, *names: str) -> None:
 
 
 def title_of(problem: Problem) -> str:
+    if not problem.is_glm:
+        return f"{problem.model.name} model, with {problem.parameters} parameters"
     low, high = (f"{end:.3g}".replace("-", "−") for end in problem.predictor_range)
     under = " (mean β)" if problem.uncertain else ""
     return f"{problem.model.name}, k = {problem.k}; the predictor runs from {low} to {high}{under}"
@@ -67,7 +69,7 @@ def title_of(problem: Problem) -> str:
 
 def response(problem: Problem, z: Array) -> tuple[Array, str]:
     """The expected response at these predictors, and its name; else the predictors themselves."""
-    mean = problem.model.mean(z)
+    mean = problem.glm.mean(z)
     return (z, "predictor") if mean is None else (mean, "expected response")
 
 

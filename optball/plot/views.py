@@ -13,8 +13,8 @@ from .._support.display import fixed, one_line
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, optional_module
 from ..criteria import Criterion
+from ..engines.choice import engine_for
 from ..engines.gate import reduces
-from ..engines.optimum import optimum
 from ..engines.result import Result
 from ..problem.design import Design, Orbits, distinct_in_print
 from ..problem.problem import Problem
@@ -216,7 +216,7 @@ class _Scene:
         return traces
 
     def _orbits(self) -> list[Trace]:
-        problem, best = self.problem, optimum(self.problem, self.criterion).design
+        problem, best = self.problem, engine_for(self.problem, self.criterion).reference().design
         assert isinstance(best, Orbits)
         if problem.k == 1:
             return []

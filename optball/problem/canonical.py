@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Real
-from ..models import GLM
+from ..models import Model, require_glm
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from .slope import Slope
@@ -26,7 +26,7 @@ class Line(NamedTuple):
 class CanonicalForm:
     """For any other problem, each of these raises an error that says so."""
 
-    model: GLM
+    model: Model
     region: Region
     slope: Slope | None
     _line: Line | None
@@ -77,7 +77,7 @@ class CanonicalForm:
     def log_intensity(self, positions: Real) -> Real:
         """log λ at positions along the slope, from −1 to 1."""
         beta0, beta1, _ = self._line or self._canonical_line
-        return self.model.log(beta0 + beta1 * positions)
+        return require_glm(self.model).log(beta0 + beta1 * positions)
 
     def to_canonical(self, points: ArrayLike) -> Array:
         """From the user's units to the unit ball with the slope along x1."""

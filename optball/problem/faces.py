@@ -1,8 +1,8 @@
 """Where to start looking for the peaks of a sensitivity on a box.
 
-A box has 3ᵏ faces, counting its corners, its edges and its inside. Many hold a peak, and a climb
-from another face seldom reaches it. So a sample keeps only the highest point of each face, and the
-next sample is drawn around the highest of those.
+A box has 3ᵏ faces, counting its corners, its edges and its inside. Many hold a peak, and a local
+search from another face seldom reaches it. So a sample keeps only the highest point of each face,
+and the next sample is drawn around the highest of those.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,11 @@ from .._support.inputs import Array, Indices
 FEW_FACTORS = 3  # up to which a plain sample meets every face
 # One sample has at most so many points for each face; for each factor and entry of M; and in all.
 _PER_FACE, _PER_ENTRY, _MOST = 4, 4, 40_000
+_LEAST_SAMPLE, _MOST_SAMPLES = 300, 10
 _STARTS = 6  # for each parameter and factor
+_BETAS_PER_SAVING, _MOST_SAVING = 8, 20  # each β makes a height dearer, so many get smaller samples
+_REDRAWN = 2  # factors of a high point, on average
+_MOST_FREE, _NEAR_THE_MIDDLE = 0.8, 0.1
 
 
 class Size(NamedTuple):
@@ -32,16 +36,16 @@ def highest(
     rng: np.random.Generator,
 ) -> Array:
     """Coded points on different faces, highest first. `inside` moves points into the region."""
-    k, thrift = size.k, min(1 + size.betas // 8, 20)  # each β makes a height dearer
+    k, thrift = size.k, min(1 + size.betas // _BETAS_PER_SAVING, _MOST_SAVING)
     most = min(_PER_ENTRY * k * size.parameters**2, _MOST) // thrift
-    count = min(_PER_FACE * 3**k * size.groups, max(most, 300))
+    count = min(_PER_FACE * 3**k * size.groups, max(most, _LEAST_SAMPLE))
     starts = _STARTS * k * size.parameters // thrift
     best, heights = np.empty((0, k + 1)), np.empty(0)
-    for _ in range(min(k, 10)):
+    for _ in range(min(k, _MOST_SAMPLES)):
         new = np.column_stack([_on_faces(count, k, rng), rng.integers(size.groups, size=count)])
-        if len(best):  # the high points so far, with about two factors drawn anew
+        if len(best):  # the high points so far, with a few factors drawn anew
             parents = best[rng.integers(len(best), size=count)]
-            new = np.where(rng.random(new.shape) < 2 / k, new, parents)
+            new = np.where(rng.random(new.shape) < _REDRAWN / k, new, parents)
         new = inside(new)
         best, heights = np.vstack([best, new]), np.append(heights, height(new))
         kept = _first_of_each_face(best, np.argsort(-heights))[: 2 * starts]
@@ -52,8 +56,8 @@ def highest(
 def _on_faces(count: int, k: int, rng: np.random.Generator) -> Array:
     """Some factors are at a limit. In half the points the rest are near 0, where squares peak."""
     u = rng.uniform(-1, 1, (count, k))
-    free = rng.random((count, k)) < rng.uniform(0, 0.8, (count, 1))
-    return np.where(free, u * rng.choice([0.1, 1], (count, 1)), np.sign(u))
+    free = rng.random((count, k)) < rng.uniform(0, _MOST_FREE, (count, 1))
+    return np.where(free, u * rng.choice([_NEAR_THE_MIDDLE, 1], (count, 1)), np.sign(u))
 
 
 def _first_of_each_face(points: Array, order: Indices) -> Indices:

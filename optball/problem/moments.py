@@ -1,4 +1,4 @@
-"""The mean of f·fᵀ over the region, in coded terms, which the criterion I needs.
+"""The mean over the region of f·fᵀ, or of FᵀF if the model is no GLM. The criterion I needs it.
 
 The mean is uniform in the factors as they enter the predictor, so on the log scale for those in
 `log`, and gives every combination of levels the same weight.
@@ -6,7 +6,7 @@ The mean is uniform in the factors as they enter the predictor, so on the log sc
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
 
 import numpy as np
@@ -14,17 +14,20 @@ from scipy import special
 
 from .._support.errors import InputError
 from .._support.inputs import Array
-from .coding import Coding
+from .coded_region import CodedRegion
 from .formulas import Term
 from .priors import sobol
+from .row_coding import RowCoding
+from .term_coding import TermCoding
 
-_POINTS = 2**18  # for a region with walls, whose moments are then right to about 1e-4
+_POINTS = 2**18  # for a region with constraints, whose moments are then right to about 1e-4
 _FEWEST_INSIDE = 1000
 _CHUNK = 2**14
+_POINTS_FOR_ROWS = 2**13  # fewer, as those must be evaluated for each β
 
 
 @lru_cache(maxsize=4)
-def region_moments(coding: Coding) -> Array:
+def region_moments(coding: TermCoding) -> Array:
     numeric = [tuple(atom for atom in term if atom <= coding.k) for term in coding.monomials]
     if coding.constraint_count:
         moments = _sampled(coding)
@@ -60,22 +63,48 @@ def _on_ball(turn: Array) -> Callable[[Term], float]:
     return mean
 
 
-def _sampled(coding: Coding) -> Array:
-    """Over those of Sobol's points in the ball or the cube that are inside the walls."""
-    k, total, count = coding.k, np.zeros((len(coding.atoms),) * 2), 0
-    for points in np.split(sobol(_POINTS, k + 1, 0), _POINTS // _CHUNK):
+def _sampled(coding: TermCoding) -> Array:
+    total, count = np.zeros((len(coding.atoms),) * 2), 0
+    for u in _uniform_points(coding, _POINTS):
+        atoms = np.ones((len(u), 1 + coding.k + coding.indicators.shape[1]))
+        atoms[:, 1 : 1 + coding.k] = u @ coding.turn.T
+        monomials = atoms[:, coding.atoms].prod(axis=-1)
+        total, count = total + monomials.T @ monomials, count + len(u)
+    return total / count
+
+
+class MeanInformation:
+    """For any model, a function from values of β to roots K of their means K·Kᵀ of FᵀF."""
+
+    def __init__(self, coding: RowCoding) -> None:
+        u = np.vstack([*_uniform_points(coding, _POINTS_FOR_ROWS)])
+        self._points = np.column_stack([u, np.arange(len(u)) % coding.groups])
+        if coding.groups > 1:  # Sobol's points alternate in a pattern, which groups must not follow
+            self._points[:, -1] = np.random.default_rng(0).permutation(self._points[:, -1])
+        self._coding, self._roots = coding, dict[bytes, Array]()
+
+    def __call__(self, betas: Array) -> Array:
+        for beta in betas:
+            if beta.tobytes() not in self._roots:
+                rows = self._coding.rows_under(beta[None], self._points).reshape(-1, beta.size)
+                triangle = np.asarray(np.linalg.qr(rows, mode="r"))
+                self._roots[beta.tobytes()] = triangle.T / np.sqrt(len(self._points))
+        return np.array([self._roots[beta.tobytes()] for beta in betas])
+
+
+def _uniform_points(coding: CodedRegion, count: int) -> Iterator[Array]:
+    """In chunks, those of so many of Sobol's points in the ball or the cube that are inside."""
+    k, inside = coding.k, 0
+    for points in np.split(sobol(count, k + 1, 0), max(count // _CHUNK, 1)):
         u = 2 * points[:, :k] - 1
         if coding.round and k > 3:  # too few of the cube's points would be in the ball
             u = special.ndtri(points[:, :k])
             u *= (points[:, k] ** (1 / k) / np.linalg.norm(u, axis=1))[:, None]
         u = u[coding.region.radii(coding.in_units(u)) <= 1]
-        atoms = np.ones((len(u), 1 + k + coding.indicators.shape[1]))
-        atoms[:, 1 : 1 + k] = u @ coding.turn.T
-        monomials = atoms[:, coding.atoms].prod(axis=-1)
-        total, count = total + monomials.T @ monomials, count + len(u)
-    if count < _FEWEST_INSIDE:
+        inside += len(u)
+        yield u
+    if inside < _FEWEST_INSIDE:
         raise InputError(
             "the region fills too little of its ellipsoid or box for I to average over it; "
             "give a tighter one"
         )
-    return total / count

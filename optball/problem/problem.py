@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
+import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,25 +16,29 @@ from .._support import limits
 from .._support.display import Printable, Table, decimals_for
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number, whole_number
-from ..models import GLM, ModelLike, as_model
+from ..models import GLM, Model, ModelLike, as_model, require_glm
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from .canonical import CanonicalForm, Line
 from .coding import Coding
+from .counting import count_factors, count_slopes
 from .design import Design
 from .factors import Categories, Factors, checked_categories, checked_names, default_names
 from .labels import Labels, factor_names, split_vector
+from .parameters import NamedParameters, Parameters
 from .priors import Prior, WorstCase
+from .row_coding import RowCoding
 from .slope import OrbitCoding, Slope, at_center, resolving_grid
-from .terms import Terms, TermsLike, family_of, family_size, first_order
+from .summary import facts_on_beta, inequality
+from .term_coding import TermCoding
+from .terms import Terms, TermsLike, family_of, first_order
 
 BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
 
 _FREE_OF_BETA = (
-    "model", "region", "categories", "dispersion", "notes", "_names", "_terms", "coding", "basis",
+    "model", "region", "categories", "dispersion", "notes", "_names", "_basis", "coding", "basis",
 )  # fmt: skip
 _FIRST_ORDER_SHOWN = 15
-_TERMS_ON_A_LINE = 4
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -46,7 +50,8 @@ class Problem(CanonicalForm, Printable):
     problems those names raise an error.
 
     Args:
-        model: A name such as "logit", a model object, or an intensity as a plain function.
+        model: A GLM by its name, such as "logit"; its intensity as a plain function; or a `Model`,
+            such as an `Information`, which names its own parameters and takes no `terms`.
         beta: In the user's own units: a value for each term, as a list, or by the terms' names in
             a mapping or a pandas series; or a `Prior`, or a `WorstCase`. The attribute `beta` is
             then their mean.
@@ -74,7 +79,7 @@ class Problem(CanonicalForm, Printable):
         ('intercept', 'x1', 'x2', 'x1^2', 'x2^2', 'x1:x2')
     """
 
-    model: GLM
+    model: Model
     beta: Array
     region: Region
     prior: Prior | WorstCase | None
@@ -84,7 +89,7 @@ class Problem(CanonicalForm, Printable):
     slope: Slope | None  # the direction that the slopes of every β share, for `plain` problems
     _line: Line | None
     _names: tuple[str, ...] | None
-    _terms: Terms | None  # None for first-order terms, which must cost nothing for a large k
+    _basis: Parameters | None  # None for first-order terms, which must cost nothing for a large k
 
     def __init__(
         self,
@@ -103,32 +108,56 @@ class Problem(CanonicalForm, Printable):
         if region is not None and not isinstance(region, Region):
             kind = type(region).__name__
             raise InputError(f"the region must be an optball.Ellipsoid or Box, not {kind}")
-        labels, guess = labels_and_guess(beta)
         names, terms = _listed(names), _listed(terms)
+        if isinstance(self.model, GLM):
+            self._set_terms(beta, region, names, terms, log)
+        else:
+            self._set_parameters(region, names, terms, log)
+        self._set_beta(beta)
+        if self.is_glm and not self.plain:
+            self.term_coding.require_distinct_terms()
+
+    def _set_terms(
+        self, beta: BetaLike, region: Region | None, names: Any, terms: TermsLike, log: Any
+    ) -> None:
+        labels, guess = labels_and_guess(beta)
         if names is None and labels is not None:
             names = factor_names(labels)
         simple = family_of(terms) == "linear" and not log and not self.categories
         if simple and labels is None:
-            k = _count_slopes(guess, region)
+            k = count_slopes(guess, region)
         elif region is not None:
             k = region.k
         elif isinstance(names, list):
             k = len(names)
         else:
             k = count_factors(labels, guess.size, terms, self.categories)
+        self._set_factors(k, region, names)
+        if simple:
+            return
+        parsed = Terms.of(Factors.of(self.names, log, self.categories), terms)
+        assign(self, _basis=None if parsed.is_first_order else parsed)
+        if idle := parsed.idle_factors():
+            warnings.warn(f"not used, as it is in no term: {', '.join(idle)}", stacklevel=3)
+        if self.categories and (family := family_of(terms)) not in (None, "linear"):
+            assign(self, notes=(_without_products(family, parsed.factors),))
+
+    def _set_parameters(
+        self, region: Region | None, names: Any, terms: TermsLike, log: Any
+    ) -> None:
+        if family_of(terms) != "linear":
+            raise InputError("terms go with a generalized linear model; this one has its own rows")
+        if not self.model.parameters:
+            raise InputError("the model must name its parameters")
+        k = len(names) if isinstance(names, list) else 1
+        self._set_factors(k if region is None else region.k, region, names)
+        factors = Factors.of(self.names, log, self.categories)
+        assign(self, _basis=NamedParameters(factors, tuple(self.model.parameters)))
+
+    def _set_factors(self, k: int, region: Region | None, names: Any) -> None:
         limits.at_most(k, limits.FACTORS, "factors")
-        assign(self, region=region or _unit_ball(max(k, 1)), _terms=None)
+        assign(self, region=region or _unit_ball(max(k, 1)), _basis=None)
         assign(self, _names=checked_names(names, self.k))
-        if not simple:
-            parsed = Terms.of(Factors.of(self.names, log, self.categories), terms)
-            assign(self, _terms=None if parsed.is_first_order else parsed)
-            if idle := parsed.idle_factors():
-                warnings.warn(f"not used, as it is in no term: {', '.join(idle)}", stacklevel=2)
-            if self.categories and (family := family_of(terms)) not in (None, "linear"):
-                assign(self, notes=(_without_products(family, parsed.factors),))
-        self._set_beta(beta)
-        if not self.plain:
-            self.coding.require_distinct_terms()
 
     def _set_beta(self, beta: BetaLike) -> None:
         prior = beta if isinstance(beta, Prior | WorstCase) else None
@@ -136,31 +165,38 @@ class Problem(CanonicalForm, Printable):
         if labels is not None:
             order = np.argsort(self.basis.places(labels, "beta"))
             prior, guess = prior and prior.reordered(order), frozen(guess[order])
-        elif self._terms is None:
-            _count_slopes(guess, self.region)
+        elif self._basis is None:
+            count_slopes(guess, self.region)
         else:
-            self._terms.require_length(guess.size, "beta")
+            self._basis.require_length(guess.size, "beta")
         assign(self, beta=guess, prior=prior, slope=None, _line=None)
+        if not self.is_glm:
+            vars(self).pop("coding", None)  # it checks the model under this β
+            self._require_room(self.coding)
+            return
         with np.errstate(over="ignore", invalid="ignore"):
             if self.plain and not self.uncertain:
                 region = self.ellipsoid
                 slope = Slope(region, region.encode_slopes(self.beta[1:]))
                 beta0 = at_center(self.beta, region.center)
-                grid = frozen(resolving_grid(self.model, beta0, slope.length))
+                grid = frozen(resolving_grid(self.glm, beta0, slope.length))
                 assign(self, slope=slope, _line=Line(beta0, slope.length, grid))
                 return
             if self.plain and self.k > 1:
                 assign(self, slope=Slope.common(self.ellipsoid, self.betas, self.beta))
-            self._require_resolved(self.orbit_coding if self.slope else self.coding)
+            self._require_resolved(self.orbit_coding if self.slope else self.term_coding)
 
-    def _require_resolved(self, coding: Coding) -> None:
+    def _require_room(self, coding: Coding) -> None:
         size = len(self.betas) * len(coding.counts) ** 2
         limits.at_most(size, limits.BETA_TERMS, "terms (values of beta times parameters squared)")
+
+    def _require_resolved(self, coding: TermCoding) -> None:
+        self._require_room(coding)
         betas = coding.betas(self.betas)
         # The values with the greatest and the least predictor, and the steepest, stand for all.
         extreme = {betas[:, 0].argmin(), betas[:, 0].argmax(), np.abs(betas).sum(axis=1).argmax()}
         for z in betas[sorted(extreme)] @ coding.rows(coding.survey).T:
-            resolving_grid(self.model, z.max() / 2 + z.min() / 2, z.max() / 2 - z.min() / 2)
+            resolving_grid(self.glm, z.max() / 2 + z.min() / 2, z.max() / 2 - z.min() / 2)
 
     @classmethod
     def canonical(cls, model: ModelLike, k: int, beta0: float, beta1: float) -> Problem:
@@ -199,9 +235,19 @@ class Problem(CanonicalForm, Printable):
         return self.beta.size
 
     @property
+    def rows_per_run(self) -> int:
+        """The most that the rank of one run's information can be."""
+        return 1 if self.is_glm else cast(RowCoding, self.coding).rank
+
+    @property
+    def fewest_runs(self) -> int:
+        """With fewer, no design estimates every parameter."""
+        return math.ceil(self.parameters / self.rows_per_run)
+
+    @property
     def terms(self) -> tuple[str, ...]:
         """The parameters' names, in the order of β."""
-        return ("intercept", *self.names) if self._terms is None else self._terms.names
+        return ("intercept", *self.names) if self._basis is None else self._basis.names
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -216,7 +262,7 @@ class Problem(CanonicalForm, Printable):
     @property
     def log(self) -> tuple[str, ...]:
         """The factors that enter by their logarithm."""
-        return () if self._terms is None else self._terms.factors.log
+        return () if self._basis is None else self._basis.factors.log
 
     @property
     def betas(self) -> Array:
@@ -231,18 +277,36 @@ class Problem(CanonicalForm, Printable):
     @property
     def plain(self) -> bool:
         """Whether the terms are of first order and the region is a whole ellipsoid."""
-        return self._terms is None and isinstance(self.region, Ellipsoid)
+        return self._basis is None and isinstance(self.region, Ellipsoid)
+
+    @property
+    def is_glm(self) -> bool:
+        """Whether the model is a generalized linear one."""
+        return isinstance(self.model, GLM)
+
+    @property
+    def glm(self) -> GLM:
+        """The model, for what only a generalized linear one has. Any other is refused."""
+        return require_glm(self.model)
 
     @cached_property
-    def basis(self) -> Terms:
-        """The terms as an object."""
-        return self._terms or Terms.of(Factors.of(self.names), "linear")
+    def basis(self) -> Parameters:
+        """The parameters as an object, which finds them by name."""
+        return self._basis or Terms.of(Factors.of(self.names), "linear")
 
     @cached_property
     def coding(self) -> Coding:
         """The coordinates of the general engine."""
         limits.at_most(self.k + 1, limits.PARAMETERS, "parameters for the general engine")
-        return Coding(self.basis, self.region)
+        if isinstance(self.basis, Terms):
+            return TermCoding(self.basis, self.region)
+        return RowCoding(self.model, self.basis, self.region, self.beta)
+
+    @property
+    def term_coding(self) -> TermCoding:
+        """The same, with the terms of a generalized linear model. Any other is refused."""
+        require_glm(self.model)
+        return cast(TermCoding, self.coding)
 
     @cached_property
     def orbit_coding(self) -> OrbitCoding:
@@ -252,15 +316,16 @@ class Problem(CanonicalForm, Printable):
     def predictor(self, points: ArrayLike) -> Array:
         """The linear predictor under `beta`, at points in the user's units."""
         x = np.asarray(points, dtype=float)
-        if self._terms is None:
+        if self._basis is None:
             center = self.region.center
             return at_center(self.beta, center) + (x - center) @ self.beta[1:]
-        return self.coding.rows(self.coding.encode(x)) @ self.coding.betas(self.beta)
+        coding = self.term_coding
+        return coding.rows(coding.encode(x)) @ coding.betas(self.beta)
 
     def regressors(self, points: ArrayLike) -> Array:
         """f(x) at points in the user's units, one row each."""
         x = np.asarray(points, dtype=float)
-        return first_order(x) if self._terms is None else self._terms.values(x)
+        return first_order(x) if self._basis is None else self.term_coding.terms.values(x)
 
     def design(self, points: ArrayLike, weights: ArrayLike | None = None) -> Design:
         """A `Design` with this problem's names and labels."""
@@ -278,58 +343,36 @@ class Problem(CanonicalForm, Printable):
         """The least and the greatest predictor under `beta`; from a sample, unless `plain`."""
         if self.plain:
             return self.local.beta0 - self.local.beta1, self.local.beta0 + self.local.beta1
-        z = self.coding.rows(self.coding.survey) @ self.coding.betas(self.beta)
+        coding = self.term_coding
+        z = coding.rows(coding.survey) @ coding.betas(self.beta)
         return float(z.min()), float(z.max())
 
     @property
     def _steepness(self) -> float:
-        return (self.predictor_range[1] - self.predictor_range[0]) / 2
+        return float(np.ptp(self.predictor_range)) / 2 if self.is_glm else 0.0
 
     def tables(self) -> list[Table]:
         named = f": {', '.join(self.names)}" if self._names and self.k <= 12 else ""
         span = "{:.6g} to {:.6g}" if self.plain else "about {:.3g} to {:.3g}"
+        shown = _FIRST_ORDER_SHOWN if self._basis is None else limits.PARAMETERS
         facts = [
             ["model", self.model.name],
             ["factors", f"{self.k:,}{named}"],
             *(["category", f"{name}: {', '.join(of)}"] for name, of in self.categories.items()),
-            *self._facts_on_beta(),
+            *facts_on_beta("mean beta" if self.prior else "beta", self.terms, self.beta, shown),
             *([["dispersion", f"{self.dispersion:.4g}"]] if self.dispersion != 1 else []),
-            *([["aim", self.prior.describe()]] if self.prior else []),
+            *([["design for", self.prior.describe()]] if self.prior else []),
             ["region", self.region.describe()],
-            *(
-                ["cut", _inequality(*cut, self.names)]
-                for cut in zip(*self.region.cuts, strict=True)
-            ),
-            ["predictor", span.format(*self.predictor_range)],
+            *(["cut", inequality(*cut, self.names)] for cut in zip(*self.region.cuts, strict=True)),
+            *([["predictor", span.format(*self.predictor_range)]] if self.is_glm else []),
             *(["note", note] for note in self.notes),
         ]
         return [Table("Problem", None, facts)]
-
-    def _facts_on_beta(self) -> list[list[str]]:
-        """Each value beside its term, so that a list in another order is seen at once."""
-        shown = _FIRST_ORDER_SHOWN if self._terms is None else limits.PARAMETERS
-        pairs = [
-            f"{term} = {value + 0.0:.6g}"
-            for term, value in zip(self.terms, self.beta[:shown], strict=False)
-        ]
-        if self.parameters > shown:
-            pairs.append(f"... ({self.parameters:,} in all)")
-        lines = [
-            ", ".join(pairs[j : j + _TERMS_ON_A_LINE])
-            for j in range(0, len(pairs), _TERMS_ON_A_LINE)
-        ]
-        label = "beta" if self.prior is None else "mean beta"
-        return [["" if j else label, line] for j, line in enumerate(lines)]
 
 
 @lru_cache(maxsize=4)
 def _unit_ball(k: int) -> Ellipsoid:
     return Ellipsoid(semi_axes=np.ones(k))
-
-
-def _inequality(row: Array, bound: float, names: Sequence[str]) -> str:
-    parts = [f"{a:.6g}*{name}" if a != 1 else name for a, name in zip(row, names, strict=True) if a]
-    return f"{' + '.join(parts).replace('+ -', '- ')} <= {bound + 0.0:.6g}"
 
 
 def _listed(value: Any) -> Any:
@@ -348,26 +391,3 @@ def labels_and_guess(beta: BetaLike) -> tuple[Labels | None, Array]:
 def _without_products(family: str | None, factors: Factors) -> str:
     example = f"~ {factors.names[0]} * {next(iter(factors.categories))}"
     return f'the terms "{family}" have no product with a category; for one, write as in "{example}"'
-
-
-def _count_slopes(beta: Array, region: Region | None) -> int:
-    if beta.size < 2:
-        raise InputError("beta needs the intercept and at least one slope")
-    if region is not None and region.k != beta.size - 1:
-        raise InputError(
-            f"beta has {beta.size} entries, but a region of {region.k} factors needs "
-            f"{region.k + 1}: the intercept, then the slopes"
-        )
-    return beta.size - 1
-
-
-def count_factors(
-    labels: Labels | None, entries: int, terms: TermsLike, categories: Categories
-) -> int:
-    """If nothing else tells k: the highest x1, x2, ... that is named, or what fits β's length."""
-    family = family_of(terms)
-    numbers = re.findall(r"\bx([0-9]{1,7})(?![0-9])", str([terms, *(labels or ())]))
-    if family is None or numbers:
-        return max(map(int, numbers), default=1)
-    size = entries - sum(len(levels) - 1 for levels in categories.values())
-    return min(range(1, max(min(size, 200), 2)), key=lambda k: abs(family_size(family, k) - size))

@@ -12,8 +12,8 @@ from .._support.errors import InputError
 from .._support.inputs import Array, Real
 from ..models import GLM
 from ..regions.ellipsoid import Ellipsoid
-from .coding import Coding
 from .factors import Factors
+from .term_coding import TermCoding
 from .terms import Terms
 
 _CANCELLING = 1e4  # terms this much larger than their sum cost it more than 1e-12
@@ -53,7 +53,7 @@ class Slope:
         return self._sign * (2 * (coded @ self._mirror)[..., None] * self._mirror - coded)
 
 
-class OrbitCoding(Coding):
+class OrbitCoding(TermCoding):
     """Orbits about a common slope as points of a disc, so that the cost is free of k.
 
     The point (t, v) and its mirror image (t, −v) stand for the orbit of radius v at t. Their rows

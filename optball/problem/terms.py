@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,11 +13,11 @@ import numpy as np
 
 from .._support import limits
 from .._support.errors import InputError
-from .._support.inputs import Array, Indices, finite_array
+from .._support.inputs import Array, Indices
 from .factors import Factors, name_key
 from .formula_grammar import Term
 from .formulas import read_columns, read_terms
-from .labels import Labels, only_count, split_rows, split_vector
+from .parameters import Parameters
 
 FAMILIES = ("linear", "interactions", "quadratic")
 TermsLike = str | Iterable[str]
@@ -40,7 +39,7 @@ def family_size(family: str, k: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class Terms(Parameters):
     """`products` holds each term's atoms, ascending. The first term, the intercept, has none."""
 
     factors: Factors
@@ -93,15 +92,7 @@ class Terms:
         """f(x), for points in the user's units."""
         return self.factors.atoms(points)[..., padded(self.products)].prod(axis=-1)
 
-    def index(self, spelling: Any) -> int:
-        """The place of a term, however it is spelled."""
-        places = self.indices(spelling)
-        if len(places) != 1:
-            raise InputError(f"{spelling!r} stands for several terms; name one of them")
-        return places[0]
-
     def indices(self, spelling: Any) -> list[int]:
-        """The places of the terms that a name stands for, such as a category's levels."""
         if spelling in self._places:
             return [self._places[spelling]]
         columns = read_columns(self.factors, spelling)
@@ -110,7 +101,6 @@ class Terms:
         return [self.products.index(column) for column in columns]
 
     def with_category(self, name: str) -> list[int]:
-        """The places of all terms that hold a level of this category, its products included."""
         levels = self.factors.level_atoms[list(self.factors.categories).index(name)]
         return [j for j, term in enumerate(self.products) if any(atom in levels for atom in term)]
 
@@ -118,71 +108,9 @@ class Terms:
     def _places(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.names)}
 
-    def places(self, labels: Labels, what: str, *, complete: bool = True) -> list[int]:
-        """The term that each label names. If `complete`, every term must be named."""
-        try:
-            places = [self.index(label) for label in labels]
-        except InputError:
-            if len(labels) != len(self) or not only_count(labels):
-                raise
-            warnings.warn(
-                f"the labels of {what} name no terms, so it is read in order", stacklevel=2
-            )
-            return list(range(len(self)))
-        if repeated := [j for j, count in Counter(places).items() if count > 1]:
-            raise InputError(f"{what} gives the term {self.names[repeated[0]]} twice")
-        if complete and (absent := sorted(set(range(len(self))) - set(places))):
-            raise InputError(f"{what} has no value for {', '.join(self.names[j] for j in absent)}")
-        return places
-
-    def vector(self, values: Any, what: str, *, missing: float | None = None) -> Array:
-        """A number for each term, from a list in their order, or by their names."""
-        labels, entries = split_vector(values)
-        if labels is not None:
-            places = self.places(labels, what, complete=missing is None)
-            given = dict(zip(places, entries, strict=True))
-            entries = [given.get(j, missing) for j in range(len(self))]
-        vector = finite_array(entries, what, 1)
-        self.require_length(vector.size, what)
-        return vector
-
-    def rows(self, values: Any, what: str) -> Array:
-        """The same for one vector or several, with a row for each."""
-        labels, entries = split_rows(values, what)
-        table = np.atleast_2d(finite_array(entries, what))
-        if table.ndim != 2 or table.shape[1] != len(self):
-            raise InputError(f"each {what} needs {len(self)} entries: {self.listing()}")
-        return table if labels is None else table[:, np.argsort(self.places(labels, what))]
-
-    def require_length(self, size: int, what: str) -> None:
-        if size != len(self):
-            raise InputError(
-                f"{what} has {size} entries for the {len(self)} terms {self.listing()}"
-            )
-
-    def listing(self) -> str:
-        more = ", ..." if len(self) > limits.PARAMETERS else ""
-        return ", ".join(self.names[: limits.PARAMETERS]) + more
-
 
 def padded(products: Iterable[Term]) -> Indices:
     """A row of atoms for each product, filled up with the constant."""
     listed = list(products)
     degree = max(1, *map(len, listed))
     return np.array([term + (0,) * (degree - len(term)) for term in listed])
-
-
-class ByTerm(dict[str, float]):
-    """A value for each term. It also answers to their other spellings, and to those of `groups`."""
-
-    def __init__(self, terms: Terms, values: Array, groups: dict[str, float] | None = None) -> None:
-        super().__init__(zip(terms.names, values.tolist(), strict=True))
-        self._terms, self.groups = terms, groups or {}
-
-    def __missing__(self, spelling: str) -> float:
-        try:
-            return self[self._terms.names[self._terms.index(spelling)]]
-        except InputError:
-            if spelling in self.groups:
-                return self.groups[spelling]
-            raise KeyError(spelling) from None

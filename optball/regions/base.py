@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +22,15 @@ _THINNEST = 1e-6  # a cut region must hold a ball of this coded radius
 class Region(Printable, ABC):
     """A bounded convex set of settings of the numeric factors, in the user's units.
 
+    It is a `Box` or an `Ellipsoid`, or a part of one. For a region of your own, see `Subregion`.
+
     Attributes:
         center: A point well inside.
+
+    Examples:
+        >>> import optball as ob
+        >>> float(ob.Box([0], [4]).cut([1], 2).radii(np.array([1.5])).round(6))
+        0.5
     """
 
     center: Array
@@ -41,6 +49,15 @@ class Region(Printable, ABC):
     def cuts(self) -> tuple[Array, Array]:
         """A and b, for the constraints A·x ≤ b."""
         return np.empty((0, self.k)), np.empty(0)
+
+    def constraints(self, points: Array) -> tuple[Array, Array]:
+        """Functions that are not positive in the region, beside `whole`, and their gradients."""
+        rows, bounds = self.cuts
+        return points @ rows.T - bounds, np.broadcast_to(rows, (*points.shape[:-1], *rows.shape))
+
+    def inequalities(self, x: list[Any]) -> list[Any]:
+        """Those functions at one point, whose factors may be any objects with arithmetic."""
+        return [combination(row, x) - float(bound) for row, bound in zip(*self.cuts, strict=True)]
 
     @abstractmethod
     def radii(self, points: Array) -> Array:
@@ -179,6 +196,12 @@ class CutRegion(Region):
     def describe(self) -> str:
         count = len(self.cuts[1])
         return f"{self.whole.describe()}, with {count} {'cut' if count == 1 else 'cuts'}"
+
+
+def combination(coefficients: Array, values: list[Any]) -> Any:
+    """Σ coefficient·value, for any objects with arithmetic. Zeros are left out."""
+    first, *rest = (v * c for c, v in zip(coefficients.tolist(), values, strict=True) if c)
+    return sum(rest, start=first)
 
 
 def checked_bounds(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -18,6 +17,7 @@ from .._support.inputs import Array, frozen, instance, whole_number
 from ..checker.certificate import TOLERANCE
 from ..checker.exact.certificate import ExactCertificate
 from ..criteria import NAMED, Criterion, CriterionLike, D
+from ..engines.choice import engine_for
 from ..engines.gate import criterion_for, reduces
 from ..engines.result import Result
 from ..problem.problem import Problem
@@ -25,7 +25,6 @@ from .exact import exact_design
 from .judging import efficiency
 from .optimal import optimal_design
 
-_EXACT = ("pole", "rounded", "fixed-weights", "two-orbit", "search", "ipopt")
 _USUAL = (*NAMED, "Phi2")
 _IPOPT_TERMS = 10_000  # beyond this its exact design takes too long for a table
 _STOPS = ("not_certified", "iteration_limit", "time_limit", "infeasible", "failed")
@@ -165,31 +164,27 @@ def compare(
     instance(problem, Problem, "the problem")
     criterion, seed = criterion_for(problem, criterion), whole_number(seed, "the seed", 0)
     runs = whole_number(problem.parameters if runs is None else runs, "runs", problem.parameters)
-    papers = reduces(problem, criterion)
-    if not papers:
-        from ..engines.general.quadrature import on_rule
+    engine = engine_for(problem, criterion).for_comparison()
+    problem = engine.problem
+    engine.load_solvers()
 
-        problem = on_rule(problem, 0)  # the routes must solve one and the same problem
-    for route in ("convex", "nonlinear"):  # loading a solver is no part of its time
-        importlib.import_module(f"optball.engines.{'ball' if papers else 'general'}.{route}")
-
-    methods = ("analytic" if papers else "general", "cvxpy", "ipopt")
-    optima = [_run(name, partial(_weighted, problem, criterion, name)) for name in methods]
+    optima = [
+        _run(name, partial(_approximate, problem, criterion, name))
+        for name in engine.compared_approximate
+    ]
     exact = [
         _run(f"exact {name}", partial(_exact, problem, runs, criterion, name, seed))
-        for name in (_EXACT if papers else _EXACT[-2:])
+        for name in engine.compared_exact
     ]
     optima = [_against(row, optima, TOLERANCE) for row in optima]
     exact = [_against(row, exact, 1e-7) if _must_lead(row, runs) else row for row in exact]
     return Comparison(criterion, runs, (*optima, *exact))
 
 
-def _weighted(problem: Problem, criterion: Criterion, method: str) -> Result:
+def _approximate(problem: Problem, criterion: Criterion, method: str) -> Result:
     try:
         return optimal_design(problem, criterion, method=method)
     except InputError as error:
-        if reduces(problem, criterion):
-            raise
         raise NotApplicableError(str(error)) from error  # past a limit of size
 
 
@@ -229,9 +224,10 @@ def _must_lead(row: Row, runs: int) -> bool:
         return False
     if row.result.method != "general":
         return True
-    from optball_solvers.exact.restarts import CLOSE, MANY
+    from optball_solvers.exact.restarts import CLOSE_ENOUGH, MANY_RUNS_PER_PARAMETER
 
-    return runs <= MANY * row.result.problem.parameters or row.result.efficiency < 1 - CLOSE
+    few = runs <= MANY_RUNS_PER_PARAMETER * row.result.problem.parameters
+    return few or row.result.efficiency < 1 - CLOSE_ENOUGH
 
 
 def _against(row: Row, rivals: list[Row], tolerance: float) -> Row:

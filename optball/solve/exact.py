@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from optball_solvers.ball.search.objective import Objective
-from optball_solvers.protocols import Made
-
 from .._support.errors import InputError
 from .._support.inputs import Array, choice, instance, positive_number, whole_number
 from .._support.progress import Ticker
-from ..criteria import Criterion, CriterionLike
+from ..checker.covariance import rank_of
+from ..criteria import CriterionLike
 from ..engines.ball import searches
-from ..engines.canonical_form import canonical, marginal, solver_errors, user_design
-from ..engines.gate import criterion_for, reduces
-from ..engines.optimum import judged, measured, optimum
+from ..engines.base import Engine, ExactOutcome
+from ..engines.choice import engine_for
+from ..engines.requests import EXCHANGE_ALGORITHMS, SearchSettings, search_budget
 from ..engines.result import Result
-from ..engines.search_report import SearchReport, describe, describe_general
 from ..problem.design import Design, Orbits, require_room
 from ..problem.problem import Problem
-from ..problem.terms import first_order
 from .judging import DesignLike, as_points
 from .optimal import require_solver_for
 
-METHODS = ("auto", *searches.METHODS, "general")
-_CHECKING = 6e7  # the effort for an exact design's certificate; `certify` makes a greater one
+METHODS = ("auto", *searches.METHODS, "general", *EXCHANGE_ALGORITHMS)
 
 
 def exact_design(
@@ -44,6 +40,7 @@ def exact_design(
     start: DesignLike | None = None,
     binding: str | None = None,
     options: Mapping[str, Any] | None = None,
+    candidates: DesignLike | None = None,
 ) -> Result:
     """The best design found with a whole number of runs.
 
@@ -60,6 +57,7 @@ def exact_design(
             independently. "two-orbit" and "three-level" give the best of one family. "pole",
             "rounded" and "fixed-weights" are the paper's three strategies, for k + 1 runs. Beyond
             the paper's problem "auto" is "general": exchanges and free runs, from many starts.
+            "point-exchange" and "coordinate-exchange" are the textbook algorithms, for any problem.
         seed: Fixes the result, unless a time limit cuts the search short.
         starts: The number of local searches. More never give a worse design.
         seconds: Stop after this long, or once the bound of `certify_exact` shows that no design
@@ -68,6 +66,7 @@ def exact_design(
         start: A design to search from first.
         binding: For IPOPT, as in `optimal_design`.
         options: For IPOPT.
+        candidates: Choose the runs among these points, by point exchange.
 
     Returns:
         The result. Its `design` has a row for each run, `search` tells how it was found, and
@@ -87,18 +86,18 @@ def exact_design(
         (0.980388, 'three-level', 0.064864)
     """
     instance(problem, Problem, "the problem")
-    size, criterion = problem.parameters, criterion_for(problem, criterion)
-    runs = size if runs is None else whole_number(runs, "runs", 1)
-    if runs < size and not criterion.partial:
-        what = f"{problem.k} factors" if problem.plain else f"{size} parameters"
-        raise InputError(f"{what} need at least {size} runs, not {runs}")
+    engine, fewest = engine_for(problem, criterion), problem.fewest_runs
+    runs = problem.parameters if runs is None else whole_number(runs, "runs", 1)
+    if runs < fewest and not engine.criterion.partial:
+        what = f"{problem.k} factors" if problem.plain else f"{problem.parameters} parameters"
+        raise InputError(f"{what} need at least {fewest} runs, not {runs}")
     method = choice(method, METHODS, "method")
     require_solver_for(method, binding, options)
     first = None if start is None else as_points(problem, start).points
     if first is not None and len(first) != runs:
         raise InputError(f"the start has {len(first)} runs, but {runs} are asked for")
     settings = _settings(seed, starts, seconds, progress, binding, options, first)
-    return _solve(problem, runs, criterion, method, settings, None)
+    return _solve(engine, runs, method, settings, None, candidates)
 
 
 def augment(
@@ -114,6 +113,7 @@ def augment(
     progress: bool | None = None,
     binding: str | None = None,
     options: Mapping[str, Any] | None = None,
+    candidates: DesignLike | None = None,
 ) -> Result:
     """The best further runs found, given those already made. It searches as `exact_design` does.
 
@@ -123,13 +123,14 @@ def augment(
             outside the region.
         runs: How many to add.
         criterion: Any but "E". It judges all the runs together.
-        method: "auto", which is "search" or "general"; or "ipopt".
+        method: "auto", which is "search" or "general"; "ipopt"; or an exchange algorithm.
         seed: Fixes the result, unless a time limit cuts the search short.
         starts: The number of local searches.
         seconds: Stop after this long.
         progress: Report on standard error. By default a terminal is told after a second.
         binding: For IPOPT, as in `optimal_design`.
         options: For IPOPT.
+        candidates: Choose the runs among these points, by point exchange.
 
     Returns:
         The result for all the runs together. Its `added` holds the new ones.
@@ -146,18 +147,14 @@ def augment(
     made, runs = as_points(problem, design, inside=False), whole_number(runs, "runs", 1)
     if made.total_runs is None:
         raise InputError("the runs already made need one row each, or counts, and not weights")
-    criterion, points = criterion_for(problem, criterion), made.points[made.weights > 0]
-    if problem.plain:
-        rows = first_order(problem.ellipsoid.encode(points))
-    else:
-        rows = problem.coding.rows(problem.coding.encode(points))
-    missing = problem.parameters - np.linalg.matrix_rank(rows, tol=1e-9)
-    if runs < missing and not criterion.partial:
+    engine = engine_for(problem, criterion)
+    missing = math.ceil((problem.parameters - rank_of(problem, made)) / problem.rows_per_run)
+    if runs < missing and not engine.criterion.partial:
         raise InputError(f"at least {missing} further runs are needed to estimate every parameter")
-    method = choice(method, ["auto", "search", "general", "ipopt"], "method")
+    method = choice(method, ["auto", "search", "general", "ipopt", *EXCHANGE_ALGORITHMS], "method")
     require_solver_for(method, binding, options)
     settings = _settings(seed, starts, seconds, progress, binding, options)
-    return _solve(problem, runs, criterion, method, settings, made)
+    return _solve(engine, runs, method, settings, made, candidates)
 
 
 def _settings(
@@ -168,13 +165,13 @@ def _settings(
     binding: str | None,
     options: Mapping[str, Any] | None,
     start: Array | None = None,
-) -> searches.SearchSettings:
+) -> SearchSettings:
     ticker = Ticker(progress)
     limit = None if seconds is None else positive_number(seconds, "seconds")
-    return searches.SearchSettings(
+    return SearchSettings(
         seed=whole_number(seed, "the seed", 0),
         starts=None if starts is None else whole_number(starts, "starts", 0),
-        budget=searches.search_budget(limit, ticker),
+        budget=search_budget(limit, ticker),
         ticker=ticker,
         start=start,
         binding=binding,
@@ -183,74 +180,52 @@ def _settings(
 
 
 def _solve(
-    problem: Problem,
+    engine: Engine,
     runs: int,
-    criterion: Criterion,
     method: str,
-    settings: searches.SearchSettings,
+    settings: SearchSettings,
     made: Design | None,
+    candidates: DesignLike | None,
 ) -> Result:
+    problem, criterion = engine.problem, engine.criterion
     if not criterion.smooth:
         raise InputError(f"exact designs need a smooth criterion; for {criterion.name}, try Phi20")
     require_room(runs + len(made or ()), problem.k)
-    if method == "general" or not reduces(problem, criterion):
-        from ..engines.general import exact
-
-        method = "general" if method in ("auto", "search") else method
-        with solver_errors():
-            outcome = exact.run(method, problem, criterion, runs, settings, made)
-        new = problem.design(outcome.points)
-        report = describe_general(new.points, **outcome.report)
-    else:
-        method = "search" if method == "auto" else method
-        outcome = _on_the_ball(problem, runs, criterion, method, settings, made)
-        points = outcome.points[np.argsort(-outcome.points[:, 0], kind="stable")]
-        new, report = user_design(problem, points), describe(points, **outcome.report)
-    with settings.ticker.during("checking the design"):
-        return _result(problem, criterion, method, outcome, report, new, made)
-
-
-def _on_the_ball(
-    problem: Problem,
-    runs: int,
-    criterion: Criterion,
-    method: str,
-    settings: searches.SearchSettings,
-    made: Design | None,
-) -> searches.SearchOutcome:
-    if settings.start is not None:
-        settings = replace(settings, start=problem.to_canonical(settings.start))
-    guide = optimum(problem, criterion).design
-    assert isinstance(guide, Orbits)
-    fixed = None if made is None else Made(problem.to_canonical(made.points), made.counts)
-    objective = Objective(canonical(problem), criterion, marginal(guide), runs, fixed)
-    with solver_errors():
-        return searches.run(method, problem, criterion, objective, settings, made)
-
-
-def _result(
-    problem: Problem,
-    criterion: Criterion,
-    method: str,
-    outcome: searches.SearchOutcome,
-    report: SearchReport,
-    new: Design,
-    made: Design | None,
-) -> Result:
-    design = new if made is None else made.followed_by(new)
-    found = judged(outcome.on or problem, design, criterion, effort=_CHECKING)
-    if criterion.partial and found.certificate.singular:
-        raise InputError(f"no {len(new)} runs were found that estimate all that is asked; add runs")
-    found = replace(found, method=method, status=outcome.status, binding=outcome.binding)
-    found = replace(found, notes=outcome.notes + found.notes + (made.notes if made else ()))
-    if outside := problem.region.outside(design.points[:, : problem.k]).size:
-        note = (
-            f"{outside} of the runs already made lie outside the region, so efficiency can pass 1"
+    if candidates is not None:
+        if method not in ("auto", "point-exchange"):
+            raise InputError("candidates go with the method point-exchange")
+        method = "point-exchange"
+        settings = replace(
+            settings, candidates=problem.design(as_points(problem, candidates).points)
         )
-        verdict = replace(found.certificate, optimal=False)
-        found = replace(found, notes=(*found.notes, note), certificate=verdict)
+    outcome = engine.exact(runs, method, settings, made)
+    with settings.ticker.during("checking the design"):
+        return _result(engine, outcome, made)
+
+
+def _result(engine: Engine, outcome: ExactOutcome, made: Design | None) -> Result:
+    problem, new, report = engine.problem, outcome.runs, outcome.report
+    design = new if made is None else made.followed_by(new)
+    found = (outcome.judge or engine).judge(design, quick=True)
+    if found.certificate.singular and (engine.criterion.partial or not problem.is_glm):
+        raise InputError(f"no {len(new)} runs were found that estimate all that is asked; add runs")
+    notes = outcome.notes + found.notes + (made.notes if made else ())
+    if outside := problem.region.outside(design.points[:, : problem.k]).size:
+        notes += (
+            f"{outside} of the runs already made lie outside the region, so efficiency can pass 1",
+        )
+        found = replace(found, certificate=replace(found.certificate, optimal=False))
+    how = {name: getattr(outcome, name) for name in ("method", "status", "binding", "history")}
+    found = replace(found, **how, notes=notes)
 
     on_orbits = made is None and report.family == "two-orbit"
-    orbits = Orbits(np.clip(report.levels, -1, 1), report.runs_per_level) if on_orbits else None
-    added = None if made is None else new
-    return measured(problem, criterion, found, orbits=orbits, search=report, added=added)
+    fields: dict[str, Any] = {
+        "orbits": Orbits(np.clip(report.levels, -1, 1), report.runs_per_level)
+        if on_orbits
+        else None,
+        "search": report,
+        "added": None if made is None else new,
+    }
+    if outcome.yardstick is not None:
+        fields |= {"efficiency": outcome.yardstick(design), "_yardstick": outcome.yardstick}
+    return engine.result(found, **fields)

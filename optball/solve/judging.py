@@ -13,8 +13,8 @@ from ..checker.certificate import TOLERANCE, Certificate
 from ..checker.information import require_fit
 from ..criteria import Criterion, CriterionLike
 from ..engines.canonical_form import discretized
+from ..engines.choice import engine_for
 from ..engines.gate import criterion_for, has_orbits, require_reduces
-from ..engines.optimum import efficiency_of, judged
 from ..engines.result import Result
 from ..problem.design import Design, Orbits
 from ..problem.factors import level_of
@@ -68,9 +68,8 @@ def certify(
         raise InputError("rigorous certificates are for the criterion D only")
     if rigorous:
         require_reduces(problem, criterion, "a rigorous certificate")
-    verdict = judged(
-        problem, _judgeable(problem, design, criterion), criterion, tolerance
-    ).certificate
+    engine = engine_for(problem, criterion)
+    verdict = engine.judge(_judgeable(problem, design, criterion), tolerance).certificate
     if not rigorous:
         return verdict
     optional_module("flint", "rigorous")
@@ -100,7 +99,7 @@ def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike
         0.5
     """
     design, criterion = as_design(problem, design), criterion_for(problem, criterion)
-    return efficiency_of(problem, _judgeable(problem, design, criterion), criterion)
+    return engine_for(problem, criterion).efficiency(_judgeable(problem, design, criterion))
 
 
 def _judgeable(problem: Problem, design: Design | Orbits, criterion: Criterion) -> Design | Orbits:

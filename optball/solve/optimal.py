@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._support.errors import InputError, NotApplicableError
-from .._support.inputs import Array, choice, instance
-from ..criteria import Criterion, CriterionLike
-from ..engines.ball import analytic
-from ..engines.canonical_form import solver_errors
-from ..engines.found import Found
-from ..engines.gate import criterion_for, reduces, require_reduces
-from ..engines.optimum import dual_matrix, measured, optimum, solve_automatically
+from .._support.errors import InputError
+from .._support.inputs import choice, instance
+from ..criteria import CriterionLike
+from ..engines.choice import engine_for
+from ..engines.requests import WEIGHT_ALGORITHMS, WeightSettings
 from ..engines.result import Result
 from ..problem.problem import Problem
 from .judging import as_points
 
-METHODS = ("auto", "analytic", "general", "cvxpy", "ipopt")
+METHODS = ("auto", "analytic", "general", "cvxpy", "ipopt", *WEIGHT_ALGORITHMS)
 
 
 def optimal_design(
@@ -34,7 +29,7 @@ def optimal_design(
     binding: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Result:
-    """The optimal design with free weights, and its certificate.
+    """The optimal approximate design, whose weights are free, and its certificate.
 
     The status is "optimal" only if the checker guarantees an efficiency of 1 − 1e-6. It is
     "best_found" if the checker could only search the region, and found the gap that the
@@ -49,14 +44,17 @@ def optimal_design(
             or more orbits and their weights. "auto" is analytic, then CVXPY, then IPOPT, until
             a design is certified; the result says which ran, and why. Beyond the paper's problem
             "auto" is "general", which moves free points and their weights; "cvxpy" then refines
-            candidate points, and "ipopt" moves free points too.
+            candidate points, and "ipopt" moves free points too. "vertex-direction",
+            "multiplicative" and "rex" are the textbook algorithms for weights on candidates, by
+            default on a grid.
         grid: Make CVXPY use these orbit positions, or this many evenly spaced ones, and no others.
-        candidates: Make CVXPY weight these points, in the user's units, assuming no invariance.
+        candidates: Weight these points and no others, in the user's units.
         binding: "cyipopt" or "casadi". By default cyipopt if it is installed.
-        options: Passed to `cvxpy.Problem.solve`, or to IPOPT.
+        options: Passed to `cvxpy.Problem.solve`, or to IPOPT. The textbook algorithms take the
+            guaranteed `efficiency` to stop at, and the most `iterations`.
 
     Returns:
-        The result, with its `design`, `orbits`, `log_det` and `certificate`.
+        The result, with its `design`, `orbits`, `log_det`, `certificate` and `history`.
 
     Raises:
         InputError: A setting does not go with the method.
@@ -72,28 +70,18 @@ def optimal_design(
         (array([ 0.423925, -0.623925]), array([0.570327, 0.429673]), 'optimal')
     """
     instance(problem, Problem, "the problem")
-    criterion, method = criterion_for(problem, criterion), choice(method, METHODS, "method")
+    engine, method = engine_for(problem, criterion), choice(method, METHODS, "method")
     if grid is not None or candidates is not None:
-        if method not in ("auto", "cvxpy") or (grid is not None and candidates is not None):
-            raise InputError("give either a grid or candidates, and only with the method cvxpy")
-        method = "cvxpy"
-    require_solver_for(method, binding, options)
-
-    if method == "general" or not reduces(problem, criterion):
-        found = _in_general(problem, criterion, method, grid, candidates, binding, options)
-    elif method in ("auto", "analytic"):
-        found = (solve_automatically if method == "auto" else analytic.solve)(problem, criterion)
-        optimum(problem, criterion, known=found)
-    elif method == "cvxpy":
-        found = _by_cvxpy(problem, criterion, grid, candidates, options)
-    else:
-        from ..engines.ball import nonlinear
-
-        with solver_errors():
-            found = nonlinear.solve(
-                problem, criterion, binding, options, dual_matrix(problem, criterion)
+        method = "cvxpy" if method == "auto" else method
+        allowed = ("cvxpy",) if grid is not None else ("cvxpy", *WEIGHT_ALGORITHMS)
+        if method not in allowed or (grid is not None and candidates is not None):
+            raise InputError(
+                "give either a grid or candidates, and only with the method cvxpy; candidates also "
+                f"go with {', '.join(WEIGHT_ALGORITHMS)}"
             )
-    return measured(problem, criterion, found)
+    require_solver_for(method, binding, options)
+    listed = None if candidates is None else as_points(problem, candidates)
+    return engine.result(engine.approximate(WeightSettings(method, grid, listed, binding, options)))
 
 
 def require_solver_for(method: str, binding: str | None, options: Mapping[str, Any] | None) -> None:
@@ -102,66 +90,5 @@ def require_solver_for(method: str, binding: str | None, options: Mapping[str, A
         raise InputError("a binding goes with the method ipopt")
     if options is not None and not isinstance(options, Mapping):
         raise InputError("solver options must be a dictionary")
-    if options and method not in ("cvxpy", "ipopt"):
+    if options and method not in ("cvxpy", "ipopt", *WEIGHT_ALGORITHMS):
         raise InputError("solver options need their solver: name the method cvxpy or ipopt")
-
-
-def _in_general(
-    problem: Problem,
-    criterion: Criterion,
-    method: str,
-    grid: ArrayLike | None,
-    candidates: ArrayLike | None,
-    binding: str | None,
-    options: Mapping[str, Any] | None,
-) -> Found:
-    from ..engines.general import engine
-
-    if grid is not None:
-        require_reduces(problem, criterion, "a grid of orbits")
-    if method == "analytic":
-        raise NotApplicableError("the theorems are only for the paper's problem")
-    if method == "ipopt":
-        from ..engines.general import nonlinear
-
-        return engine.by_solver(problem, criterion, partial(nonlinear.solve, binding, options))
-    if method == "cvxpy":
-        from ..engines.general import convex
-
-        if candidates is None:
-            return engine.by_solver(problem, criterion, partial(convex.solve, options))
-        points = candidate_points(problem, candidates, criterion)
-        return engine.by_solver(problem, criterion, partial(convex.on_candidates, points, options))
-    if not criterion.smooth:
-        raise NotApplicableError(
-            f"the general engine needs a smooth criterion, not {criterion.name}"
-        )
-    return engine.optimum(problem, criterion)
-
-
-def candidate_points(problem: Problem, candidates: ArrayLike, criterion: Criterion) -> Array:
-    """The user's candidates for the general engine, checked."""
-    from ..engines.general import bayesian
-
-    pool = as_points(problem, candidates)
-    if bayesian.values(problem, problem.design(pool.points), criterion)[1] == -math.inf:
-        raise InputError("no weights on these candidate points estimate all that is asked")
-    return pool.points
-
-
-def _by_cvxpy(
-    problem: Problem,
-    criterion: Criterion,
-    grid: ArrayLike | None,
-    candidates: ArrayLike | None,
-    options: Mapping[str, Any] | None,
-) -> Found:
-    from ..engines.ball import convex
-
-    with solver_errors():
-        if grid is not None:
-            return convex.fixed_grid(problem, criterion, grid, options)
-        if candidates is not None:
-            dual = dual_matrix(problem, criterion)
-            return convex.candidate_points(problem, criterion, candidates, options, dual)
-        return convex.adaptive_grid(problem, criterion, options)

@@ -98,7 +98,7 @@ def _provable(problem: Problem, design: Design, *, for_d: bool) -> Design:
     from ..checker.rigorous.intensities import require_built_in
     from ..checker.rigorous.proof_files import require_size
 
-    require_built_in(problem.model)
+    require_built_in(problem.glm)
     limits.at_most(round(design.counts.sum()), limits.RIGOROUS_POINTS, "runs for a proof")
     require_size(problem, design)
     return Design.from_counts(design.points, design.counts.round(), listed=limits.RIGOROUS_POINTS)

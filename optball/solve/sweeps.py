@@ -17,7 +17,7 @@ from .._support.errors import InputError, NotApplicableError
 from .._support.inputs import Array, finite_array, frozen, whole_number
 from ..criteria import D
 from ..engines.ball import analytic
-from ..models import GLM, ModelLike, as_model
+from ..models import GLM, ModelLike, as_glm
 from ..problem.design import Orbits
 from ..problem.problem import Problem
 from ..problem.slope import resolving_grid, rounding_noise
@@ -70,7 +70,7 @@ def sweep(model: ModelLike, k: int, *, beta0: ArrayLike, beta1: ArrayLike) -> Sw
         >>> sweep("logit", k=3, beta0=[0, 0.1, 2], beta1=1).upper_weight.round(6)
         array([0.5     , 0.570327, 0.75    ])
     """
-    model, k = as_model(model), whole_number(k, "k", 1)
+    model, k = as_glm(model), whole_number(k, "k", 1)
     limits.at_most(k, limits.FACTORS, "factors")
     intercepts, slopes = finite_array(beta0, "beta0"), finite_array(beta1, "beta1")
     if (slopes < 0).any():

@@ -67,4 +67,4 @@ def is_optimal(problem: Problem, design: Design | Orbits) -> bool:
 def plain_information(problem: Problem, points: Array, weights: Any) -> Array:
     """Σ w·λ·f·fᵀ, by the definition."""
     rows = np.column_stack([np.ones(len(points)), points])
-    return rows.T @ (rows * (weights * np.exp(problem.model.log(rows @ problem.beta)))[:, None])
+    return rows.T @ (rows * (weights * np.exp(problem.glm.log(rows @ problem.beta)))[:, None])

@@ -19,7 +19,7 @@ def roots(function: Callable[[Real], Real], low: float, high: float) -> list[flo
 
 def log_slope(problem: Problem, x: Real) -> Real:
     """q′/q."""
-    return problem.beta1 * problem.model.slope(problem.beta0 + problem.beta1 * x)
+    return problem.beta1 * problem.glm.slope(problem.beta0 + problem.beta1 * x)
 
 
 def pole_solutions(problem: Problem, pole: int) -> list[float]:
@@ -36,7 +36,7 @@ def pole_design(problem: Problem, pole: int) -> Orbits:
 
 def theorem_2_case(problem: Problem) -> str:
     """ "a", "b" or "c", by the printed conditions on the mode and the threshold."""
-    model = problem.model
+    model = problem.glm
     mode, threshold = (
         (c - problem.beta0) / problem.beta1 for c in (model.landmark, model.threshold)
     )
@@ -83,7 +83,7 @@ def lemma_1_solutions(problem: Problem) -> list[tuple[float, float, float]]:
     k, c, beta1 = problem.k, -problem.beta0, problem.beta1
 
     def equation(r: Real) -> Real:
-        return problem.model.slope(r) - lemma_1_right_side(k, c, beta1, r)
+        return problem.glm.slope(r) - lemma_1_right_side(k, c, beta1, r)
 
     return [
         ((c + r) / beta1, (c - r) / beta1, lemma_1_alpha(k, c, beta1, r))
@@ -93,7 +93,7 @@ def lemma_1_solutions(problem: Problem) -> list[tuple[float, float, float]]:
 
 def remark_2_solutions(problem: Problem) -> list[float]:
     """The r with λ′(r)/λ(r) = −1/r, for k = 1 and a λ that is symmetric about 0."""
-    return roots(lambda r: problem.model.slope(r) + 1 / r, 0, 30)
+    return roots(lambda r: problem.glm.slope(r) + 1 / r, 0, 30)
 
 
 def orbit_information(problem: Problem, orbits: Orbits, upper_runs: int | None = None) -> Array:

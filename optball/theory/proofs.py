@@ -53,7 +53,7 @@ class _Setting:
 
     def __init__(self, model: str, k: int, beta0: str, beta1: str) -> None:
         self.problem = Problem.canonical(model, k, float(beta0), float(beta1))
-        self.model: GLM = self.problem.model
+        self.model: GLM = self.problem.glm
         self.k, self.beta0, self.beta1 = k, arb(beta0), arb(beta1)
         (self._formula,) = branches(self.model, arb(0, 1e9))
         self.title = f"{model}, k = {k}, beta = ({beta0}, {beta1})"

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._support.display import Printable, Table, fixed, listing
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array
-from ..models import GLM, ModelLike, as_model
+from ..models import GLM, ModelLike, as_glm
 from ..problem.problem import Problem
 from .signs import Signs, difference_noise, first_kink, sign_runs, turning_signs
 
@@ -87,9 +87,9 @@ def conditions(subject: Problem | ModelLike, span: ArrayLike | None = None) -> C
     """
     if isinstance(subject, Problem):
         subject.require_paper("the choice of a theorem")
-        model, usual = subject.model, subject.predictor_range
+        model, usual = subject.glm, subject.predictor_range
     else:
-        model, usual = as_model(subject), _WIDE
+        model, usual = as_glm(subject), _WIDE
     ends = finite_array(usual if span is None else span, "the span", 1)
     if ends.size != 2 or not 1e-3 <= ends[1] - ends[0] <= 1e8:
         raise InputError("the predictor's range needs two ascending ends, 0.001 to 1e8 apart")

@@ -35,7 +35,7 @@ def _meet(models: tuple[str, ...], names: tuple[str, ...], _: int) -> Evidence:
 
 
 def _simplex_is_optimal(problem: Problem) -> bool:
-    flat = Problem.canonical(problem.model, problem.k, problem.beta0, 0)
+    flat = Problem.canonical(problem.glm, problem.k, problem.beta0, 0)
     turn = np.linalg.qr(np.random.default_rng(problem.k).normal(size=(problem.k, problem.k))).Q
     return is_optimal(flat, Design(simplex(problem.k) @ turn))
 
@@ -76,7 +76,7 @@ def _case_c0(problem: Problem) -> bool | None:
     if max(x, -y) < 0.999 and np.abs(printed.system(problem, x, y, alpha)).max() > 1e-6:
         return False
     middle, half = (
-        (problem.model.landmark - problem.beta0) / problem.beta1,
+        (problem.glm.landmark - problem.beta0) / problem.beta1,
         0.5 / (1 + problem.beta1),
     )
     found = _solve_system(problem, [middle + half, middle - half, 0])
@@ -124,7 +124,7 @@ def _on_ellipsoids(problem: Problem) -> bool:
     )
     slopes, design = turn @ (problem.beta[1:] / axes), independent(problem).design
     region = Ellipsoid(center, axes, rotation=turn)
-    mapped = Problem(problem.model, [problem.beta0 - slopes @ center, *slopes], region=region)
+    mapped = Problem(problem.glm, [problem.beta0 - slopes @ center, *slopes], region=region)
     return certify(mapped, Design(center + (design.points * axes) @ turn.T, design.weights)).optimal
 
 

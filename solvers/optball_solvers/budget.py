@@ -29,6 +29,10 @@ class Budget:
             self.stopped = "time_limit"
         return self.stopped is not None
 
+    def part(self, share: float) -> "Budget":
+        """For a step that may take this share of the whole time, from now on."""
+        return Budget(share * self.seconds, self.report, self.stopped)
+
     def require_time(self) -> None:
         """For a step that cannot stop halfway with a result."""
         if self.spent():

@@ -1,4 +1,4 @@
-"""What the solvers need to know of an intensity, of a criterion, and of terms on a region."""
+"""What the solvers need to know of a model, a region and a criterion."""
 
 from collections.abc import Callable
 from types import ModuleType
@@ -116,23 +116,44 @@ class CriterionProtocol(Protocol):
     def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any: ...
 
 
-class Space(Protocol):
-    """Terms on a region. A point is u, in the unit ball or the cube, and then a group's number."""
+class Progress(NamedTuple):
+    """One line of an algorithm's history. `upper` bounds the optimum's value; ∞ if nothing does."""
+
+    iteration: int
+    value: float
+    upper: float
+
+    @property
+    def efficiency_bound(self) -> float:
+        return float(np.exp(min(self.value - self.upper, 0)))
+
+
+class ChartProtocol(Protocol):
+    """A smooth map from free variables onto a region. Points run along the last axis."""
+
+    def lift(self, u: Array) -> Array:
+        """Variables that give about this point."""
+
+    def lower(self, variables: Array, /) -> tuple[Array, Callable[[Array], Array]]:
+        """The point, and the function that turns a gradient in it into one in the variables."""
+
+
+class RegionProtocol(Protocol):
+    """A region in coded form. A point is u, in the unit ball or cube, and a group's number.
+
+    A group is a combination of the categories' levels.
+    """
 
     k: int
     round: bool  # whether u is in the ball
     groups: int
-    constraint_count: int
-    counts: Array  # the parameters that each term stands for
-    mirror: Array | None  # signs; if given, half of each point is at the image with rows·signs
+    cut_count: int
 
-    def rows(self, coded: Array) -> Array:
-        """The terms f, for points along the last axis."""
+    @property
+    def chart(self) -> ChartProtocol | None:
+        """Onto the region before its cuts, if that is not all of the ball or the cube."""
 
-    def rows_and_pullback(self, coded: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """With the function that turns a gradient in the rows into one in u."""
-
-    def walls(self, u: Array) -> tuple[Array, Array]:
+    def cuts(self, u: Array) -> tuple[Array, Array]:
         """Functions that are not positive in the region, and their gradients."""
 
     def inside(self, coded: Array) -> Array:
@@ -146,5 +167,30 @@ class Space(Protocol):
     ) -> Array:
         """High points, each on another face of the cube; none where a sample does as well."""
 
-    def formulas(self, u: list[Any], group: int, functions: ModuleType) -> tuple[Array, list[Any]]:
-        """The terms and the walls at one point, whose u may be another library's variables."""
+    def constraint_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
+        """All constraints but the ball or the cube, at a u of another library's variables."""
+
+
+class TermsProtocol(Protocol):
+    """The terms f of a generalized linear model, at coded points."""
+
+    def rows(self, coded: Array) -> Array:
+        """For points along the last axis."""
+
+    def rows_and_pullback(self, coded: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """With the function that turns a gradient in the terms into one in u."""
+
+    def row_formulas(self, u: list[Any], group: int) -> Array:
+        """At one point, whose u may be another library's variables."""
+
+
+class RowsProtocol(Protocol):
+    """The rows F of any model, whose run has the information FᵀF, at coded points."""
+
+    rank: int  # their number
+
+    def rows_under(self, betas: Array, coded: Array) -> Array:
+        """As [β, the axes of the points, row, parameter]."""
+
+    def derivatives_under(self, betas: Array, coded: Array) -> Array:
+        """In u, as [β, the axes of the points, coordinate, row, parameter]."""

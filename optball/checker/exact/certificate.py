@@ -17,7 +17,7 @@ from ...problem.design import Design
 from ...problem.problem import Problem
 from ...problem.terms import first_order
 from ..certificate import TOLERANCE, certificate
-from ..information import Information
+from ..information import BallInformation
 from .bound import LevelBound
 from .tree import Tree, grow
 
@@ -140,7 +140,7 @@ def exact_certificate(
     problem: Problem,
     criterion: Criterion,
     free: Design,
-    info: Information | None,
+    info: BallInformation | None,
     made: Design | None = None,
     tolerance: float = TOLERANCE,
     spent: Callable[[], bool] = lambda: False,
@@ -173,7 +173,7 @@ def exact_certificate(
 
 
 def _own_tangent(
-    problem: Problem, criterion: Criterion, free: Design, info: Information, total: float
+    problem: Problem, criterion: Criterion, free: Design, info: BallInformation, total: float
 ) -> float:
     """The most that log φ can gain, by concavity at the design's own M.
 

@@ -120,7 +120,7 @@ class _Cells:
         )
         valleys = 1 + np.flatnonzero((rises[:-1] < 0) & (rises[1:] >= 0))
         usual = np.searchsorted(grid, self._origin[0] + self._units[0] * _FIRST_CUTS)
-        if self._bound.problem.model.kinks:  # beside a kink, an end can rise to a peak unforeseen
+        if self._bound.problem.glm.kinks:  # beside a kink, an end can rise to a peak unforeseen
             usual = np.append(usual, [1, max(grid.size - 2, 0)])
         cuts = np.unique([0, grid.size // 2, grid.size - 1, *valleys[:20], *usual]).astype(int)
         cuts = cuts[cuts < grid.size]

@@ -1,11 +1,17 @@
-"""The equivalence theorem for any terms, prior and region.
+"""The equivalence theorem for any model, prior and region.
 
-By concavity, at any regular design ξ₀ with sensitivity s, every design ξ has
+The objective Σ π·log φ is concave. So at any regular design ξ₀ with the sensitivity s, every design
+ξ has
 
     Σ π·log φ(ξ) ≤ Σ π·log φ(ξ₀) + log max s.
 
-Usually ξ₀ is the design to be judged. A singular design has no sensitivity, and the worst case has
-no π. Then a `DualCertificate` supplies them. A poor one only weakens the bound.
+Usually ξ₀ is the design to be judged. But a singular design has no sensitivity, and a maximin
+problem has no π. Then a `DualCertificate` supplies them. It may come from anywhere: a poor one only
+weakens the bound.
+
+max s is first searched for. It is then bounded over the whole region, if that is affordable: by
+`radial` for a constant intensity on a ball, and else by `cells`. Only then is the certificate
+*exhaustive*, and only then can it say "optimal".
 """
 
 import math
@@ -21,14 +27,16 @@ from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ..certificate import TOLERANCE, Certificate
 from .cells import bounded, worth_trying
-from .information import coded, informed
+from .information import coded, information_of
 from .radial import radial_bound
-from .search import highest
-from .surface import Surface
+from .search import Peak, highest
+from .sensitivity import GLMSensitivity, SensitivityFunction, sensitivity_function
 
 FULL_EFFORT = 4e9  # numbers computed for the cells, which takes about ten seconds
-_ROTATABLE = 1e-4
+_NEARLY_ROTATABLE = 1e-4  # of a radial bound above 1, within which cells could add nothing
 _GAP = 1e-7  # between the highest peak and the bound, unless the tolerance asks for less
+_MOST_LOG_RATIO = 600
+_NO_BOUND = "a search alone, as a model that is given as a function has no bound over the region"
 
 
 class DualCertificate(NamedTuple):
@@ -40,59 +48,70 @@ class DualCertificate(NamedTuple):
     offsets: Array | float = 0.0
 
 
-def surface_of(
-    problem: Problem, criterion: Criterion, witness: DualCertificate
-) -> tuple[Surface | None, float]:
-    """The witness's sensitivity, or None if it is singular; and its mean of log φ − offset."""
-    used = witness.weights > 0
-    info = informed(problem, witness.design, witness.betas[used])
-    if info.span is not None:
+def sensitivity_of(
+    problem: Problem, criterion: Criterion, dual: DualCertificate
+) -> tuple[SensitivityFunction | None, float]:
+    """Its sensitivity, or None if it is singular; and its mean of log φ − offset."""
+    used = dual.weights > 0
+    info = information_of(problem, dual.design, dual.betas[used])
+    if not info.regular:
         return None, -math.inf
-    scores = info.log_values(criterion) - np.broadcast_to(witness.offsets, used.shape)[used]
-    weights = witness.weights[used]
-    return Surface(problem.model, info, criterion, weights), float(scores @ weights)
+    scores = info.log_values(criterion) - np.broadcast_to(dual.offsets, used.shape)[used]
+    weights = dual.weights[used]
+    return sensitivity_function(problem, info, criterion, weights), float(scores @ weights)
 
 
 def certificate(
     problem: Problem,
     criterion: Criterion,
-    witness: DualCertificate,
+    dual: DualCertificate,
     log_value: float | None = None,
     effort: float = FULL_EFFORT,
     tolerance: float = TOLERANCE,
 ) -> Certificate:
-    """For a design whose aim is `log_value`; by default for the witness's own design."""
-    parameters = problem.parameters
-    surface, level = surface_of(problem, criterion, witness)
-    if surface is None or log_value == -math.inf:
-        return Certificate(math.inf, None, 0.0, False, parameters, tolerance)
-    peak = highest(surface, coded(problem, witness.design)[1])
-    floor, gap = 1 + tolerance / 4, min(_GAP, tolerance / 4)
-    radial, upper = radial_bound(surface), None
-    # Near a rotatable optimum, cells could add nothing to that bound.
-    if radial < max(peak.value * (1 + gap), 1 + (_ROTATABLE if problem.k > 2 else tolerance / 4)):
-        upper = max(radial, peak.value)
-    elif worth_trying(surface.coding, len(surface.betas), effort):
-        with suppress(InputError):  # the user's intensity may fail just beyond the region
-            peak, upper = bounded(surface, peak, floor, gap, effort)
+    """For a design whose objective is `log_value`; by default for the dual's own design."""
+    sensitivity, dual_value = sensitivity_of(problem, criterion, dual)
+    if sensitivity is None or log_value == -math.inf:
+        return Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance)
+    peak, upper = highest(sensitivity, coded(problem, dual.design)[1]), None
+    if isinstance(sensitivity, GLMSensitivity):
+        peak, upper = _bound(sensitivity, peak, effort, tolerance)
 
-    highest_ratio = peak.value if upper is None else upper
+    ratio = float(peak.value if upper is None else upper)
     if log_value is not None:
-        highest_ratio *= math.exp(min(level - log_value, 600))
-    highest_ratio = float(highest_ratio)
-    bound = min(1 / highest_ratio, 1.0)
-    if surface.coding.mirror is None:
-        argmax = surface.coding.decode(peak.point)
-    else:
-        argmax = problem.from_canonical(np.pad(peak.point[:2], (0, problem.k - 2)))
+        ratio *= math.exp(min(dual_value - log_value, _MOST_LOG_RATIO))
+    efficiency = min(1 / ratio, 1.0)
+    argmax = _in_units(problem, sensitivity, peak.point)
     levels = zip(problem.categories.values(), argmax[problem.k :], strict=True)
     return Certificate(
-        parameters * highest_ratio,
+        problem.parameters * ratio,
         frozen(argmax),
-        bound,
-        optimal=upper is not None and bound >= 1 - tolerance,
-        threshold=parameters,
+        efficiency,
+        optimal=upper is not None and efficiency >= 1 - tolerance,
+        threshold=problem.parameters,
         tolerance=tolerance,
         exhaustive=upper is not None,
         levels=tuple(labels[int(index)] for labels, index in levels),
+        scope=None if problem.is_glm else _NO_BOUND,
     )
+
+
+def _bound(
+    sensitivity: GLMSensitivity, peak: Peak, effort: float, tolerance: float
+) -> tuple[Peak, float | None]:
+    """The highest peak, and a bound over the whole region; None if that would cost too much."""
+    good_enough, gap = 1 + tolerance / 4, min(_GAP, tolerance / 4)
+    radial = radial_bound(sensitivity)
+    rotatable = 1 + _NEARLY_ROTATABLE if sensitivity.coding.k > 2 else good_enough
+    if radial < max(peak.value * (1 + gap), rotatable):
+        return peak, max(radial, peak.value)
+    if worth_trying(sensitivity.coding, len(sensitivity.betas), effort):
+        with suppress(InputError):  # the user's intensity may fail just beyond the region
+            return bounded(sensitivity, peak, good_enough, gap, effort)
+    return peak, None
+
+
+def _in_units(problem: Problem, sensitivity: SensitivityFunction, point: Array) -> Array:
+    if sensitivity.coding.mirror is None:
+        return sensitivity.coding.decode(point)
+    return problem.from_canonical(np.pad(point[:2], (0, problem.k - 2)))  # a point of its orbit

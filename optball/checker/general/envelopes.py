@@ -7,7 +7,10 @@ from ...models import GLM
 
 _EVEN_NODES = 4001
 _STEP = 1e-4  # of the differences that give the third derivative of log λ
-_SAFETY = np.log([1.01, 1.25])  # for what the two may rise between nodes
+_NODES_PER_GRID_STEP = 4
+# What λ and the size of its third derivative may rise by between two nodes.
+_SAFETY, _SAFETY_OF_THIRD = np.log(1.01), np.log(1.25)
+_NARROW = 0.05  # an interval about a kink that gets no such allowance
 
 
 class Envelopes:
@@ -16,7 +19,8 @@ class Envelopes:
     def __init__(self, model: GLM, low: float, high: float) -> None:
         middle, half = (low + high) / 2, (high - low) / 2 + 1e-6
         grid = model.grid(middle, half)
-        finer = np.interp(np.arange(4 * grid.size - 3) / 4, np.arange(grid.size), grid)
+        steps = np.arange(_NODES_PER_GRID_STEP * (grid.size - 1) + 1) / _NODES_PER_GRID_STEP
+        finer = np.interp(steps, np.arange(grid.size), grid)
         z = self._nodes = middle + half * np.union1d(finer, np.linspace(-1, 1, _EVEN_NODES))
         self.kinks = model.kinks
         for kink in self.kinks:  # a difference across a kink means nothing
@@ -24,6 +28,7 @@ class Envelopes:
         first, second = model.slope(z), model.curvature(z)
         third = (model.curvature(z + _STEP) - model.curvature(z - _STEP)) / (2 * _STEP)
         with np.errstate(over="ignore", invalid="ignore"):
+            # λ‴/λ, from the derivatives of log λ.
             relative = np.nan_to_num(np.abs(third + 3 * first * second + first**3), nan=1e308)
         logs = model.log(self._nodes)
         # Row r holds the maxima over 2ʳ nodes, so that any range is two entries: a sparse table.
@@ -45,5 +50,5 @@ class Envelopes:
         for kink in self.kinks:
             kinked |= (low <= kink) & (kink <= high)
         # Near a kink the bound must be tight, and there λ is highest at a node.
-        loose = ~kinked | (high - low > 0.05)
-        return value + _SAFETY[0] * loose, third + _SAFETY[1], kinked
+        loose = ~kinked | (high - low > _NARROW)
+        return value + _SAFETY * loose, third + _SAFETY_OF_THIRD, kinked

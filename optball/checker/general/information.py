@@ -1,4 +1,7 @@
-"""A design's information under each value of β, by QR, and what a singular design can estimate."""
+"""A design's Fisher information under each value of β, and what a singular design can estimate.
+
+The checker factors the rows themselves, and never forms M, whose condition is their square's.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +12,8 @@ from ...criteria import Covariance, Criterion
 from ...problem.coding import Coding, solve_scaled
 from ...problem.design import Design, Orbits, distinct_rows
 from ...problem.problem import Problem
+from ...problem.row_coding import RowCoding
+from ...problem.term_coding import TermCoding
 
 _FLOATS = 4_000_000  # in one working array
 _FLAT = 1e-11  # points that span a direction less than this, beside rounding, do not span it
@@ -17,17 +22,29 @@ _ESTIMABLE = 1e-7  # the share of a quantity that may lie outside what the point
 _LEAST_PIVOT = 1e-140  # below it, the covariance would overflow
 
 
-class Informed(NamedTuple):
-    """For each β, M is exp(log_scale) times the inverse of root·rootᵀ, in coded terms.
+class DesignInformation(NamedTuple):
+    """For each β, M is exp(log_scale) times the inverse of root·rootᵀ, in coded parameters.
 
     For a singular design that is a generalised inverse, and the log det is −∞.
+
+    Attributes:
+        betas: In the user's units.
+        rank: Of M; the least, if it depends on β.
+        null_space: For a singular design, orthonormal columns that span what it cannot estimate,
+            with each parameter in its `units`. They may have a first axis for β, and zero columns.
     """
 
     coding: Coding
-    betas: Array  # in the user's units
+    betas: Array
     log_scales: Array
     covariance: Covariance
-    span: Array | None  # an orthonormal basis of what a singular design spans
+    rank: int
+    null_space: Array
+    units: Array
+
+    @property
+    def regular(self) -> bool:
+        return self.rank == len(self.coding.counts)
 
     def log_dets(self) -> Array:
         """In the user's units."""
@@ -37,19 +54,20 @@ class Informed(NamedTuple):
     def log_values(self, criterion: Criterion) -> Array:
         """log φ; −∞ where the design cannot estimate what the criterion asks for."""
         criterion = criterion.at(self.betas)
-        if self.span is None or (criterion.partial and self.estimates(criterion.quantities())):
+        if self.regular or (criterion.partial and self.estimates(criterion.quantities())):
             return criterion.log_value(self.covariance) + self.log_scales
         return np.full(len(self.betas), -np.inf)
 
     def estimates(self, quantities: Array) -> bool:
-        """Whether these columns lie in the span of the design's terms."""
-        if self.span is None:
+        """Whether these columns lie in the span of the design's rows."""
+        if self.regular:
             return True
-        rest = quantities - self.span @ (self.span.T @ quantities)
-        return bool(((rest**2).sum(-2) <= _ESTIMABLE**2 * (quantities**2).sum(-2)).all())
+        quantities = quantities / self.units[:, None]
+        outside = ((self.null_space.mT @ quantities) ** 2).sum(axis=-2)
+        return bool((outside <= _ESTIMABLE**2 * (quantities**2).sum(axis=-2)).all())
 
     def variances(self, quantities: Array) -> Array:
-        """Per run, under the first β, for quantities in coded terms; ∞ if one is not estimable."""
+        """Per run, under the first β, for coded quantities; ∞ if one is not estimable."""
         with np.errstate(over="ignore"):
             values = ((quantities.T @ self.covariance.root[0]) ** 2).sum(axis=1)
             values = values * np.exp(-self.log_scales[0])
@@ -60,9 +78,8 @@ class Informed(NamedTuple):
         terms = solve_scaled(self.coding.to_user, np.eye(len(self.coding.counts)))
         root, lost = terms.T @ self.covariance.root[0], np.isinf(self.variances(terms))
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.where(
-                lost | lost[:, None], np.inf, root @ root.T * np.exp(-self.log_scales[0])
-            )
+            covariance = root @ root.T * np.exp(-self.log_scales[0])
+        return np.where(lost | lost[:, None], np.inf, covariance)
 
 
 def coded(problem: Problem, design: Design | Orbits) -> tuple[Coding, Array, Array]:
@@ -76,42 +93,79 @@ def coded(problem: Problem, design: Design | Orbits) -> tuple[Coding, Array, Arr
     return problem.coding, points, np.bincount(place, design.weights[kept])
 
 
-def informed(
+def information_of(
     problem: Problem, design: Design | Orbits, betas: Array, *, partial: bool = False
-) -> Informed:
+) -> DesignInformation:
     """`partial` says that the design may be singular by intent."""
     coding, points, weights = coded(problem, design)
-    rows = coding.rows(points)
+    flat = max(_NEARLY_FLAT if partial else _FLAT, 4 * problem.region.rounding)
+    if isinstance(coding, RowCoding):
+        return _of_any_model(coding, points, weights, betas, flat)
+    assert isinstance(coding, TermCoding)
+    return _of_a_glm(problem, coding, points, weights, betas, flat)
+
+
+def _in_parts(betas: Array, floats_each: int) -> list[Array]:
+    return np.array_split(betas, min(1 + len(betas) * floats_each // _FLOATS, len(betas)))
+
+
+def _of_a_glm(
+    problem: Problem, coding: TermCoding, points: Array, weights: Array, betas: Array, flat: float
+) -> DesignInformation:
+    terms, size = coding.rows(points), len(coding.counts)
     if coding.mirror is not None:
-        rows, weights = np.vstack([rows, rows * coding.mirror]), np.tile(weights / 2, 2)
+        terms, weights = np.vstack([terms, terms * coding.mirror]), np.tile(weights / 2, 2)
+
     # Rank is a matter of where the points are; λ > 0 cannot change it.
-    _, sizes, axes = np.linalg.svd(rows * np.sqrt(coding.counts), full_matrices=False)
-    least = max(_NEARLY_FLAT if partial else _FLAT, 4 * problem.region.rounding) * sizes[0]
-    rank = int(np.count_nonzero(sizes > least))
-    span = None if rank == rows.shape[1] else axes[:rank].T
-    parts = np.array_split(coding.betas(betas), 1 + len(betas) * rows.size // _FLOATS)
+    _, lengths, axes = np.linalg.svd(
+        terms * np.sqrt(coding.counts), full_matrices=len(terms) < size
+    )
+    rank = int(np.count_nonzero(lengths > flat * lengths[0]))
+    span = np.eye(size) if rank == size else axes[:rank].T
     factored = [
-        _factored(rows if span is None else rows @ span, problem.model.log(part @ rows.T), weights)
-        for part in parts
-        if len(part)
+        _triangles(terms @ span, problem.glm.log(part @ terms.T), weights)
+        for part in _in_parts(coding.betas(betas), terms.size)
     ]
     log_scales, triangles = map(np.concatenate, zip(*factored, strict=True))
     pivots = np.abs(np.linalg.diagonal(triangles))
     if pivots.min() < _LEAST_PIVOT:  # some direction has all but no information
-        span, rank = axes[:0].T, 0
-    if span is None:
-        covariance = Covariance(
-            np.linalg.inv(triangles), coding.counts, 2 * np.log(pivots) @ coding.counts
-        )
-    else:
-        root = span @ np.linalg.inv(triangles[:, :rank, :rank])
-        covariance = Covariance(root, coding.counts, np.full(len(betas), -np.inf))
-    return Informed(coding, betas, log_scales, covariance, span)
+        span, rank = span[:, :0], 0
+
+    root = span @ np.linalg.inv(triangles[:, :rank, :rank])
+    log_dets = 2 * np.log(pivots) @ coding.counts if rank == size else np.full(len(betas), -np.inf)
+    covariance = Covariance(root, coding.counts, log_dets)
+    return DesignInformation(
+        coding, betas, log_scales, covariance, rank, axes[rank:].T, np.ones(size)
+    )
 
 
-def _factored(rows: Array, log_intensities: Array, weights: Array) -> tuple[Array, Array]:
+def _triangles(terms: Array, log_intensities: Array, weights: Array) -> tuple[Array, Array]:
     """Each β's greatest log(weight·λ), and R. The heavy rows go first, which keeps QR accurate."""
     logs = log_intensities + np.log(weights)
     order, log_scales = np.argsort(-logs, axis=1), logs.max(axis=1)
     sizes = np.exp((np.take_along_axis(logs, order, axis=1) - log_scales[:, None]) / 2)
-    return log_scales, np.asarray(np.linalg.qr(sizes[..., None] * rows[order], mode="r"))
+    return log_scales, np.asarray(np.linalg.qr(sizes[..., None] * terms[order], mode="r"))
+
+
+def _of_any_model(
+    coding: RowCoding, points: Array, weights: Array, betas: Array, flat: float
+) -> DesignInformation:
+    """By the singular values of each β's rows, with the parameters in comparable units."""
+    units, size = coding.column_sizes, len(coding.counts)
+    decompositions = []
+    for part in _in_parts(betas, len(points) * coding.rank * size):
+        rows = coding.rows_under(part, points) * np.sqrt(weights)[:, None, None] / units
+        rows = np.pad(rows.reshape(len(part), -1, size), [(0, 0), (0, size), (0, 0)])
+        decompositions.append(np.linalg.svd(rows, full_matrices=False)[1:])
+    lengths, axes = map(np.concatenate, zip(*decompositions, strict=True))
+
+    spanned = lengths > np.maximum(flat * lengths[:, :1], _LEAST_PIVOT)
+    lengths, rank = np.where(spanned, lengths, np.inf), int(spanned.sum(axis=1).min())
+    log_dets = np.full(len(betas), -np.inf)
+    if rank == size:
+        log_dets = 2 * np.log(lengths * units).sum(axis=1)
+    covariance = Covariance(axes.mT / lengths[:, None] / units[:, None], coding.counts, log_dets)
+    null_space = axes.mT * ~spanned[:, None]
+    return DesignInformation(
+        coding, betas, np.zeros(len(betas)), covariance, rank, null_space, units
+    )

@@ -15,24 +15,26 @@ from numpy.polynomial import Polynomial
 
 from ..._support.inputs import Array
 from ...models.monotone import Linear
-from .cells import CellSet, rows_model
-from .surface import Surface
+from .cell_bounds import CellSet, term_models
+from .sensitivity import GLMSensitivity
 from .taylor import pairs
 
+_MOST_FACTORS = 40  # the tensor of degree four has k⁴ entries
 
-def radial_bound(surface: Surface) -> float:
+
+def radial_bound(sensitivity: GLMSensitivity) -> float:
     """Infinite, for a problem of another kind."""
-    coding, k = surface.coding, surface.coding.k
-    constant = isinstance(surface.model, Linear) or not surface.betas[:, 1:].any()
-    if not (constant and coding.round and coding.atoms.shape[1] <= 2 and k <= 40):
+    coding, model, betas = sensitivity.coding, sensitivity.model, sensitivity.betas
+    constant = isinstance(model, Linear) or not betas[:, 1:].any()
+    second_order = coding.atoms.shape[1] <= 2
+    if not (constant and second_order and coding.round and coding.k <= _MOST_FACTORS):
         return np.inf
-    groups = np.arange(coding.groups)
-    cube = CellSet(np.zeros((k, groups.size)), np.ones((k, groups.size)), groups, np.empty(0))
-    halves = np.sqrt(surface.scaled(surface.model.log(surface.betas[:, :1])))[..., None]
-    factor = np.linalg.qr((halves * surface.halves).reshape(-1, len(coding.counts)), mode="r")
-    images = rows_model(coding, cube)[1].mapped(np.asarray(factor))  # exact: there is no rest
-    parts = (part.T for part in (images.value, images.linear, images.quadratic))
-    return max(map(_sum_of_squares, *parts))
+    # With constant intensities, the sum over β is one sum of squares of linear forms in the terms.
+    halves = np.sqrt(sensitivity.scaled(model.log(betas[:, :1])))[..., None] * sensitivity.halves
+    forms = np.asarray(np.linalg.qr(halves.reshape(-1, len(coding.counts)), mode="r"))
+    images = term_models(coding, CellSet.whole(coding))[1].mapped(forms)  # exact, at this degree
+    by_group = (part.T for part in (images.value, images.linear, images.quadratic))
+    return max(map(_sum_of_squares, *by_group))
 
 
 def _sum_of_squares(c: Array, b: Array, packed: Array) -> float:
@@ -41,7 +43,7 @@ def _sum_of_squares(c: Array, b: Array, packed: Array) -> float:
     a = np.zeros((len(c), k, k))
     a[:, *pairs(k)] = packed / 2
     a += a.mT
-    tensors = [
+    tensors = [  # of the degrees 1 to 4
         2 * c @ b,
         b.T @ b + 2 * np.tensordot(c, a, 1),
         2 * np.tensordot(b, a, (0, 0)),

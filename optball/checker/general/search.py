@@ -1,4 +1,9 @@
-"""The highest peak of the sensitivity that local searches from many starts find."""
+"""The highest peak of the sensitivity that local searches from many starts find.
+
+The method is projected gradient ascent with the step of Barzilai and Borwein (IMA Journal of
+Numerical Analysis 8, 1988). The solvers use another, so that the two do not miss the same peaks.
+It stops when no start moves any more, or after 60 steps.
+"""
 
 from typing import NamedTuple
 
@@ -6,12 +11,26 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..._support.inputs import Array
-from .surface import Surface
+from .sensitivity import SensitivityFunction
 
-_STEPS = 60
-_SHORTLIST_AT = (12, 30)  # steps, at each of which the lower half of the starts is given up
-_SAMPLE = 2000
-_WITH_WALLS = 25  # starts that SLSQP finishes
+# The sample that the starts are chosen from.
+_SAMPLE = 2000  # points, which is halved for up to three factors
+_PER_PARAMETER, _PER_GROUP = 60, 30  # the fewest
+_NEAR_THE_DESIGN, _DECADES = 250, 3  # further points, at log-uniform distances from its own
+_MOST_OWN = 2000
+
+# The highest points crowd on a few hills. So starts are drawn, with a chance that is a power of the
+# sensitivity, and the lower hills have their turn.
+_POWER = 5
+_DRAWN, _DRAWN_PER_PARAMETER_AND_FACTOR = 16, 2
+_OWN_PER_PARAMETER, _HIGHEST = 10, 8
+
+_STEPS, _STILL = 60, 1e-8
+_FIRST_LENGTH, _MOST_LENGTH, _MOST_GROWTH, _SHRINKING = 0.1, 100.0, 8.0, 0.25
+_SHORTLIST_AT = (12, 30)  # steps, at each of which the least hopeful third of the starts is dropped
+_FEW_STARTS = 20
+_STEPS_OF_HOPE = 10  # a start that still climbs fast may win, however low it is
+_ALONG_CONSTRAINTS = 25  # starts that SLSQP finishes
 
 
 class Peak(NamedTuple):
@@ -19,74 +38,85 @@ class Peak(NamedTuple):
     point: Array
 
 
-def highest(surface: Surface, design: Array) -> Peak:
+def highest(sensitivity: SensitivityFunction, design: Array) -> Peak:
     """From the design's own coded points, points near them, a sample, and the faces of a box."""
-    coding, rng = surface.coding, np.random.default_rng(1)
-    size = surface.betas.shape[1]
-    own = coding.inside(rng.permutation(design)[:2000])
-    near = own[rng.integers(len(own), size=_SAMPLE // 8)]
-    near[:, :-1] += 10 ** rng.uniform(-3, 0, (len(near), 1)) * rng.normal(size=near[:, :-1].shape)
-    count = max(_SAMPLE // (1 + (coding.k < 4)), 60 * size, 30 * coding.groups)
-    points = np.vstack([own, coding.inside(near), coding.sample(count, rng)])
-    values = np.log(surface(points) + 1e-300)
-    # The highest points crowd on a few hills. Chance lets the lower ones have their turn.
-    by_chance = np.argsort(-5 * values - rng.gumbel(size=len(points)))[: 16 + 2 * size * coding.k]
-    own_best = np.argsort(-values[: len(own)])[: 10 * size]
-    starts = points[np.unique([*by_chance, *own_best, *np.argsort(-values)[:8]])]
-    faces = coding.best_of_faces(surface, len(surface.betas), rng)
-    return climbed(surface, np.vstack([starts, faces]))
+    coding, rng = sensitivity.coding, np.random.default_rng(1)
+    size = len(coding.counts)
+    own = coding.inside(rng.permutation(design)[:_MOST_OWN])
+    near = own[rng.integers(len(own), size=_NEAR_THE_DESIGN)]
+    distances = 10 ** rng.uniform(-_DECADES, 0, (len(near), 1))
+    near[:, :-1] += distances * rng.normal(size=(len(near), coding.k))
+    usual = _SAMPLE if coding.k > 3 else _SAMPLE // 2
+    sample = coding.sample(max(usual, _PER_PARAMETER * size, _PER_GROUP * coding.groups), rng)
+    points = np.vstack([own, coding.inside(near), sample])
+
+    logs = np.log(sensitivity(points) + 1e-300)
+    count = _DRAWN + _DRAWN_PER_PARAMETER_AND_FACTOR * size * coding.k
+    drawn = np.argsort(-_POWER * logs - rng.gumbel(size=len(points)))[:count]
+    own_best = np.argsort(-logs[: len(own)])[: _OWN_PER_PARAMETER * size]
+    starts = points[np.unique([*drawn, *own_best, *np.argsort(-logs)[:_HIGHEST]])]
+    on_faces = coding.best_of_faces(sensitivity, len(sensitivity.betas), rng)
+    return highest_from(sensitivity, np.vstack([starts, on_faces]))
 
 
-def climbed(surface: Surface, starts: Array) -> Peak:
+def highest_from(sensitivity: SensitivityFunction, starts: Array) -> Peak:
     """The highest of the peaks above these points."""
-    points, values = _ascended(surface, starts)
-    if surface.coding.constraint_count:
-        order = np.argsort(-values)
-        distinct = np.sort(np.unique(points[order].round(1), axis=0, return_index=True)[1])
-        finished = [_along_walls(surface, one) for one in points[order[distinct[:_WITH_WALLS]]]]
-        points = np.vstack([points, surface.coding.inside(np.array(finished))])
-    values = surface(points)
+    points, logs = _ascended(sensitivity, starts)
+    if sensitivity.coding.constraint_count:
+        ranked = points[np.argsort(-logs)]
+        distinct = ranked[np.sort(np.unique(ranked.round(1), axis=0, return_index=True)[1])]
+        finished = [_along_constraints(sensitivity, one) for one in distinct[:_ALONG_CONSTRAINTS]]
+        points = np.vstack([points, sensitivity.coding.inside(np.array(finished))])
+    values = sensitivity(points)
     return Peak(float(values.max()), points[values.argmax()])
 
 
-def _ascended(surface: Surface, points: Array) -> tuple[Array, Array]:
-    """Projected gradient steps of Barzilai and Borwein's length, for all starts at once."""
-    values, gradients = surface.with_gradient(points)
-    lengths = 0.1 / (1 + np.abs(gradients).max(axis=1))
+def _ascended(sensitivity: SensitivityFunction, points: Array) -> tuple[Array, Array]:
+    """Where all the starts end, and the log sensitivity there."""
+    coding = sensitivity.coding
+    logs, gradients = sensitivity.log_with_gradient(points)
+    lengths = _FIRST_LENGTH / (1 + np.abs(gradients).max(axis=1))
     for step in range(_STEPS):
         trials = points.copy()
         trials[:, :-1] += lengths[:, None] * gradients
-        trials = surface.coding.inside(trials)
-        new_values, new_gradients = surface.with_gradient(trials)
-        moves, better = (trials - points)[:, :-1], new_values >= values
-        if np.abs(moves).max() < 1e-8:
+        trials = coding.inside(trials)
+        moves = (trials - points)[:, :-1]
+        if np.abs(moves).max() < _STILL:
             break
-        bend = np.vecdot(moves, gradients - new_gradients)
-        guess = np.vecdot(moves, moves) / np.maximum(bend, 1e-300)
-        lengths = np.where(better, np.minimum(guess, np.minimum(8 * lengths, 100)), lengths / 4)
+        trial_logs, trial_gradients = sensitivity.log_with_gradient(trials)
+        better = trial_logs >= logs
+
+        # The next length is the inverse of the curvature along this move.
+        curvatures = np.maximum(np.vecdot(moves, gradients - trial_gradients), 1e-300)
+        most = np.minimum(_MOST_GROWTH * lengths, _MOST_LENGTH)
+        inverse = np.minimum(np.vecdot(moves, moves) / curvatures, most)
+        lengths = np.where(better, inverse, _SHRINKING * lengths)
         points = np.where(better[:, None], trials, points)
-        values = np.where(better, new_values, values)
-        gradients = np.where(better[:, None], new_gradients, gradients)
-        if step in _SHORTLIST_AT and len(points) > 20 and not surface.coding.constraint_count:
-            # A start that is still climbing fast may yet win, however low it is.
-            hopes = values + 10 * np.abs(np.vecdot(moves, gradients))
+        gradients = np.where(better[:, None], trial_gradients, gradients)
+        logs = np.where(better, trial_logs, logs)
+
+        if step in _SHORTLIST_AT and len(points) > _FEW_STARTS and not coding.constraint_count:
+            hopes = logs + _STEPS_OF_HOPE * np.abs(np.vecdot(moves, gradients))
             kept = np.argsort(-hopes)[: len(points) * 2 // 3]
-            points, values, gradients, lengths = (
-                x[kept] for x in (points, values, gradients, lengths)
-            )
-    return points, values
+            points, logs = points[kept], logs[kept]
+            gradients, lengths = gradients[kept], lengths[kept]
+    return points, logs
 
 
-def _along_walls(surface: Surface, start: Array) -> Array:
-    """Drawing a point in is no true projection, so on a wall those steps stall."""
-    coding = surface.coding
+def _along_constraints(sensitivity: SensitivityFunction, start: Array) -> Array:
+    """Drawing a point inside is no true projection, so on a constraint those steps stall."""
+    coding, group = sensitivity.coding, start[-1]
 
     def loss(u: Array) -> tuple[float, Array]:
-        value, gradient = surface.with_gradient(np.append(u, start[-1])[None])
-        return -value[0], -gradient[0]
+        log, gradient = sensitivity.log_with_gradient(np.append(u, group)[None])
+        return -log[0], -gradient[0]
 
     constraints = [
-        {"type": "ineq", "fun": lambda u: -coding.walls(u)[0], "jac": lambda u: -coding.walls(u)[1]}
+        {
+            "type": "ineq",
+            "fun": lambda u: -coding.constraints(u)[0],
+            "jac": lambda u: -coding.constraints(u)[1],
+        }
     ]
     if coding.round:
         constraints.append({"type": "ineq", "fun": lambda u: 1 - u @ u, "jac": lambda u: -2 * u})
@@ -99,4 +129,4 @@ def _along_walls(surface: Surface, start: Array) -> Array:
         constraints=constraints,
         options={"ftol": 1e-13, "maxiter": 50},
     )
-    return np.append(end.x, start[-1]) if np.isfinite(end.x).all() else start
+    return np.append(end.x, group) if np.isfinite(end.x).all() else start

@@ -34,7 +34,7 @@ def proved(
     problem: Problem, design: Design | Orbits, numerical: Certificate, budget: int
 ) -> Certificate:
     """The certificate with proved bounds, or the numerical one marked "not proved"."""
-    require_built_in(problem.model)
+    require_built_in(problem.glm)
     if isinstance(design, Design):
         limits.at_most(problem.k, limits.RIGOROUS_FACTORS, "factors for a rigorous certificate")
     limits.at_most(len(design), limits.RIGOROUS_POINTS, "points for a rigorous certificate")
@@ -42,7 +42,7 @@ def proved(
     if not numerical.singular:
         with precision(bits_for(abs(problem.beta0) + problem.beta1)):
             try:
-                majorant = _Majorant(problem.model, enclose(problem, design), sharp / 4)
+                majorant = _Majorant(problem.glm, enclose(problem, design), sharp / 4)
                 bound = _maximum(majorant, budget, sharp)
             except ZeroDivisionError:  # a matrix could not be shown regular, or μ large enough
                 bound = math.inf

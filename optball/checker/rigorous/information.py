@@ -46,7 +46,7 @@ def enclose(problem: Problem, design: Design | Orbits) -> Enclosure:
     weights = [arb(w) for w in design.weights.tolist()]
     total = sum(weights)
     masses = [
-        w / total * intensity(problem.model, beta0 + beta1 * row[1])
+        w / total * intensity(problem.glm, beta0 + beta1 * row[1])
         for w, row in zip(weights, rows, strict=True)
     ]
     weighted = [[mass * entry for entry in row] for mass, row in zip(masses, rows, strict=True)]

@@ -49,7 +49,7 @@ class ExactProof(NamedTuple):
 def flaw(proof: ExactProof) -> str | None:
     """Why the proof does not hold; None if it does."""
     problem, runs = proof.problem, len(proof.design)
-    require_built_in(problem.model)
+    require_built_in(problem.glm)
     if problem.region.outside(proof.design.points).size:
         return "a run lies outside the region"
     if not all(1 <= one.run <= runs for leaf in proof.leaves for one in leaf.path):
@@ -111,7 +111,7 @@ def _stays_below(
         if not waiting:
             return True
         low, high = waiting.pop()
-        most, at_middle = product_bound(problem.model, predictor, polynomial, low, high)
+        most, at_middle = product_bound(problem.glm, predictor, polynomial, low, high)
         if at_middle > 1:
             return False
         if not most <= 1:

@@ -24,14 +24,14 @@ def solve(problem: Problem, criterion: Criterion) -> Found:
             return replace(found, method="analytic", case=_case(problem, candidate))
         tried.append(found.certificate.max_sensitivity)
     # Under the theorems' conditions two orbits must pass, so there this is a fault.
-    error = NotApplicableError if problem.model.theorem is None else SolverError
+    error = NotApplicableError if problem.glm.theorem is None else SolverError
     best = f" (the least maximum sensitivity is {min(tried):.7g})" if tried else ""
     raise error(f"no two-orbit design from the theorems passes the checker{best}")
 
 
 def _case(problem: Problem, design: Candidate) -> str:
     """Which case of the theorems describes the design. It played no part in choosing it."""
-    model, k = problem.model, problem.k
+    model, k = problem.glm, problem.k
     if problem.beta1 == 0 or model.name == "linear":
         return "constant intensity: a regular simplex"
     pole = 1 if design.upper == 1 else -1 if design.lower == -1 else 0

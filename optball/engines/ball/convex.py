@@ -63,7 +63,7 @@ def fixed_grid(problem: Problem, criterion: Criterion, grid: ArrayLike, options:
 
 
 def candidate_points(
-    problem: Problem, criterion: Criterion, points: ArrayLike, options: Options, dual: Array | None
+    problem: Problem, criterion: Criterion, points: Design, options: Options, dual: Array | None
 ) -> Found:
     """The full-dimensional problem, solved again in the basis of its first solution."""
     pool = candidate_design(problem, points).points

@@ -7,12 +7,13 @@ from typing import Any
 from optball_solvers.nonlinear.drivers import optimal_orbits
 
 from ..._support.errors import NotApplicableError
-from ..._support.inputs import Array, choice, optional_module
+from ..._support.inputs import Array
 from ...criteria import Criterion
 from ...problem.design import Orbits
 from ...problem.problem import Problem
 from ..canonical_form import canonical
 from ..found import Found, checked
+from ..requests import checked_binding
 
 
 def solve(
@@ -41,12 +42,3 @@ def require_smooth(problem: Problem) -> None:
         raise NotApplicableError(
             f"IPOPT needs a smooth intensity, and {problem.model.name} has a kink in the region"
         )
-
-
-def checked_binding(binding: str | None) -> str | None:
-    if binding is None:
-        return None
-    binding = choice(binding, ["cyipopt", "casadi"], "binding")
-    if binding == "cyipopt":
-        optional_module("cyipopt", "cyipopt")
-    return binding

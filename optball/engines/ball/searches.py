@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +19,6 @@ from optball_solvers.budget import Budget, OutOfTime
 from ..._support import limits
 from ..._support.errors import InputError, NotApplicableError
 from ..._support.inputs import Array
-from ..._support.progress import Ticker
 from ...checker.certificate import TOLERANCE
 from ...checker.exact.bound import LevelBound
 from ...checker.exact.certificate import slack
@@ -28,6 +27,7 @@ from ...criteria import Criterion, D
 from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ..canonical_form import marginal
+from ..requests import SearchSettings, checked_binding
 from ..search_report import with_exact_replicates
 
 _TIDY = 1e-11  # the log efficiency that may be given up to make replicates exact
@@ -35,29 +35,10 @@ _ADVISED = 4  # of the tree's highest leaves, each of which proposes a split of 
 
 
 @dataclass(frozen=True)
-class SearchSettings:
-    seed: int
-    starts: int | None
-    budget: Budget
-    ticker: Ticker
-    start: Array | None = None
-    binding: str | None = None
-    options: Mapping[str, Any] | None = None
+class _AdvisedSettings(SearchSettings):
+    """With the bound on every design, which tells a search where to look and when to stop."""
+
     advisor: explore.Advisor | None = None
-
-    def count(self, default: int) -> int | None:
-        """The number of starts; None to go on until the time is up."""
-        if self.starts is None and self.budget.seconds == math.inf:
-            return default
-        return self.starts
-
-
-def search_budget(seconds: float | None, ticker: Ticker) -> Budget:
-    def report(done: int, log_efficiency: float) -> None:
-        best = f", best efficiency {math.exp(log_efficiency):.7f}" if log_efficiency > -700 else ""
-        ticker.tick(f"searching: {done} starts done{best}")
-
-    return Budget(seconds or math.inf, report if ticker.enabled else None)
 
 
 class SearchOutcome(NamedTuple):
@@ -68,7 +49,6 @@ class SearchOutcome(NamedTuple):
     report: dict[str, Any]
     binding: str | None = None
     notes: tuple[str, ...] = ()
-    on: Problem | None = None  # the problem with the quadrature that the search ended on
 
 
 def run(
@@ -90,7 +70,9 @@ def run(
         return _ipopt(problem, objective, settings)
     if settings.budget.seconds < math.inf:  # a search of fixed length would only be slowed by it
         bound = LevelBound(problem, criterion, objective.runs, made)
-        settings = replace(settings, advisor=partial(_advice, bound, objective, settings.budget))
+        settings = _AdvisedSettings(
+            **vars(settings), advisor=partial(_advice, bound, objective, settings.budget)
+        )
     outcome = _SEARCHES[method](objective, for_d, settings)
     unused = []
     if method != "search":
@@ -117,8 +99,9 @@ def _search(objective: Objective, for_d: bool, settings: SearchSettings) -> Sear
     count = settings.count(explore.default_starts(objective))
     if objective.made and count == 0:
         count = 1  # no structured family knows of fixed runs
+    advisor = settings.advisor if isinstance(settings, _AdvisedSettings) else None
     progress = explore.search(
-        objective, for_d, settings.seed, count, settings.budget, settings.start, settings.advisor
+        objective, for_d, settings.seed, count, settings.budget, settings.start, advisor
     )
     closed = progress.value >= progress.enough
     if progress.ends and progress.points is not None:
@@ -162,7 +145,7 @@ def _ipopt(problem: Problem, objective: Objective, settings: SearchSettings) -> 
     limits.at_most(
         objective.work, limits.IPOPT_TERMS, "terms for IPOPT (runs times (k + 1) squared)"
     )
-    binding = nonlinear.checked_binding(settings.binding)
+    binding = checked_binding(settings.binding)
     guide = nonlinear.solve(problem, D, binding).design  # its own, to stay independent
     assert isinstance(guide, Orbits)
     count = settings.count(int(np.clip(2e4 / objective.work, 3, 16)))
@@ -233,3 +216,4 @@ _SEARCHES: dict[str, Callable[[Objective, bool, SearchSettings], SearchOutcome]]
     "fixed-weights": partial(_strategy, strategies.fixed_weights),
 }
 METHODS = (*_SEARCHES, "ipopt")
+COMPARED = ("pole", "rounded", "fixed-weights", "two-orbit", "search", "ipopt")

@@ -1,5 +1,6 @@
-"""The routes for problems that do not reduce to the paper's.
+"""The general engine: any model on any region, for one β, a prior or a worst case.
 
-A `Setting` hands a problem to the solvers. Each of `own`, `convex` and `nonlinear` turns one into
-an `Attempt`. `smooth` puts that to the checker, and `worst` repeats it with the worst values of β.
+`engine` is the one for a guess or a fixed prior. `maximin` extends it to a worst case, and
+`adaptive` chooses the quadrature of a continuous prior. `coded_problem` is the border with the
+solvers, and each route has a file: `default`, `textbook`, `convex` and `nonlinear`.
 """

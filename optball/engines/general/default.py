@@ -5,33 +5,40 @@ from dataclasses import replace
 import numpy as np
 
 from optball_solvers.approximate import free_points, singular
-from optball_solvers.general.objective import Support
+from optball_solvers.general.support import Support
 
-from .setting import Attempt, Setting
+from .coded_problem import Attempt, CodedProblem
 
 METHOD = "general"
-_ROUGH_AIM = 1e-4
+# For a first design. The ridges are large, as it need not be close to a singular optimum.
+_FIRST_RIDGE, _COARSE_RIDGE, _COARSE_TOLERANCE = 1e-2, 1e-3, 1e-4
 
 
-def solve(setting: Setting, aim: float) -> Attempt:
-    rng, start = np.random.default_rng(0), setting.start or guide(setting)
-    objective = setting.conditioned(setting.fine, start)
-    if not setting.criterion.partial:
-        solved = free_points.solve(objective, start, setting.pool, rng, aim)
-        return Attempt(METHOD, [solved.design], solved.objective.prior)
-    solved = singular.witness(objective, setting.regular, start, setting.pool, rng)
-    prior, witness = solved.objective.prior, singular.whole(solved.objective, solved.design)
-    designs = singular.finished(replace(objective, prior=prior), setting.regular, solved.design)
-    return Attempt(METHOD, designs, prior, witness, solved.design)
+def solve(coded: CodedProblem, tolerance: float) -> Attempt:
+    rng, start = np.random.default_rng(0), coded.start or first_design(coded, tolerance)
+    objective, budget = coded.conditioned(coded.full, start), coded.budget
+    if not coded.criterion.partial:
+        end = free_points.solve(objective, start, coded.sample, rng, tolerance, budget)
+        status = budget.stopped or "not_certified"
+        history = tuple(end.history)
+        return Attempt(METHOD, [end.design], end.objective.prior, status=status, history=history)
+
+    end = singular.solve_with_ridge(
+        objective, coded.regular, start, coded.sample, rng, tolerance, budget
+    )
+    prior, regular = end.objective.prior, end.objective.with_fixed(end.design)
+    designs = singular.without_ridge(replace(objective, prior=prior), coded.regular, end.design)
+    return Attempt(METHOD, designs, prior, regular, end.design, history=tuple(end.history))
 
 
-def guide(setting: Setting) -> Support:
+def first_design(coded: CodedProblem, tolerance: float = 0.0) -> Support:
     """A design near the optimum, found with few values of β."""
-    rng, rough = np.random.default_rng(0), setting.rough
-    if setting.criterion.partial:
-        rough = setting.conditioned(rough, setting.regular, 1e-2)
-    design = free_points.first_design(rough, setting.pool, rng)
-    if setting.rough is setting.fine:
+    rng, objective = np.random.default_rng(0), coded.coarse
+    if coded.criterion.partial:
+        objective = coded.conditioned(objective, coded.regular, _FIRST_RIDGE)
+    design = free_points.first_design(objective, coded.sample, rng, coded.budget)
+    if coded.coarse is coded.full:
         return design
-    rough = setting.conditioned(setting.rough, design, 1e-3)
-    return free_points.solve(rough, design, setting.pool, rng, _ROUGH_AIM).design
+    objective = coded.conditioned(coded.coarse, design, _COARSE_RIDGE)
+    tolerance = max(tolerance, _COARSE_TOLERANCE)
+    return free_points.solve(objective, design, coded.sample, rng, tolerance, coded.budget).design

@@ -1,205 +1,340 @@
-"""What the rest of optball asks of the general engine: an optimum, and a verdict on a design."""
+"""The general engine for one β, or for a prior on fixed values."""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from optball_solvers.approximate.free_points import AIM
-from optball_solvers.general.objective import Support
+from optball_solvers.approximate import free_points
+from optball_solvers.budget import Budget
+from optball_solvers.exact.findings import Findings
+from optball_solvers.general.support import Support
 
-from ..._support.errors import SolverError
+from ..._support.errors import InputError, NotApplicableError, SolverError
+from ..._support.inputs import Array
 from ...checker.certificate import TOLERANCE
 from ...checker.general.cells import worth_trying
-from ...checker.general.certificate import FULL_EFFORT, DualCertificate, surface_of
-from ...checker.general.information import coded
-from ...checker.general.surface import Surface
-from ...criteria import Criterion
+from ...checker.general.certificate import FULL_EFFORT, DualCertificate, sensitivity_of
+from ...checker.information import BallInformation
 from ...problem.design import Design, Orbits
-from ...problem.problem import Problem
-from ..canonical_form import solver_errors
+from ..base import Engine, ExactOutcome, Neighbours
+from ..canonical_form import discretized, solver_errors
 from ..found import Found
-from ..found import checked as checked_on_slices
-from ..gate import has_orbits, reduces
-from . import bayesian, default, maximin, quadrature
-from .setting import Setting, Solver, prior_of
+from ..gate import has_orbits, require_reduces
+from ..requests import WEIGHT_ALGORITHMS, SearchSettings, WeightSettings
+from ..search_report import describe_general
+from . import bayesian, default, lattice, searches, textbook
+from .coded_problem import CodedProblem, Solver, prior_of
 
+# The gaps that the solvers may leave. A bound over the region needs the smallest.
+_TO_BE_SEARCHED, _FOR_MANY_PARAMETERS = 4e-6, 2e-4
+_MANY_PARAMETERS = 40  # beyond which an optimum has hundreds of points, and a digit takes minutes
+_FEW_FACTORS = 3  # up to which the last digits are cheap, even if no bound needs them
+_RADIAL_LOOSENESS = 20  # the radial bound is several times as far off as the peak
+_NEAR_ENOUGH = 2.5  # times the solver's gap, within which a searched design is the "best found"
 _USABLE = 1e-3  # the gap past which an optimum is no reference for efficiencies
-_NEAR, _NEAR_FOR_MANY = 4e-6, 2e-4
-_MANY_PARAMETERS = (
-    40  # beyond which an optimum has hundreds of points, and each digit takes minutes
-)
+
+_QUICK_EFFORT = 6e7  # for an exact design's certificate
 _MENDINGS = 4
-_FOR_QUADRATURE = 5e-3  # a gap that leaves the value far closer to the optimum's than a rule's is
+_TIME_FOR_THE_OPTIMUM = 0.3  # the share of a time limit
 
 
-def _setting(problem: Problem, criterion: Criterion) -> Setting:
-    return Setting.of(
-        problem, criterion, orbits=problem.uncertain and has_orbits(problem, criterion)
-    )
+class GeneralEngine(Engine):
+    """`MaximinEngine` overrides the steps in which a worst case differs.
 
-
-def settled(problem: Problem, criterion: Criterion) -> Problem:
-    """The problem on the quadrature that its approximate optimum needs, if it has a choice."""
-    if not quadrature.is_adaptive(problem):
-        return problem
-    if (key := ("settled", criterion)) not in problem.memo:
-        setting = _setting(quadrature.on_rule(problem, 0), criterion)
-        attempt = default.solve(setting, _FOR_QUADRATURE)
-        design, starts = bayesian.chosen(setting, attempt), [attempt.last or attempt.designs[0]]
-
-        def solve(larger: Problem) -> quadrature.Step:
-            nonlocal design
-            inherited = bayesian.values(larger, design, criterion)[1]
-            setting = _setting(larger, criterion).again(starts[-1])
-            attempt = default.solve(setting, _FOR_QUADRATURE)
-            design = bayesian.chosen(setting, attempt)
-            starts.append(attempt.last or attempt.designs[0])
-            return quadrature.Step(inherited, bayesian.values(larger, design, criterion)[1])
-
-        first_value = bayesian.values(setting.problem, design, criterion)[1]
-        level = quadrature.grown(problem, first_value, solve)
-        problem.memo[key] = rule = quadrature.on_rule(problem, level)
-        rule.memo["start", criterion] = starts[level]
-        rule.memo["grown"] = level > 0
-    return problem.memo[key]
-
-
-def reference(problem: Problem, criterion: Criterion) -> Found:
-    """The optimum that efficiencies refer to. A search has checked it, which is quick."""
-    problem = settled(problem, criterion)
-    if (key := ("reference", criterion)) not in problem.memo:
-        setting = _setting(problem, criterion)
-        if maximin.applies(problem):
-            found = maximin.solve(setting, default.solve)
-        else:
-            start = problem.memo.get(("start", criterion))
-            found = bayesian.solve(replace(setting, start=start), default.solve, _near(setting))
-        if found.gap > max(_USABLE, 3 * _near(setting)):
-            raise SolverError(
-                f"no {criterion.name}-optimal design was reached: the best found guarantees an "
-                f"efficiency of {1 - found.gap:.4f} only"
-            )
-        problem.memo[key] = found
-    return problem.memo[key]
-
-
-def witness_for(problem: Problem, criterion: Criterion) -> DualCertificate | None:
-    """The optimum's, where a design cannot be its own witness."""
-    needed = maximin.applies(problem) or criterion.partial
-    return reference(problem, criterion).dual if needed else None
-
-
-def optimum(problem: Problem, criterion: Criterion) -> Found:
-    """By the default route, with as strong a certificate as the effort allows."""
-    problem = settled(problem, criterion)
-    setting = _setting(problem, criterion)
-    if reduces(problem, criterion):  # it was asked for by name, and the paper's checker judges it
-        found = bayesian.solve(setting, default.solve, AIM)
-        return replace(checked_on_slices(problem, found.design, criterion), method=found.method)
-    if (key := ("certified", criterion)) not in problem.memo:
-        found = reference(problem, criterion)
-        if found.dual is None and found.gap > 2 * _aim(setting):
-            found = bayesian.solve(_from(setting, found), default.solve, _aim(setting))
-        problem.memo[key] = _certified(setting, found, default.solve)
-    return problem.memo[key]
-
-
-def by_solver(problem: Problem, criterion: Criterion, solver: Solver) -> Found:
-    """By another route. The default one may lend it a witness, and nothing else."""
-    problem = quadrature.on_rule(problem, 0)  # these routes have a matrix for each node
-    setting, witness = Setting.of(problem, criterion), witness_for(problem, criterion)
-    with solver_errors():
-        if maximin.applies(problem):
-            return _certified(setting, maximin.solve(setting, solver, witness), solver)
-        return _certified(setting, bayesian.solve(setting, solver, _aim(setting), witness), solver)
-
-
-def _can_be_bounded(setting: Setting) -> bool:
-    return not _is_wide(setting) and worth_trying(setting.coding, len(setting.betas), FULL_EFFORT)
-
-
-def _is_wide(setting: Setting) -> bool:
-    """Whether the quadrature had to grow, in so many factors that the optimum has many points."""
-    return setting.problem.memo.get("grown", False) and setting.coding.k > 2
-
-
-def _aim(setting: Setting) -> float:
-    if setting.problem.model.name == "linear" and len(setting.coding.counts) <= _MANY_PARAMETERS:
-        return AIM / 20  # the radial bound is several times as far off as the peak
-    return AIM if _can_be_bounded(setting) else _near(setting)
-
-
-def _near(setting: Setting) -> float:
-    """The gap to aim for where no certificate will need a smaller one."""
-    if _is_wide(setting):
-        return _FOR_QUADRATURE
-    return _NEAR if len(setting.coding.counts) <= _MANY_PARAMETERS else _NEAR_FOR_MANY
-
-
-def _from(setting: Setting, found: Found) -> Setting:
-    """To go on from this design, with the point that its certificate names."""
-    assert found.certificate.argmax is not None
-    start = Support(*coded(setting.problem, found.design)[1:])
-    return setting.again(start, found.certificate.argmax[None])
-
-
-def _certified(setting: Setting, found: Found, solver: Solver) -> Found:
-    """With the full effort. If the cells find a peak that the searches missed, it is mended."""
-    problem, criterion = setting.problem, setting.criterion
-    for left in reversed(range(_MENDINGS + 1)):
-        if found.certificate.exhaustive or not (
-            _can_be_bounded(setting) or maximin.applies(problem)
-        ):
-            break
-        before = found.gap
-        found = replace(found, certificate=checked(problem, found.design, criterion).certificate)
-        missed = found.gap > max(2 * before, TOLERANCE) and found.status == "not_certified"
-        if not (missed and left) or found.dual is not None:
-            break
-        found = bayesian.solve(_from(setting, found), solver, _aim(setting))
-    best = problem.memo.get(("reference", criterion))
-    if best is not None and found.log_value > best.log_value + best.gap + TOLERANCE:
-        problem.memo["reference", criterion] = replace(found, dual=best.dual)
-    searched = not found.certificate.exhaustive and found.gap < 2.5 * _near(setting)
-    return (
-        replace(found, status="best_found")
-        if searched and found.status == "not_certified"
-        else found
-    )
-
-
-def checked(
-    problem: Problem,
-    design: Design | Orbits,
-    criterion: Criterion,
-    effort: float = FULL_EFFORT,
-    tolerance: float = TOLERANCE,
-) -> Found:
-    problem = settled(problem, criterion)
-    witness = witness_for(problem, criterion)
-    if maximin.applies(problem):
-        assert witness is not None
-        return maximin.checked(problem, design, criterion, witness, effort, tolerance)
-    return bayesian.checked(problem, design, criterion, witness, effort, tolerance)
-
-
-def values(problem: Problem, design: Design | Orbits, criterion: Criterion) -> tuple[float, float]:
-    """The design's log det, and its aim."""
-    problem = settled(problem, criterion)
-    if maximin.applies(problem):
-        return maximin.values(problem, design, criterion, reference(problem, criterion).dual)
-    return bayesian.values(problem, design, criterion)
-
-
-def surface(problem: Problem, design: Design, criterion: Criterion) -> Surface | None:
-    """The design's sensitivity, to draw; for a worst case, under the least favourable prior.
-
-    A singular design that estimates its quantity gets the optimum's.
+    Attributes:
+        start: A design near the optimum, if one is known.
+        loosest: The gap that will do, if the prior's own quadrature is no more accurate.
     """
-    problem = settled(problem, criterion)
-    own, witness = DualCertificate(design, *prior_of(problem)), witness_for(problem, criterion)
-    if witness is not None and maximin.applies(problem):
-        own = witness._replace(design=design)
-    if witness is not None and criterion.partial:
-        log_det, log_value = values(problem, design, criterion)
-        own = witness if log_det == -math.inf < log_value else own
-    return surface_of(problem, criterion, own)[0]
+
+    compared_approximate = (default.METHOD, "cvxpy", "ipopt")
+    compared_exact = ("search", "ipopt")
+
+    start: Support | None = None
+    loosest = 0.0
+    _reference: Found | None = None
+    _certified: Found | None = None
+
+    def coded(self) -> CodedProblem:
+        """For the default route, which moves whole orbits where the problem has them."""
+        orbits = self.problem.uncertain and has_orbits(self.problem, self.criterion)
+        return CodedProblem.of(self.problem, self.criterion, orbits=orbits)
+
+    def coded_for_runs(self) -> CodedProblem:
+        """For what works on points, under the values of β that matter."""
+        return CodedProblem.of(self.problem, self.criterion)
+
+    # The approximate optimum.
+
+    def reference(self) -> Found:
+        """Only a search has checked it, which is quick."""
+        self._reference = self._reference or self._usable(self._searched(Budget()))
+        return self._reference
+
+    @property
+    def knows_the_optimum(self) -> bool:
+        return self._reference is not None
+
+    def _searched(self, budget: Budget) -> Found:
+        coded = replace(self.coded(), start=self.start, budget=budget)
+        return self._solve(coded, default.solve, self._tolerance(coded, to_be_bounded=False))
+
+    def _usable(self, found: Found) -> Found:
+        if found.gap > max(_USABLE, _NEAR_ENOUGH * self.loosest):
+            raise SolverError(
+                f"no {self.criterion.name}-optimal design was reached: the best found guarantees "
+                f"an efficiency of {1 - found.gap:.4f} only"
+            )
+        return found
+
+    def _solve(
+        self,
+        coded: CodedProblem,
+        solver: Solver,
+        tolerance: float,
+        dual: DualCertificate | None = None,
+    ) -> Found:
+        return bayesian.solve(coded, solver, tolerance, dual)
+
+    def approximate(self, settings: WeightSettings) -> Found:
+        if settings.grid is not None:
+            require_reduces(self.problem, self.criterion, "a grid of orbits")
+        if settings.method == "analytic":
+            raise NotApplicableError("the theorems are only for the paper's problem")
+        if not self.criterion.smooth:
+            name = self.criterion.name
+            raise NotApplicableError(f"the general engine needs a smooth criterion, not {name}")
+        if settings.method in ("auto", default.METHOD):
+            self._certified = self._certified or self._by_default()
+            return self._certified
+        # The default route may lend another its dual certificate, and nothing else.
+        coded, solver = CodedProblem.of(self.problem, self.criterion), self._solver(settings)
+        with solver_errors():
+            found = self._solve(coded, solver, self._tolerance(coded), self.dual())
+            return self._with_full_effort(coded, found, solver)
+
+    def _solver(self, settings: WeightSettings) -> Solver:
+        given = settings.candidates
+        candidates = None if given is None else self.candidate_points(given)
+        if settings.method in WEIGHT_ALGORITHMS:
+            return textbook.weight_solver(settings.method, candidates, settings.options)
+        if settings.method == "ipopt":
+            from . import nonlinear
+
+            return partial(nonlinear.solve, settings.binding, settings.options)
+        from . import convex
+
+        if candidates is None:
+            return partial(convex.solve, settings.options)
+        return partial(convex.on_candidates, candidates, settings.options)
+
+    def load_solvers(self) -> None:
+        from . import convex, nonlinear  # noqa: F401
+
+    def candidate_points(self, candidates: Design) -> Array:
+        """The user's, once it is known that they can estimate what is asked."""
+        evenly = self.problem.design(candidates.points)
+        if bayesian.values(self.problem, evenly, self.criterion)[1] == -math.inf:
+            raise InputError("no weights on these candidate points estimate all that is asked")
+        return candidates.points
+
+    def _by_default(self) -> Found:
+        coded, found = self.coded(), self.reference()
+        if found.dual is None and found.gap > 2 * self._tolerance(coded):
+            found = self._continued(coded, found, default.solve)
+        return self._with_full_effort(coded, found, default.solve)
+
+    def _continued(self, coded: CodedProblem, found: Found, solver: Solver) -> Found:
+        """From this design, with the point that its certificate names."""
+        assert found.certificate.argmax is not None
+        coded = coded.again(coded.support(found.design), found.certificate.argmax[None])
+        better = bayesian.solve(coded, solver, self._tolerance(coded))
+        later = (
+            one._replace(iteration=one.iteration + len(found.history)) for one in better.history
+        )
+        return replace(better, history=(*found.history, *later))
+
+    def _can_be_bounded(self, coded: CodedProblem) -> bool:
+        return not self.loosest and worth_trying(coded.coding, len(coded.betas), FULL_EFFORT)
+
+    def _tolerance(self, coded: CodedProblem, *, to_be_bounded: bool = True) -> float:
+        """The gap that a solver may leave."""
+        few_parameters = coded.size <= _MANY_PARAMETERS
+        if self.loosest:
+            return self.loosest
+        if self.criterion.partial:  # only a precise optimum is estimable without its ridge
+            return free_points.TOLERANCE
+        if to_be_bounded and few_parameters and self.problem.model.name == "linear":
+            return free_points.TOLERANCE / _RADIAL_LOOSENESS
+        cheap = not self.problem.is_glm and coded.coding.k <= _FEW_FACTORS
+        if to_be_bounded and (cheap or self._can_be_bounded(coded)):
+            return free_points.TOLERANCE
+        return _TO_BE_SEARCHED if few_parameters else _FOR_MANY_PARAMETERS
+
+    def _worth_the_full_effort(self, coded: CodedProblem) -> bool:
+        return self._can_be_bounded(coded)
+
+    def _with_full_effort(self, coded: CodedProblem, found: Found, solver: Solver) -> Found:
+        """Bounded over the region. If the cells find a peak that was missed, it goes on."""
+        for mendings in range(_MENDINGS + 1):
+            if found.certificate.exhaustive or not self._worth_the_full_effort(coded):
+                break
+            searched_gap = found.gap
+            found = replace(found, certificate=self.judge(found.design).certificate)
+            missed = found.gap > max(2 * searched_gap, TOLERANCE)
+            can_go_on = found.status == "not_certified" and found.dual is None
+            if not (missed and can_go_on) or mendings == _MENDINGS:
+                break
+            found = self._continued(coded, found, solver)
+
+        best = self._reference
+        if best is not None and found.log_value > best.log_value + best.gap + TOLERANCE:
+            self._reference = replace(found, dual=best.dual)
+        near = max(self._tolerance(coded, to_be_bounded=False), _TO_BE_SEARCHED) * _NEAR_ENOUGH
+        if (
+            found.status == "not_certified"
+            and not found.certificate.exhaustive
+            and found.gap < near
+        ):
+            return replace(found, status="best_found")
+        return found
+
+    # Judging.
+
+    def dual(self) -> DualCertificate | None:
+        """The optimum's dual certificate, where a design cannot be its own."""
+        return self.reference().dual if self.criterion.partial else None
+
+    def judge(
+        self, design: Design | Orbits, tolerance: float = TOLERANCE, *, quick: bool = False
+    ) -> Found:
+        return self._checked(design, _QUICK_EFFORT if quick else FULL_EFFORT, tolerance)
+
+    def _checked(self, design: Design | Orbits, effort: float, tolerance: float) -> Found:
+        return bayesian.checked(
+            self.problem, design, self.criterion, self.dual(), effort, tolerance
+        )
+
+    def log_value(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
+        return bayesian.values(self.problem, design, self.criterion)[1]
+
+    def worth(self, design: Design) -> Callable[[Array], Array] | None:
+        """A singular design that estimates its quantity gets the optimum's sensitivity."""
+        dual = self._own_dual(design)
+        if self.criterion.partial:
+            log_det, log_value = bayesian.values(self.problem, design, self.criterion)
+            dual = self.reference().dual if log_det == -math.inf < log_value else dual
+        return sensitivity_of(self.problem, self.criterion, dual)[0]
+
+    def _own_dual(self, design: Design) -> DualCertificate:
+        return DualCertificate(design, *prior_of(self.problem))
+
+    # Exact designs.
+
+    def exact(
+        self, runs: int, method: str, settings: SearchSettings, made: Design | None
+    ) -> ExactOutcome:
+        provisional = self.reference_in_time(settings.budget)
+        coded, findings, binding = self.search(runs, method, settings, made, provisional)
+        outcome = self.outcome(coded, findings, runs, method, settings)._replace(binding=binding)
+        return outcome if provisional is None else self.against(provisional, outcome)
+
+    def reference_in_time(self, budget: Budget) -> Found | None:
+        """Under a time limit, seek the optimum now. Returns what was found, if time ran out."""
+        if budget.seconds == math.inf or self._reference or self.criterion.partial:
+            return None
+        found = self._searched(budget.part(_TIME_FOR_THE_OPTIMUM))
+        if found.status != "not_certified":
+            return found
+        self._reference = self._usable(found)
+        return None
+
+    def against(self, provisional: Found, outcome: ExactOutcome) -> ExactOutcome:
+        """With efficiencies that refer to a design which is not known to be the optimum."""
+        note = (
+            "there was no time to finish the approximate optimum, so the efficiency may be too "
+            f"high, by up to {provisional.gap:.2%}"
+        )
+
+        def yardstick(design: Design) -> float:
+            return min(math.exp(self.log_value(design) - provisional.log_value), 1.0)
+
+        return outcome._replace(notes=(*outcome.notes, note), yardstick=yardstick)
+
+    def search(
+        self,
+        runs: int,
+        method: str,
+        settings: SearchSettings,
+        made: Design | None,
+        provisional: Found | None = None,
+    ) -> tuple[CodedProblem, Findings, str | None]:
+        """The problem as it was searched, what was found, and the way to IPOPT if that ran."""
+        coded = self.coded_for_runs().after(made, runs)
+        optimum = partial(self._as_guide, coded, provisional)
+        if settings.candidates is not None:
+            self.candidate_points(
+                made.followed_by(settings.candidates) if made else settings.candidates
+            )
+        with solver_errors():
+            return coded, *self._run_search(
+                searches.searcher(method, optimum), coded, runs, settings, made
+            )
+
+    def _run_search(
+        self,
+        searcher: searches.Searcher,
+        coded: CodedProblem,
+        runs: int,
+        settings: SearchSettings,
+        made: Design | None,
+    ) -> tuple[Findings, str | None]:
+        return searcher(coded, runs, settings)
+
+    def _as_guide(
+        self, coded: CodedProblem, provisional: Found | None, needed: bool
+    ) -> tuple[Support, float] | None:
+        """The approximate optimum's points and its value, if it is `needed` or is at hand."""
+        if provisional is not None:
+            design, value = provisional.design, math.inf
+        elif needed:
+            design, value = self.reference().design, self.reference().log_value
+        else:
+            return None
+        if isinstance(design, Orbits):
+            design = discretized(self.problem, design, "simplex")
+        return coded.support(design), value
+
+    def outcome(
+        self,
+        coded: CodedProblem,
+        findings: Findings,
+        runs: int,
+        method: str,
+        settings: SearchSettings,
+    ) -> ExactOutcome:
+        assert findings.design is not None
+        new = coded.runs(findings.design, runs)
+        how = {"starts": len(findings.ends), "hits": findings.hits, "seed": settings.seed}
+        method = default.METHOD if method in ("auto", "search") else method
+        status = settings.budget.stopped or findings.status
+        report, history = describe_general(new.points, **how), tuple(findings.history)
+        return ExactOutcome(new, report, method, status, history=history)
+
+    def on_lattice(
+        self, runs: Design, rounded: Array, others: Design | None, neighbours: Neighbours
+    ) -> Array:
+        coded = self.coded_for_runs().after(others, len(runs))
+        return lattice.improved(coded, self.log_value, runs, rounded, others, neighbours)
+
+
+class UncheckedEngine(GeneralEngine):
+    """For the paper's problem, whose own checker will bound the design far more quickly."""
+
+    def _tolerance(self, coded: CodedProblem, *, to_be_bounded: bool = True) -> float:
+        return free_points.TOLERANCE
+
+    def _with_full_effort(self, coded: CodedProblem, found: Found, solver: Solver) -> Found:
+        return found

@@ -7,22 +7,17 @@ runs, half of them, or one.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.general.objective import DesignObjective, Support
+from optball_solvers.general.objective import DesignObjective
+from optball_solvers.general.support import Support
 
 from ..._support.inputs import Array
-from ...checker.general.information import coded
-from ...criteria import Criterion
 from ...problem.design import Design, distinct_rows
 from ...problem.problem import Problem
-from . import engine, maximin
-from .setting import Setting
-
-# The lattice points that runs may move to, from where they are and from where they belong.
-Neighbours = Callable[[Array, Array], Array]
+from ..base import Neighbours
+from .coded_problem import CodedProblem
 
 _NEGLIGIBLE = 1e-4  # in log efficiency: not worth a search, nor a further setting
 _LEAST_GAIN = 1e-7
@@ -30,12 +25,13 @@ _LEAST_GAIN = 1e-7
 # first shows the way to designs that estimate the quantity, and the last hardly counts.
 _RIDGES = (1e-4, 1e-7, 1e-10)
 _SWEEPS = 60
+_OVERHEAD = 20  # for each entry of a matrix that is factored, in multiplications
 _WORK = 2e9  # multiplications, which is about two seconds
 
 
 def improved(
-    problem: Problem,
-    criterion: Criterion,
+    coded: CodedProblem,
+    log_value: Callable[[Design], float],
     runs: Design,
     rounded: Array,
     others: Design | None,
@@ -43,37 +39,17 @@ def improved(
 ) -> Array:
     """Lattice points for the `runs`, a row each, at least as good as the `rounded` ones."""
 
-    def whole(points: Array) -> Design:
-        return (
-            problem.design(points) if others is None else others.followed_by(problem.design(points))
-        )
-
     def value(points: Array) -> float:
-        return engine.values(problem, whole(points), criterion)[1]
+        design = coded.problem.design(points)
+        return log_value(design if others is None else others.followed_by(design))
 
-    goal, first_value = value(runs.points), value(rounded)
-    if first_value >= goal - _NEGLIGIBLE:
+    first_value = value(rounded)
+    if first_value >= value(runs.points) - _NEGLIGIBLE:
         return rounded
-    search = _Search(problem, runs.points, rounded, neighbours)
-    for objective in _objectives(problem, criterion, runs, others):
-        search.run(objective)
+    search = _Search(coded.problem, runs.points, rounded, neighbours)
+    for ridge in _RIDGES if coded.criterion.partial else (0.0,):
+        search.run(coded.conditioned(coded.coarse, coded.support(runs), ridge))
     return search.points if value(search.points) > first_value else rounded
-
-
-def _objectives(
-    problem: Problem, criterion: Criterion, runs: Design, others: Design | None
-) -> list[DesignObjective]:
-    setting = Setting.of(problem, criterion)
-    if maximin.applies(problem):
-        witness = engine.reference(problem, criterion).dual
-        setting = maximin.with_betas(setting, witness.betas, witness.weights)
-    if others is not None:
-        _, points, weights = coded(problem, others)
-        share = others.counts.sum() / (others.counts.sum() + len(runs))
-        setting = replace(setting, fixed=Support(points, share * weights))
-    design = Support(*coded(problem, runs)[1:])
-    ridges = _RIDGES if criterion.partial else (0.0,)
-    return [setting.conditioned(setting.rough, design, ridge) for ridge in ridges]
 
 
 class _Search:
@@ -104,13 +80,13 @@ class _Search:
 
     def _information(self, objective: DesignObjective) -> Array:
         points, weights = self._support(self.points)
-        return objective.information(*objective.terms(points[None]), weights[None])
+        return objective.information(objective.model.at(points[None]), weights[None])
 
     def _move(self, objective: DesignObjective, information: Array, runs: Array) -> Array | None:
         """Move some of these replicates, if that gains. Returns the change in the information."""
         here = self.points[runs[0]]
         targets = self._neighbours(here, self._ideal[runs[0]])
-        points, now = self._encode(np.vstack([here, targets])), objective.slopes(information)
+        points, now = self._encode(np.vstack([here, targets])), objective.evaluate(information)
         # The criterion is concave, so only a more sensitive point can gain.
         sensitivities = objective.sensitivity(now.gradients, points)
         promising = sensitivities[1:] > sensitivities[0]
@@ -118,13 +94,12 @@ class _Search:
             return None
         targets, points = targets[promising], points[np.append(True, promising)]
 
-        rows, intensities = objective.terms(points[:, None])
-        each = intensities[..., None] * (rows.mT @ rows)[:, None]  # one run's information
-        differences = (each[1:] - each[0]) * objective.free / len(self.points)
+        each = objective.model.at(points[None]).each()[0]
+        differences = (each[1:] - each[0]) * objective.free_share / len(self.points)
         best_gain, best = _LEAST_GAIN, None
         for count in sorted({len(runs), (len(runs) + 1) // 2, 1}, reverse=True):
-            gains = objective.slopes(information + count * differences).value - now.value
-            self._work += differences.size * (rows.shape[-1] + 20)
+            gains = objective.evaluate(information + count * differences).value - now.value
+            self._work += differences.size * (objective.model.size + _OVERHEAD)
             if count < len(runs):  # a split makes a further setting, unless the target is one
                 new = ~(targets[:, None] == np.unique(self.points, axis=0)).all(axis=2).any(axis=1)
                 gains = gains - _NEGLIGIBLE * new

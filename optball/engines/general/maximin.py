@@ -1,168 +1,231 @@
-"""The worst case: solve for a few values of β, add those that turn out worse, and repeat.
+"""The engine for a worst case: solve for a few values of β, add those that are worse, and repeat.
 
-The multipliers of "no β does worse" are the least favourable prior. The design is optimal under
-that prior too, which bounds every design's worst case by its mean there: the certificate.
+The multipliers of "no β does worse" are the least favourable prior. The maximin design is optimal
+under that prior too. No design's worst case exceeds its mean there, and that is the certificate.
 """
+
+from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from optball_solvers.approximate.free_points import AIM
+from optball_solvers.approximate import free_points
+from optball_solvers.budget import Budget
+from optball_solvers.exact.findings import Findings
+from optball_solvers.protocols import Progress
 
 from ..._support.inputs import Array
-from ...checker.certificate import TOLERANCE, Certificate
+from ...checker.certificate import TOLERANCE
 from ...checker.general.certificate import DualCertificate, certificate
-from ...criteria import Criterion, D
+from ...checker.information import BallInformation
+from ...criteria import D
 from ...problem.design import Design, Orbits
 from ...problem.priors import Prior, WorstCase
-from ...problem.problem import Problem
 from ..canonical_form import discretized
 from ..found import SINGULAR, Found
 from ..gate import criterion_for
-from . import bayesian, default
+from ..requests import SearchSettings
+from . import bayesian, default, searches
+from .coded_problem import CodedProblem, Solver
+from .engine import GeneralEngine
 from .scores import Scored, Scores
-from .setting import Setting, Solver
 
 _ROUNDS = 25
-_FIRST = 24  # values of β to begin with
-_ADDED = 8  # in each round
-SETTLED = 1e-7
-_FIRST_AIM, _BOX_AIM = 1e-2, 1e-6
-_MOST_CERTIFIED = 64  # own optima whose certificates are made exhaustive
+_FIRST_BETAS, _ADDED_BETAS = 24, 8  # to begin with, and in each round
+# A box is only ever searched, so its last digits could earn no certificate. And it is no use to
+# solve for some of its values much more finely than others undercut them.
+_BOX_TOLERANCE, _FIRST_BOX_TOLERANCE, _TOLERANCE_PER_UNDERCUT = 1e-6, 1e-2, 0.1
+_SEARCHES, _STARTS_AGAIN, _WORSE = 8, 8, 1e-7  # for an exact design
+_NO_WEIGHT = 1e-7
+_MOST_CERTIFIED = 64  # locally optimal designs whose certificates are made exhaustive
 
 
-def applies(problem: Problem) -> bool:
-    return isinstance(problem.prior, WorstCase) and problem.uncertain
+class MaximinEngine(GeneralEngine):
+    @property
+    def _case(self) -> WorstCase:
+        assert isinstance(self.problem.prior, WorstCase)
+        return self.problem.prior
 
+    @cached_property
+    def _scores(self) -> Scores:
+        return Scores(self.problem, self.criterion, self._case.relative)
 
-def first_setting(setting: Setting) -> Setting:
-    """For a few of the values, spread as widely as may be."""
-    coded, chosen = setting.coding.betas(setting.betas), [0]
-    distances = np.full(len(coded), np.inf)
-    while len(chosen) < min(_FIRST, len(coded)):
-        distances = np.minimum(distances, np.linalg.norm(coded - coded[chosen[-1]], axis=1))
-        chosen.append(int(distances.argmax()))
-    return with_betas(setting, np.unique(setting.betas[chosen], axis=0))
+    def with_betas(
+        self, coded: CodedProblem, betas: Array, weights: Array | None = None
+    ) -> CodedProblem:
+        weights = np.full(len(betas), 1 / len(betas)) if weights is None else weights
+        return replace(coded, betas=betas, weights=weights, offsets=self._scores.offsets(betas))
 
+    def _first_betas(self, coded: CodedProblem) -> Array:
+        """A few of the values, spread as widely as may be."""
+        betas, chosen = coded.coding.betas(self.problem.betas), [0]
+        if not self.problem.is_glm:  # whose parameters may be in any units
+            betas = betas / np.maximum(np.ptp(betas, axis=0), 1e-300)
+        distances = np.full(len(betas), np.inf)
+        while len(chosen) < min(_FIRST_BETAS, len(betas)):
+            distances = np.minimum(distances, np.linalg.norm(betas - betas[chosen[-1]], axis=1))
+            chosen.append(int(distances.argmax()))
+        return np.unique(self.problem.betas[chosen], axis=0)
 
-def with_betas(setting: Setting, betas: Array, weights: Array | None = None) -> Setting:
-    offsets = Scores.of(setting.problem, setting.criterion).offsets(betas)
-    weights = np.full(len(betas), 1 / len(betas)) if weights is None else weights
-    return replace(setting, betas=betas, weights=weights, offsets=offsets)
-
-
-def widened(setting: Setting, scored: Scored, prior: Array, level: float) -> Setting | None:
-    """With the values whose scores are below this level; None if there are none."""
-    worse = scored.betas[scored.scores < level]
-    if not len(worse):
-        return None
-    worse = worse[np.sort(np.unique(worse.round(9), axis=0, return_index=True)[1])][:_ADDED]
-    return with_betas(setting, np.vstack([setting.betas, worse]), np.pad(prior, (0, len(worse))))
-
-
-def solve(setting: Setting, solver: Solver, witness: DualCertificate | None = None) -> Found:
-    """Checked by a search alone. Without a `witness`, the solver's own answer is taken for one."""
-    problem, criterion = setting.problem, setting.criterion
-    setting, scores = first_setting(setting), Scores.of(problem, criterion)
-    assert isinstance(problem.prior, WorstCase)
-    # A box is only ever searched, so the last digits could earn no certificate.
-    final = _BOX_AIM if problem.prior.continuous else AIM
-    aim = _FIRST_AIM if problem.prior.continuous and solver is default.solve else final
-    for _ in range(_ROUNDS):
-        attempt = solver(setting, aim)
-        design, solved = bayesian.chosen(setting, attempt), setting
-        scored = scores.worst(design, setting.betas[attempt.prior > 0])
-        known = scores.of_values(design, setting.betas).min()
-        wider = widened(setting, scored, attempt.prior, known - 2 * final)
-        if (wider is None and aim == final) or attempt.status not in (
-            "not_certified",
-            "restricted",
-        ):
-            break
-        # It is no use to solve for these values much more finely than others undercut them.
-        aim = max(min(aim, (known - scored.scores[0]) / 10), final)
-        setting = (wider or replace(setting, weights=attempt.prior)).again(
-            attempt.last or attempt.designs[0]
+    def _widened(
+        self, coded: CodedProblem, scored: Scored, prior: Array, level: float
+    ) -> CodedProblem | None:
+        """With the values whose scores are below this level; None if there are none."""
+        worse = scored.betas[scored.scores < level]
+        if not len(worse):
+            return None
+        distinct = np.sort(np.unique(worse.round(9), axis=0, return_index=True)[1])
+        worse = worse[distinct[:_ADDED_BETAS]]
+        return self.with_betas(
+            coded, np.vstack([coded.betas, worse]), np.pad(prior, (0, len(worse)))
         )
-    if witness is None:
-        assert solved.offsets is not None
-        regular = design if attempt.witness is None else solved.design(attempt.witness)
-        witness = DualCertificate(regular, solved.betas, attempt.prior, solved.offsets)
-    found = bayesian.labelled(checked(problem, design, criterion, witness, 0), attempt)
-    return replace(found, least_favourable=_as_prior(solved.betas, attempt.prior))
 
+    def _solve(
+        self,
+        coded: CodedProblem,
+        solver: Solver,
+        tolerance: float,
+        dual: DualCertificate | None = None,
+    ) -> Found:
+        """Checked by a search alone. Without a `dual`, the solver's own answer is taken for one."""
+        coded, history = self.with_betas(coded, self._first_betas(coded)), []
+        in_a_box = self._case.continuous and solver is default.solve
+        final = _BOX_TOLERANCE if in_a_box and not self.criterion.partial else free_points.TOLERANCE
+        tolerance = _FIRST_BOX_TOLERANCE if in_a_box else final
+        for done in range(_ROUNDS):
+            attempt, solved = solver(coded, tolerance), coded
+            design = bayesian.chosen(coded, attempt)
+            scored = self._scores.worst(design, coded.betas[attempt.prior > 0])
+            known = self._scores.under(design, coded.betas).min()
+            history.append(Progress(done, float(scored.scores[0]), math.inf))
 
-def _as_prior(betas: Array, weights: Array) -> Prior:
-    used = weights > 1e-7
-    return Prior(betas[used], weights[used])
+            wider = self._widened(coded, scored, attempt.prior, known - 2 * final)
+            stopped = attempt.status not in ("not_certified", "restricted")
+            if stopped or (wider is None and tolerance == final):
+                break
+            undercut = known - scored.scores[0]
+            tolerance = max(min(tolerance, _TOLERANCE_PER_UNDERCUT * undercut), final)
+            tolerance = final if wider is None else tolerance
+            coded = (wider or replace(coded, weights=attempt.prior)).again(attempt.restart)
 
+        if dual is None:
+            assert solved.offsets is not None
+            regular = design if attempt.regular is None else solved.design(attempt.regular)
+            dual = DualCertificate(regular, solved.betas, attempt.prior, solved.offsets)
+        found = bayesian.labelled(self._against(design, dual, 0, TOLERANCE), attempt)
+        least_favourable = _as_prior(solved.betas, attempt.prior)
+        return replace(found, least_favourable=least_favourable, history=tuple(history))
 
-def values(
-    problem: Problem, design: Design | Orbits, criterion: Criterion, witness: DualCertificate
-) -> tuple[float, float]:
-    """The least log det, and the least log φ − offset."""
-    least = Scores.of(problem, D, False).worst(design).scores[0]
-    coding = problem.orbit_coding if isinstance(design, Orbits) else problem.coding
-    log_det = problem.parameters * least + coding.log_det_to_user
-    return float(log_det), float(
-        Scores.of(problem, criterion).worst(design, witness.betas).scores[0]
-    )
+    def _worth_the_full_effort(self, coded: CodedProblem) -> bool:
+        return not self._case.continuous  # a box of β is only ever searched
 
+    def dual(self) -> DualCertificate:
+        return self.reference().dual
 
-def checked(
-    problem: Problem,
-    design: Design | Orbits,
-    criterion: Criterion,
-    witness: DualCertificate,
-    effort: float,
-    tolerance: float = TOLERANCE,
-) -> Found:
-    case = problem.prior
-    assert isinstance(case, WorstCase)
-    log_det, log_value = values(problem, design, criterion, witness)
-    doubt, scope = 0.0, None
-    if case.continuous:
-        scope = "the worst beta in the box was searched for"
-    elif case.relative and effort:
-        doubt, scope = _doubt_in_offsets(problem, criterion, effort)
-    verdict: Certificate = certificate(
-        problem, criterion, witness, log_value - doubt, effort, tolerance
-    )
-    if scope is not None:
-        verdict = replace(verdict, optimal=False, exhaustive=False, scope=scope)
-    return Found(
-        design,
-        log_det,
-        log_value,
-        verdict,
-        witness,
-        notes=(SINGULAR,) if log_det == -math.inf < log_value else (),
-        least_favourable=_as_prior(witness.betas, witness.weights),
-        worst_efficiency=min(math.exp(log_value), 1.0) if case.relative else None,
-    )
+    def _own_dual(self, design: Design) -> DualCertificate:
+        return self.dual()._replace(design=design)
 
+    def log_value(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
+        """The least log φ − offset."""
+        return float(self._scores.worst(design, self.dual().betas).scores[0])
 
-def _doubt_in_offsets(
-    problem: Problem, criterion: Criterion, effort: float
-) -> tuple[float, str | None]:
-    """How much better a β's own optimum may be than the one found; and a note if that is unsure."""
-    if (key := ("doubt", criterion, effort)) not in problem.memo:
-        optima = [Scores.of(problem, criterion).optimum(beta) for beta in problem.betas]
+    def _checked(self, design: Design | Orbits, effort: float, tolerance: float) -> Found:
+        return self._against(design, self.dual(), effort, tolerance)
+
+    def _against(
+        self, design: Design | Orbits, dual: DualCertificate, effort: float, tolerance: float
+    ) -> Found:
+        problem, case = self.problem, self._case
+        coding = problem.orbit_coding if isinstance(design, Orbits) else problem.coding
+        least_d = Scores(problem, D, relative=False).worst(design).scores[0]
+        log_det = float(problem.parameters * least_d + coding.log_det_to_user)
+        log_value = float(self._scores.worst(design, dual.betas).scores[0])
+
+        doubt, scope = 0.0, None
+        if case.continuous:
+            scope = "the worst beta in the box was searched for"
+        elif case.relative and effort:
+            doubt, scope = self._doubt_in_offsets(effort)
+        verdict = certificate(problem, self.criterion, dual, log_value - doubt, effort, tolerance)
+        if scope is not None:
+            verdict = replace(verdict, optimal=False, exhaustive=False, scope=scope)
+        return Found(
+            design,
+            log_det,
+            log_value,
+            verdict,
+            dual,
+            notes=(SINGULAR,) if log_det == -math.inf < log_value else (),
+            least_favourable=_as_prior(dual.betas, dual.weights),
+            worst_efficiency=min(math.exp(log_value), 1.0) if case.relative else None,
+        )
+
+    @cached_property
+    def _doubts(self) -> dict[float, tuple[float, str | None]]:
+        return {}
+
+    def _doubt_in_offsets(self, effort: float) -> tuple[float, str | None]:
+        """How much better a β's own optimum may be than the one found; and a note, if unsure."""
+        if effort in self._doubts:
+            return self._doubts[effort]
+        optima = [self._scores.optimum(beta) for beta in self.problem.betas]
         verdicts = [found.certificate for found in optima]
         unsure = [i for i, verdict in enumerate(verdicts) if not verdict.exhaustive]
         for i in unsure if len(unsure) <= _MOST_CERTIFIED else ():
-            local, found = problem.with_beta(problem.betas[i]), optima[i]
-            own_criterion = criterion_for(local, criterion)
-            share = 2 * effort / len(unsure)
-            design = found.design
+            local, design = self.problem.with_beta(self.problem.betas[i]), optima[i].design
             if isinstance(design, Orbits):  # they are about the common slope, not this β's own
-                design = discretized(problem, design, "simplex")
-            verdicts[i] = bayesian.checked(
-                local, design, own_criterion, found.dual, share, TOLERANCE / 4
-            ).certificate
+                design = discretized(self.problem, design, "simplex")
+            criterion, share = criterion_for(local, self.criterion), 2 * effort / len(unsure)
+            found = bayesian.checked(local, design, criterion, optima[i].dual, share, TOLERANCE / 4)
+            verdicts[i] = found.certificate
         sure = all(verdict.exhaustive for verdict in verdicts)
         doubt = -math.log(min(verdict.efficiency_bound for verdict in verdicts))
-        problem.memo[key] = doubt, None if sure else "each beta's own optimum was only searched for"
-    return problem.memo[key]
+        self._doubts[effort] = (
+            doubt,
+            None if sure else "each beta's own optimum was only searched for",
+        )
+        return self._doubts[effort]
+
+    def reference_in_time(self, budget: Budget) -> None:
+        """Nothing can be judged without the least favourable prior, so that is always found."""
+
+    def coded_for_runs(self) -> CodedProblem:
+        coded, dual = super().coded_for_runs(), self.dual()
+        betas = np.vstack([self._first_betas(coded), dual.betas[dual.weights > 0]])
+        return self.with_betas(coded, np.unique(betas, axis=0))
+
+    def _run_search(
+        self,
+        searcher: searches.Searcher,
+        coded: CodedProblem,
+        runs: int,
+        settings: SearchSettings,
+        made: Design | None,
+    ) -> tuple[Findings, str | None]:
+        """Under the optimum's worst values of β, and again with any that turn out worse."""
+        tried: list[tuple[float, Findings, str | None]] = []
+        for _ in range(_SEARCHES):
+            findings, binding = searcher(coded, runs, settings)
+            assert findings.design is not None
+            new = coded.runs(findings.design, runs)
+            design = new if made is None else made.followed_by(new)
+            scored = self._scores.worst(design, coded.betas)
+            tried.append((float(scored.scores[0]), findings, binding))
+
+            level = self._scores.under(design, coded.betas).min() - _WORSE
+            wider = self._widened(coded, scored, coded.weights, level)
+            if wider is None or settings.budget.spent():
+                break
+            coded = wider
+            settings = replace(settings, start=new.points, starts=settings.starts or _STARTS_AGAIN)
+        _, best, binding = max(tried, key=lambda one: one[0])
+        history = [Progress(i, one[0], math.inf) for i, one in enumerate(tried)]
+        return replace(best, ends=tried[0][1].ends, history=history), binding
+
+
+def _as_prior(betas: Array, weights: Array) -> Prior:
+    used = weights > _NO_WEIGHT
+    return Prior(betas[used], weights[used])

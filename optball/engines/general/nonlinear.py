@@ -3,36 +3,48 @@
 from collections.abc import Mapping
 from typing import Any
 
-from optball_solvers.approximate import singular
+from optball_solvers.approximate.singular import FINAL_RIDGES
 from optball_solvers.nonlinear import general
 
 from ..._support import limits
 from ..._support.errors import NotApplicableError
-from ..ball.nonlinear import checked_binding
-from .setting import Attempt, Setting
+from ..requests import checked_binding
+from .coded_problem import Attempt, CodedProblem
+
+RIDGE = FINAL_RIDGES[0]
+_SPARE_POINTS, _POINTS_PER_PARAMETER = 8, 3
+_SEED = 2  # of the first points; each route has its own
+_SPREAD_EVENLY = 0.001  # of the weight, as an interior-point method cannot start from a weight of 0
 
 
 def solve(
-    binding: str | None, options: Mapping[str, Any] | None, setting: Setting, aim: float
+    binding: str | None, options: Mapping[str, Any] | None, coded: CodedProblem, tolerance: float
 ) -> Attempt:
-    start = setting.start or setting.first_points(8 + 3 * len(setting.coding.counts), 2)
-    start = start._replace(weights=0.999 * start.weights + 0.001 / len(start.weights))
-    require_fit(setting, len(start.weights))
-    objective, tried = setting.conditioned(setting.fine, start, singular.LAST[0]), []
-    for one in general.optima(objective, start, setting.pool, checked_binding(binding), options):
+    start = coded.start or coded.first_points(first_count(coded), _SEED)
+    weights = (1 - _SPREAD_EVENLY) * start.weights + _SPREAD_EVENLY / len(start.weights)
+    start = start._replace(weights=weights)
+    require_fit(coded, len(weights))
+    objective, tried = coded.conditioned(coded.full, start, RIDGE), []
+    for one in general.optima(objective, start, coded.sample, checked_binding(binding), options):
         tried.append(one)
-        if one.gap < aim or one.outcome.status in ("iteration_limit", "time_limit"):
+        if one.gap < tolerance or one.outcome.status in ("iteration_limit", "time_limit"):
             break
-    best = max(tried, key=lambda one: (one.gap < aim, objective.value(one.design)))
+    best = max(tried, key=lambda one: (one.gap < tolerance, objective.value(one.design)))
     status = "not_certified" if best.outcome.status == "converged" else best.outcome.status
-    designs = [best.design, singular.whole(objective, best.design)]
+    designs = [best.design, objective.with_fixed(best.design)]
     return Attempt("ipopt", designs, best.prior, status=status, binding=best.outcome.binding)
 
 
-def require_fit(setting: Setting, points: int) -> None:
+def first_count(coded: CodedProblem) -> int:
+    """The points of a first design with free weights."""
+    return _SPARE_POINTS + _POINTS_PER_PARAMETER * coded.size
+
+
+def require_fit(coded: CodedProblem, points: int) -> None:
     """Refuse what IPOPT cannot take."""
-    if (model := setting.problem.model).kinks:
+    if not coded.problem.is_glm:
+        raise NotApplicableError("IPOPT needs the model as a formula, and this one is a function")
+    if (model := coded.problem.glm).kinks:
         raise NotApplicableError(f"IPOPT needs a smooth intensity, and {model.name} has a kink")
     what = "terms for IPOPT (points times values of beta times parameters squared)"
-    size = points * len(setting.betas) * len(setting.coding.counts) ** 2
-    limits.at_most(size, limits.IPOPT_TERMS, what)
+    limits.at_most(points * len(coded.betas) * coded.size**2, limits.IPOPT_TERMS, what)

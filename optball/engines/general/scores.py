@@ -8,11 +8,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from optball_solvers.general.objective import Support
-
 from ..._support.errors import NotApplicableError, SolverError
 from ..._support.inputs import Array
-from ...checker.general.information import coded, informed
+from ...checker.general.information import information_of
 from ...criteria import Criterion, D
 from ...problem.design import Design, Orbits
 from ...problem.priors import WorstCase
@@ -23,12 +21,16 @@ from ..canonical_form import discretized
 from ..found import Found
 from ..gate import criterion_for, has_orbits, reduces
 from . import bayesian, default
-from .setting import Setting
+from .coded_problem import CodedProblem
 
 _STARTS = 10  # in a box
 _INSIDE = 24  # random points of a box, beside its lattice
 _STEP = 1e-5  # of the box's half side, for differences
-_AIM = 1e-7
+_TOLERANCE = 1e-7
+_CLOSE_BY = (
+    0.5  # a distance between coded values of β, at which one optimum is a start for the other
+)
+_SEARCH = {"ftol": 1e-10, "gtol": 1e-4, "maxfun": 25}
 
 
 class Scored(NamedTuple):
@@ -47,12 +49,6 @@ class Scores:
         self._relative = relative
         self._optima: dict[bytes, tuple[Array, Found]] = {}
 
-    @classmethod
-    def of(cls, problem: Problem, criterion: Criterion, relative: bool | None = None) -> "Scores":
-        assert isinstance(problem.prior, WorstCase)
-        key = ("scores", criterion, problem.prior.relative if relative is None else relative)
-        return problem.memo.setdefault(key, cls(problem, *key[1:]))
-
     def optimum(self, beta: Array) -> Found:
         """The optimum if this β were known."""
         if beta.tobytes() not in self._optima:
@@ -70,18 +66,20 @@ class Scores:
         elif local.k == 1 and local.basis.is_first_order and criterion is D:
             with suppress(SolverError):
                 return self._on_an_interval(local)
-        setting = Setting.of(local, criterion, orbits=has_orbits(local, criterion) and local.k > 1)
+        coded = CodedProblem.of(
+            local, criterion, orbits=has_orbits(local, criterion) and local.k > 1
+        )
         if self._case.continuous and self._optima and not criterion.partial:
             # In a box the search asks for β after β close by, and the last optimum is a good start.
             last = next(reversed(self._optima.values()))
-            near = np.abs(setting.coding.betas(np.array([last[0] - local.beta]))).sum() < 0.5
-            if near and setting.coding.mirror is None:
-                setting = replace(setting, start=Support(*coded(local, last[1].design)[1:]))
-        return self._in_common(local, bayesian.solve(setting, default.solve, _AIM))
+            near = np.abs(coded.coding.betas(np.array([last[0] - local.beta]))).sum() < _CLOSE_BY
+            if near and coded.coding.mirror is None:
+                coded = replace(coded, start=coded.support(last[1].design))
+        return self._in_common(local, bayesian.solve(coded, default.solve, _TOLERANCE))
 
     def _on_an_interval(self, local: Problem) -> Found:
         """An interval is a ball, however it was given, and the paper's equations are quick."""
-        if len(local.region.cuts[0]):
+        if local.coding.cut_count:
             raise NotApplicableError("the interval is cut")
         ball = Problem(
             local.model, local.beta, region=Ellipsoid.from_bounds(*local.region.whole.bounds)
@@ -107,10 +105,10 @@ class Scores:
         return np.array([self.optimum(beta).log_value for beta in betas])
 
     def _log_values(self, design: Design | Orbits, betas: Array) -> Array:
-        info = informed(self._problem, design, betas, partial=self._criterion.partial)
+        info = information_of(self._problem, design, betas, partial=self._criterion.partial)
         return info.log_values(self._criterion)
 
-    def of_values(self, design: Design | Orbits, betas: Array) -> Array:
+    def under(self, design: Design | Orbits, betas: Array) -> Array:
         return self._log_values(design, betas) - self.offsets(betas)
 
     def worst(self, design: Design | Orbits, suspects: Array | None = None) -> Scored:
@@ -122,12 +120,12 @@ class Scores:
             betas = np.unique(
                 np.vstack([betas, inside, *([] if suspects is None else [suspects])]), axis=0
             )
-        scores = self.of_values(design, betas)
+        scores = self.under(design, betas)
         if self._case.continuous and np.isfinite(scores).all():
             minima = np.array(
                 [self._descended(design, one) for one in self._valleys(betas, scores)]
             )
-            scores = np.append(scores, self.of_values(design, minima))
+            scores = np.append(scores, self.under(design, minima))
             betas = np.vstack([betas, minima])
         order = np.argsort(scores)
         return Scored(betas[order], scores[order])
@@ -159,9 +157,6 @@ class Scores:
                 values = values - held
             return values[0], np.subtract(*values[1:].reshape(2, -1)) / (2 * _STEP)
 
-        y, options = (
-            (start - low)[free] / (high - low)[free],
-            {"ftol": 1e-10, "gtol": 1e-4, "maxfun": 25},
-        )
-        end = minimize(score, y, jac=True, bounds=[(0, 1)] * free.size, options=options)
+        y = (start - low)[free] / (high - low)[free]
+        end = minimize(score, y, jac=True, bounds=[(0, 1)] * free.size, options=_SEARCH)
         return beta_at(end.x)

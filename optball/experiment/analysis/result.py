@@ -16,8 +16,9 @@ from ..._support.inputs import Array
 from ...files.pilots.observations import Observations
 from ...files.tables import listed
 from ...models import GLM
+from ...problem.parameters import ByTerm
 from ...problem.quantities import EffectiveDose
-from ...problem.terms import ByTerm, Terms
+from ...problem.terms import Terms
 from ..wald import critical_value
 from .doses import Dose, DoseLine
 from .goodness import EITHER, LACK_OF_FIT, OVERDISPERSION, Goodness, on_degrees

@@ -11,7 +11,7 @@ from ..._support.storage import read_bytes
 from ...files.pilots.observations import Observations, observations
 from ...files.pilots.stated import Stated, with_formula
 from ...files.tables import DataTable, Format, listed, read_table
-from ...models import GLM, ModelLike, as_model
+from ...models import GLM, ModelLike, as_glm
 from ...problem.factors import Factors
 from ...problem.terms import Terms, TermsLike
 from ..fitting import require_fittable
@@ -41,7 +41,7 @@ def read_source(
         return _from_statsmodels(data, model, terms, stated, layout)
     if model is None:
         raise InputError("name the model to fit, such as 'logit', 'poisson' or 'linear'")
-    fitted = as_model(model)
+    fitted = as_glm(model)
     kind = require_fittable(fitted)
     table = _table(data, stated, layout)
     stated = with_formula(stated, terms, table, factor_count)
@@ -54,8 +54,8 @@ def _from_statsmodels(
     result: Any, model: ModelLike | None, terms: TermsLike | None, stated: Stated, layout: Format
 ) -> Source:
     foreign = read_fit(result, stated.names)
-    if model is not None and as_model(model).name != foreign.model.name:
-        raise InputError(f"the GLM is a {foreign.model.name} fit, not {as_model(model).name}")
+    if model is not None and as_glm(model).name != foreign.model.name:
+        raise InputError(f"the GLM is a {foreign.model.name} fit, not {as_glm(model).name}")
     for_tables = {one.name: getattr(stated, one.name) for one in fields(stated)}
     del for_tables["names"]
     notes = unused_note(**for_tables, **layout._asdict(), terms=terms)

@@ -1,197 +1,239 @@
-"""The optimal weighted design: points and weights move together, and peaks join them.
+"""The default for approximate designs: points and weights move together, and peaks join them.
 
-A round climbs, merges points that have met, makes the weights exact, and looks for peaks of the
-sensitivity. A peak above the design's own level is a point that the design lacks. This is the
-vertex-direction method of Fedorov and Wynn, with the climbing doing most of its work.
+It is column generation, or the vertex-direction method of Fedorov and Wynn with its two weaknesses
+mended. The support points move, and the weights are optimal after every step. A round has
+
+1. a local search on all points and weights, after which points that have met are merged;
+2. Newton's method for the weights;
+3. a search for peaks of the sensitivity. They join the design, and step 2 follows again.
+
+It stops when no peak that it finds is more than the `tolerance` above the design's own level. By
+the equivalence theorem the log efficiency then lacks no more than that, unless a peak was missed.
+It also stops after four rounds without progress, or 25 in all.
 """
 
-from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..budget import Budget
-from ..general import support
-from ..general.local_search import FINE, ROUGH, Accuracy, climb, peaks
-from ..general.objective import DesignObjective, Evaluation, Support
-from ..protocols import Array
-from .newton import reweighed
+from ..general import candidates as candidate_sets
+from ..general.local_search import FINE, ROUGH, Accuracy, local_optima
+from ..general.merging import fewest_points, merged
+from ..general.objective import DesignObjective
+from ..general.support import Support
+from ..protocols import Array, Progress
+from .newton import best_weights
+from .peaks import MANY_PARAMETERS, SAME_POINT, Peaks, has_ridges, peaks_of
 
-AIM = 5e-8  # for the greatest sensitivity, relative to an optimum's
+TOLERANCE = 5e-8  # which leaves the checker room below its own 1e-6
+
 _ROUNDS = 25
-_PATIENCE = 4  # rounds without a better design
-_FAR, _GAIN = 5e-4, 1e-7
-_POINTS = 4  # for each parameter, at the start
-_CLOSE = 2e-3
-_TWINS = 0.03
-_READABLE = 40  # points; a longer list is no easier to read for losing a few
-_PEAK = Accuracy(1e-10, 60, 6)
-_SKETCH = Accuracy(1e-5, 25, 2)
+_PATIENCE = 4  # rounds
+_PROGRESS = 0.7  # the factor by which a round must shrink the gap
+# Among very many hills each search finds new ones, so the gap lags behind the value. While the gap
+# is wide, a rise in the value counts as progress too.
+_WIDE_GAP, _RISE = 5e-4, 1e-7
+
+_JOININGS = 5  # of peaks, in one round. They are cheap, and do most where the optimum is flat.
+_GAP_FOR_MOVING = 1e-4  # from which a local search does more than further peaks
+_TINY_WEIGHTS = 1e-3  # a gain below this times the squared gap shows that only those were needed
+_BATCHES = 8  # of joining points; Newton's cost is cubic in them
+_BATCH, _BATCH_PER_PARAMETER = 10, 2
+_SMOOTHING_ERROR = 1e-6  # a local search sees cuts and kinks smoothed, so it may lose a little
+
 _ROUND = FINE._replace(iterations=150, hessians=3)
-_LARGE = 15  # parameters
-_SPARE = 6  # tenths of a point for each entry of M
-_LONG = Accuracy(1e-13, 500, 1)
-_RIDGE_PEAK = _PEAK._replace(iterations=30)  # once on a ridge, a probe crawls and gains little
-_BATCHES = 8
-_JOININGS = 5  # in one round; they are cheap, and close the gap where the optimum is nearly flat
+_LEAST_TOLERANCE_WITHOUT_HESSIANS = 1e-5
+_LIGHT = 1e-4  # of an even share
+_TWINS = 0.03  # a coded distance
+_READABLE = 40  # points; a longer list is no easier to read for losing a few
+
+# The first design has several times the points of most optima, so that every hill gets one.
+_POINTS_PER_PARAMETER, _SPARE_POINTS, _ENTRIES_PER_POINT = 4, 8, 15
+_FIRST_MERGING = 0.02
+# Spare points spread along ridges, so that one long local search does the work of many rounds.
+_RIDGE_POINTS_PER_ENTRY, _MOST_RIDGE_POINTS = 0.6, 300
+_ALONG_RIDGES = Accuracy(gain=1e-13, iterations=500, rounds=1)
+_SKETCH = Accuracy(gain=1e-5, iterations=25, rounds=2)
+_SKETCH_STEPS, _SKETCH_MERGING, _SKETCH_CANDIDATES_PER_POINT = 8, 0.05, 15
 
 
-class Solved(NamedTuple):
-    """`gap` is what the solver's own search says that the log efficiency may lack."""
+@dataclass(frozen=True)
+class Solution:
+    """An approximate design, and how it was reached.
 
-    objective: (
-        DesignObjective  # conditioned, and for the worst case with the least favourable prior
-    )
+    Attributes:
+        objective: Conditioned, and for a maximin with the least favourable prior.
+        gap: What the solver's own search says that the log efficiency may lack.
+    """
+
+    objective: DesignObjective
     design: Support
     gap: float
+    history: list[Progress] = field(default_factory=list)
 
 
-def _has_ridges(objective: DesignObjective) -> bool:
-    """Whether to expect long, nearly level ridges in the sensitivity, rather than hills."""
-    count, size = objective.betas.shape
-    return size >= _LARGE and count == 1 and not objective.staged
+def first_design(
+    objective: DesignObjective, candidates: Array, rng: np.random.Generator, budget: Budget
+) -> Support:
+    """A design near the optimum, to start from."""
+    size = objective.model.size
+    count = _POINTS_PER_PARAMETER * size + _SPARE_POINTS + size**2 // _ENTRIES_PER_POINT
+    accuracy = ROUGH
+    if has_ridges(objective):
+        count = max(count, min(int(_RIDGE_POINTS_PER_ENTRY * size**2), _MOST_RIDGE_POINTS))
+        accuracy = _ALONG_RIDGES
+    design = candidate_sets.thinned(objective, candidates, count, rng)
+    if not objective.model.root.size:
+        objective = objective.conditioned(design)
+    return _moved(objective, design, accuracy, _FIRST_MERGING, budget)[1]
 
 
-def first_design(rough: DesignObjective, pool: Array, rng: np.random.Generator) -> Support:
-    """Weighted points near the optimum."""
-    size = rough.betas.shape[1]
-    count, accuracy = _POINTS * size + 8 + size**2 // 15, ROUGH
-    if _has_ridges(rough):
-        # Spare points spread along them, so that one long climb does the work of many rounds.
-        count, accuracy = max(count, min(_SPARE * size**2 // 10, 300)), _LONG
-    design = support.thinned(rough, pool, count, rng)
-    rough = rough if rough.root.size else rough.conditioned(design)
-    return _moved(rough, design, accuracy, 0.02)[1]
-
-
-def sketch(rough: DesignObjective, pool: Array, rng: np.random.Generator) -> Support:
+def sketch(objective: DesignObjective, candidates: Array, rng: np.random.Generator) -> Support:
     """A quick design on few points, within about a percent of the optimum."""
-    count = _POINTS * rough.betas.shape[1] + 8
-    if len(pool) <= support.SAMPLE and rough.space.groups == 1:  # else every point has its reason
-        pool = pool[rng.permutation(len(pool))[: 15 * count]]
-    design = support.thinned(rough, pool, count, rng, steps=8)
-    return _moved(rough.conditioned(design), design, _SKETCH, 0.05)[1]
+    count = _POINTS_PER_PARAMETER * objective.model.size + _SPARE_POINTS
+    # A sample that has zoomed in, or that covers several groups, needs all its points.
+    if len(candidates) <= candidate_sets.SAMPLE and objective.region.groups == 1:
+        order = rng.permutation(len(candidates))
+        candidates = candidates[order[: _SKETCH_CANDIDATES_PER_POINT * count]]
+    design = candidate_sets.thinned(objective, candidates, count, rng, _SKETCH_STEPS)
+    return _moved(objective.conditioned(design), design, _SKETCH, _SKETCH_MERGING, Budget())[1]
 
 
 def solve(
     objective: DesignObjective,
     start: Support,
-    pool: Array,
+    candidates: Array,
     rng: np.random.Generator,
-    aim: float = AIM,
-) -> Solved:
-    """From a good start, to within `aim` if that can be reached. Peaks are sought from `pool`."""
-    objective, design = reweighed(objective, start)
-    best, waited = Solved(objective, design, np.inf), 0
-    known = start.points  # one that loses its weight may be needed again
-    for done in range(_ROUNDS):
-        before, value = best.gap, objective.value(design)
-        if done or objective.betas.shape[1] < _LARGE:
-            higher, moved = reweighed(*_moved(objective, design, _ROUND, _CLOSE))
-            # A climb sees kinks and walls softened, so it can end below where it began.
-            gained = higher.value(moved) > objective.value(design) - 1e-6
-            if gained or objective.offsets is not None:
-                objective, design, known = higher, moved, moved.points
+    tolerance: float = TOLERANCE,
+    budget: Budget | None = None,
+) -> Solution:
+    """From a good start. The searches for peaks start from the `candidates`."""
+    return _ColumnGeneration(objective, start, candidates, rng, tolerance, budget or Budget()).run()
+
+
+class _ColumnGeneration:
+    def __init__(
+        self,
+        objective: DesignObjective,
+        start: Support,
+        candidates: Array,
+        rng: np.random.Generator,
+        tolerance: float,
+        budget: Budget,
+    ) -> None:
+        self._candidates, self._rng = candidates, rng
+        self._tolerance, self._budget = tolerance, budget
+        self._objective, self._design = self._reweighted(objective, start)
+        self._seen = start.points  # one that loses its weight may be needed again
+        self._best = Solution(self._objective, self._design, np.inf)
+        self._history: list[Progress] = []
+
+    def run(self) -> Solution:
+        rounds_without_progress = 0
+        for done in range(_ROUNDS):
+            gap_before, value_before = self._best.gap, self._value()
+            # A large start has just had a long local search.
+            if done or self._objective.model.size < MANY_PARAMETERS:
+                self._move_points()
+            self._add_peaks()
+
+            rising = self._best.gap > _WIDE_GAP and self._value() > value_before + _RISE
+            progress = rising or self._best.gap <= _PROGRESS * gap_before
+            rounds_without_progress = 0 if progress else rounds_without_progress + 1
+            if self._finished() or rounds_without_progress == _PATIENCE:
+                break
+        best = self._best
+        if self._tolerance <= TOLERANCE:  # a design that is to be shown, and not only compared with
+            best = self._without_twins(best)
+        design = fewest_points(best.objective, best.design)
+        return replace(best, design=design, history=self._history)
+
+    def _finished(self) -> bool:
+        return self._best.gap < self._tolerance or self._budget.spent()
+
+    def _value(self) -> float:
+        return self._objective.value(self._design)
+
+    def _reweighted(
+        self, objective: DesignObjective, design: Support
+    ) -> tuple[DesignObjective, Support]:
+        return best_weights(objective, design, self._tolerance / 500)
+
+    def _peaks(self, objective: DesignObjective, design: Support) -> Peaks:
+        return peaks_of(objective, design, self._candidates, self._rng, tolerance=self._tolerance)
+
+    def _move_points(self) -> None:
+        # The value is off by about the square of the gap.
+        gain = min(4 * self._tolerance**2, self._tolerance / 1000)
+        accuracy = _ROUND._replace(gain=gain)
+        if self._tolerance >= _LEAST_TOLERANCE_WITHOUT_HESSIANS:
+            accuracy = accuracy._replace(hessians=0)
+        moved = _moved(self._objective, self._design, accuracy, SAME_POINT, self._budget)
+        objective, design = self._reweighted(*moved)
+        if objective.is_maximin or objective.value(design) > self._value() - _SMOOTHING_ERROR:
+            self._objective, self._design, self._seen = objective, design, design.points
+
+    def _add_peaks(self) -> None:
         for _ in range(_JOININGS):
-            lacking, gap = missing_points(objective, design, pool, rng)
-            best = min(best, Solved(objective, design, gap), key=lambda one: one.gap)
-            if gap < aim:
-                break
-            known, unjoined = np.vstack([known, lacking]), objective.value(design)
-            objective, design = _reweighed_among(objective, design, known, gap / 10)
-            # So far off, climbing does more. But next to a singular design a tiny weight closes a
-            # wide gap, with next to no gain, and climbing would only drop that weight again.
-            if gap > 1e-4 and objective.value(design) - unjoined > 1e-3 * gap**2:
-                break
-        # Among very many hills each search finds new ones, so the gap lags behind the aim.
-        rising = best.gap > _FAR and objective.value(design) > value + _GAIN
-        waited = 0 if rising or best.gap <= 0.7 * before else waited + 1
-        if best.gap < aim or waited == _PATIENCE:
-            break
-    if aim <= AIM:  # a design that is to be shown, and not only compared with
-        best = _without_twins(best, pool, rng, aim)
-    return best._replace(design=support.fewest(best.objective, best.design))
+            peaks, value = self._peaks(self._objective, self._design), self._value()
+            self._record(value, peaks.gap)
+            if self._finished():
+                return
+            self._seen = np.vstack([self._seen, peaks.points])
+            self._join_the_most_sensitive(peaks.gap / 10)
+            # Next to a singular design a tiny weight closes a wide gap, with next to no gain. A
+            # local search would only drop that weight again.
+            gained = self._value() - value > _TINY_WEIGHTS * peaks.gap**2
+            if peaks.gap > _GAP_FOR_MOVING and gained:
+                return
 
+    def _record(self, value: float, gap: float) -> None:
+        if gap < self._best.gap:
+            self._best = Solution(self._objective, self._design, gap)
+        # A search may miss a peak, so an earlier bound is not kept.
+        self._history.append(Progress(len(self._history), value, value + gap))
 
-def _reweighed_among(
-    objective: DesignObjective, design: Support, points: Array, enough: float
-) -> tuple[DesignObjective, Support]:
-    """The most wanted of these points join, a few at a time, as Newton's cost is cubic in them."""
-    for _ in range(_BATCHES):
-        gradients = objective.at(design).gradients
-        level = objective.sensitivity(gradients, design.points) @ design.weights
-        excess = objective.sensitivity(gradients, points) - level
-        wanted = np.argsort(-excess)[: 10 + 2 * objective.betas.shape[1]]
-        if excess.max() <= enough * level:
-            break
-        wanted = wanted[excess[wanted] > 0.1 * enough * level]
-        objective, design = reweighed(objective, joined(design, points[wanted]))
-    return objective, design
+    def _join_the_most_sensitive(self, enough: float) -> None:
+        """Until no point that has been seen is more than `enough` above the design's level."""
+        batch = _BATCH + _BATCH_PER_PARAMETER * self._objective.model.size
+        for _ in range(_BATCHES):
+            objective, design = self._objective, self._design
+            gradients = objective.at(design).gradients
+            level = objective.sensitivity(gradients, design.points) @ design.weights
+            excess = objective.sensitivity(gradients, self._seen) / level - 1
+            if excess.max() <= enough:
+                return
+            wanted = np.argsort(-excess)[:batch]
+            wanted = wanted[excess[wanted] > enough / 10]
+            joined = design.with_points(self._seen[wanted])
+            self._objective, self._design = self._reweighted(objective, joined)
 
-
-def _without_twins(best: Solved, pool: Array, rng: np.random.Generator, aim: float) -> Solved:
-    """Where the optimum is nearly flat, two close points may share the work of one."""
-    single = support.merged(best.objective, best.design, _TWINS)
-    if not len(single.weights) < len(best.design.weights) <= _READABLE:
-        return best
-    objective, design = reweighed(*_moved(best.objective, single, FINE, _CLOSE))
-    gap = missing_points(objective, design, pool, rng)[1]
-    return Solved(objective, design, gap) if gap < max(aim, best.gap) else best
-
-
-def joined(design: Support, points: Array) -> Support:
-    """With these points too, as yet without weight."""
-    return design + Support(points, np.zeros(len(points)))
+    def _without_twins(self, best: Solution) -> Solution:
+        """Where the optimum is nearly flat, two close points may share the work of one."""
+        single = merged(best.objective, best.design, _TWINS)
+        if not len(single.weights) < len(best.design.weights) <= _READABLE:
+            return best
+        moved = _moved(best.objective, single, FINE, SAME_POINT, self._budget)
+        objective, design = self._reweighted(*moved)
+        gap = self._peaks(objective, design).gap
+        return Solution(objective, design, gap) if gap < max(self._tolerance, best.gap) else best
 
 
 def _moved(
-    objective: DesignObjective, design: Support, accuracy: Accuracy, radius: float
+    objective: DesignObjective, design: Support, accuracy: Accuracy, radius: float, budget: Budget
 ) -> tuple[DesignObjective, Support]:
+    """After a local search. Light points are dropped and near ones merged, if that costs little."""
     points, weights = design.points[None], design.weights[None]
-    end = climb(objective, points, weights, accuracy, Budget(), free_weights=True)
-    if objective.offsets is not None:
-        objective = replace(objective, prior=end.prior[0])
+    end = local_optima(objective, points, weights, accuracy, budget, free_weights=True)
+    if objective.is_maximin:
+        objective = replace(objective, prior=end.priors[0])
     design = Support(end.points[0], end.weights[0])
-    # Light points are dropped and near ones merged, unless the design turns out to need them.
+
     floor = objective.value(design) - 1e3 * max(accuracy.gain, 1e-8)
-    for least, near in ((1e-4 / len(design.weights), radius), (1e-12, 1e-6)):
-        tidy = support.tidied(objective, design, least, near)
-        if objective.value(tidy) >= floor - 10 * near**2:
+    boldly, cautiously = (_LIGHT / len(design.weights), radius), (1e-12, 1e-6)
+    for least_weight, distance in (boldly, cautiously):
+        tidy = merged(objective, design.above(least_weight), distance)
+        if objective.value(tidy) >= floor - 10 * distance**2:
             return objective, tidy
     return objective, design
-
-
-def missing_points(
-    objective: DesignObjective, design: Support, pool: Array, rng: np.random.Generator
-) -> tuple[Array, float]:
-    """The peaks of the sensitivity above the design's own level, and the gap that they show."""
-    slopes = objective.at(design)
-    points, gap = high_peaks(objective, slopes, design, pool, rng)
-    if objective.offsets is not None:
-        gap += float(np.vecdot(slopes.shares, slopes.each)[0] - slopes.each.min())
-    return points, gap
-
-
-def high_peaks(
-    objective: DesignObjective,
-    slopes: Evaluation,
-    design: Support,
-    pool: Array,
-    rng: np.random.Generator,
-) -> tuple[Array, float]:
-    """The same for the sensitivity that these `slopes` give, highest first."""
-    size = objective.betas.shape[1]
-    level = objective.sensitivity(slopes.gradients, design.points) @ design.weights
-    # High points mostly lie about the design's own. Chance lets the lower hills have their turn.
-    rates = objective.sensitivity(slopes.gradients, pool) / level
-    keys = 8 * np.log(np.clip(rates, 1e-300, 1)) + rng.gumbel(size=len(pool))
-    chosen = np.union1d(np.argsort(-keys)[: 20 + 5 * size], np.argsort(-rates)[:10])
-    accuracy = _RIDGE_PEAK if _has_ridges(objective) else _PEAK
-    height = partial(objective.sensitivity, slopes.gradients)
-    faces = objective.space.best_of_faces(height, len(objective.betas), rng)
-    found = peaks(objective, slopes, np.vstack([design.points, pool[chosen], faces]), accuracy)
-    excess = objective.sensitivity(slopes.gradients, found) - level
-    order = np.argsort(-excess)[: max(np.count_nonzero(excess > 0.01 * excess.max()), 1)]
-    first = np.unique(support.clusters(objective, found[order], _CLOSE), return_index=True)[1]
-    return found[order[np.sort(first)]], float(np.log1p(max(excess.max(), 0)))

@@ -1,5 +1,9 @@
 """The best weights on given points, by Newton's method.
 
+Each step maximises the objective's quadratic model among weights that are not negative, which is a
+nonnegative least-squares problem. It stops when the sensitivities at all points with weight agree
+to the `tolerance`, and no other point's is higher.
+
 A design's sensitivity is off at first order in the error of its weights. Once those are exact, it
 is off only at second order in the errors of the points. So this step decides the certificate.
 """
@@ -10,127 +14,151 @@ import numpy as np
 from scipy import linalg
 from scipy.optimize import nnls
 
-from ..general.matrices import forms, whiteners
-from ..general.objective import SHARPNESS, DesignObjective, Evaluation, Support
+from ..general.information import RunInformation
+from ..general.matrices import in_parts, whiteners
+from ..general.objective import MAXIMIN_SHARPNESS, DesignObjective, Evaluation
+from ..general.support import Support
 from ..protocols import Array
 
 _STEPS = 40
-_DONE = 1e-10  # the most that the sensitivities may differ, relative to their mean
-_PROBE = 1e-6  # the share by which a probe changes M in its own direction
-_FLOATS = 1_000_000
+_EXACT = 1e-10
+_LIGHT = 1e-4  # a lighter point's sensitivity may be too low, in proportion
+_NO_WEIGHT = 1e-12
+_GOOD_PROGRESS = 0.1  # the factor by which the error must fall, for a Hessian to serve again
+_STEP_LENGTHS = 0.3 ** np.arange(10)
+_ROUNDING = 1e-14  # of the objective
+_PROBE = 1e-6  # the share by which a difference changes M in its own direction
+_RIDGE = 1e-9  # on the Hessian's diagonal, as many weights may give the same information
+_STIFF = 100  # the weight of the row that keeps the sum at 1, over that of the others
 
 
-def reweighed(objective: DesignObjective, design: Support) -> tuple[DesignObjective, Support]:
-    """The design without the points that get no weight, and the objective with its new prior."""
-    points, weights = design
-    rows, intensities = objective.terms(points[None])
-    bend, last = None, np.inf
-    for _ in range(_STEPS):
-        information = objective.information(rows, intensities, weights[None])
-        slopes = objective.slopes(information)
-        rates = objective.free * (intensities * forms(slopes.gradients, rows)).sum(axis=1)[0]
-        excess = rates - rates @ weights
-        error = max(excess.max(), -(excess * np.minimum(1e4 * weights, 1)).min()) / (
-            rates @ weights
-        )
-        if objective.offsets is not None:
-            unfair = float(np.vecdot(slopes.shares, slopes.each)[0] - slopes.each.min())
-            if error < 0.1 * unfair:  # the weights are good enough for this π₀
-                objective = replace(objective, prior=slopes.shares[0])
-                continue
-            error = max(error, unfair)
-        if error < _DONE:
-            break
-        if bend is None or error > 0.1 * last:  # an old Hessian serves while it works well
-            bend = _bend(objective, information, slopes, rows, intensities)
-        last, step = error, _step(bend, excess, weights)
-        for length in 0.3 ** np.arange(10):
-            trial = weights + length * step
-            value = objective.slopes(objective.information(rows, intensities, trial[None])).value
-            if value >= slopes.value - 1e-14 * (1 + abs(slopes.value)):
-                weights = trial
-                break
-        else:
-            break
-    kept = weights > 1e-12
-    return objective, Support(points[kept], weights[kept] / weights[kept].sum())
+def best_weights(
+    objective: DesignObjective, design: Support, tolerance: float = _EXACT
+) -> tuple[DesignObjective, Support]:
+    """The design without the points that get no weight.
 
-
-def _bend(
-    objective: DesignObjective,
-    information: Array,
-    slopes: Evaluation,
-    rows: Array,
-    intensities: Array,
-) -> Array:
-    """An upper triangular U with UᵀU = −(the Hessian in the weights).
-
-    A little is added to its diagonal, as many weights may give the same information.
+    A maximin objective comes back with the least favourable prior as its π₀.
     """
-    if objective.determinant and objective.space.mirror is None:
-        # The second derivative of log det M in two weights is −(gᵢᵀM⁻¹gⱼ)².
-        size, shares = rows.shape[-1], slopes.shares.reshape(-1)
-        used = shares > 0
-        whitened = rows @ whiteners(information)[0, used].mT
-        images = np.sqrt(objective.free * intensities[0, used])[..., None] * whitened
-        scaled = images * shares[used, None, None] ** 0.25
-        parts = np.array_split(scaled, 1 + len(scaled) * rows.shape[1] ** 2 // _FLOATS)
-        hessian = -sum(((part @ part.mT) ** 2).sum(axis=0) for part in parts) / size
-        if objective.offsets is not None:  # the prior moves away from the values of β that gain
-            rates = np.vecdot(images, images) / size
-            rates -= rates.mean(axis=0)
-            hessian -= SHARPNESS * rates.T @ rates
-        scales = np.sqrt(1e-12 - hessian.diagonal())
-        return (
-            linalg.cholesky(1e-9 * np.eye(len(scales)) - hessian / np.outer(scales, scales))
-            * scales
-        )
-    hessian = _by_differences(objective, information, slopes, rows, intensities)
+    runs, weights = objective.model.at(design.points[None]), design.weights
+    curvature, last_error = None, np.inf
+    for _ in range(_STEPS):
+        information = objective.information(runs, weights[None])
+        now = objective.evaluate(information)
+        sensitivities = objective.free_share * runs.traces(now.gradients)[0].sum(axis=0)
+        level = sensitivities @ weights
+        excess = sensitivities - level
+        shortfall = -excess * np.minimum(weights / _LIGHT, 1)
+        error = max(excess.max(), shortfall.max()) / level
+        if objective.is_maximin:
+            if error < _GOOD_PROGRESS * now.above_the_least:  # the weights will do for this π₀
+                objective = replace(objective, prior=now.prior[0])
+                continue
+            error = max(error, now.above_the_least)
+        if error < tolerance:
+            break
+
+        if curvature is None or error > _GOOD_PROGRESS * last_error:
+            curvature = _negative_hessian(objective, design.points, runs, information, now)
+        last_error = error
+        step = _newton_step(curvature, excess, weights)
+        if (improved := _backtracked(objective, runs, weights, step, now.value[0])) is None:
+            break
+        weights = improved
+    return objective, Support(design.points, weights).above(_NO_WEIGHT)
+
+
+def _backtracked(
+    objective: DesignObjective, runs: RunInformation, weights: Array, step: Array, value: float
+) -> Array | None:
+    """The weights after the longest part of the step that does not lose; None if all do."""
+    for length in _STEP_LENGTHS:
+        trial = weights + length * step
+        reached = objective.evaluate(objective.information(runs, trial[None])).value[0]
+        if reached >= value - _ROUNDING * (1 + abs(value)):
+            return trial
+    return None
+
+
+def _negative_hessian(
+    objective: DesignObjective,
+    points: Array,
+    runs: RunInformation,
+    information: Array,
+    now: Evaluation,
+) -> Array:
+    """In the weights. It is positive semidefinite."""
+    if objective.is_d and objective.model.mirror is None:
+        return _for_d(objective, runs, information, now)
+    hessian = _by_differences(objective, points, runs, information, now)
+    # The error of the differences can make an eigenvalue negative.
     scales = np.sqrt(np.abs(hessian.diagonal()) + 1e-12)
-    values, axes = np.linalg.eigh(-(hessian + hessian.T) / (2 * np.outer(scales, scales)))
-    return linalg.qr(np.sqrt(np.abs(values) + 1e-9)[:, None] * axes.T * scales, mode="r")[0]
+    values, axes = np.linalg.eigh((hessian + hessian.T) / (2 * np.outer(scales, scales)))
+    root = scales[:, None] * axes * np.sqrt(np.abs(values))
+    return root @ root.T
+
+
+def _for_d(
+    objective: DesignObjective, runs: RunInformation, information: Array, now: Evaluation
+) -> Array:
+    """The second derivative of log det M in two weights is −tr(M⁻¹·Mᵢ·M⁻¹·Mⱼ)."""
+    prior, size, rank = now.prior.ravel(), objective.model.size, objective.model.rank
+    used = prior > 0
+    rows = runs.rows()[0, used]
+    count = rows.shape[1]
+    whitened = rows.reshape(len(rows), -1, size) @ whiteners(information)[0, used].mT
+    whitened *= np.sqrt(objective.free_share)
+
+    squares = np.zeros((count * rank, count * rank))
+    for part in in_parts(len(rows), squares.size):
+        products = whitened[part] @ whitened[part].mT
+        squares += np.tensordot(prior[used][part], products * products, axes=1)
+    curvature = squares.reshape(count, rank, count, rank).sum(axis=(1, 3)) / size
+    if objective.is_maximin:  # the prior moves away from the values of β that gain
+        gains = (whitened**2).reshape(len(rows), count, -1).sum(axis=-1) / size
+        gains -= gains.mean(axis=0)
+        curvature += MAXIMIN_SHARPNESS * gains.T @ gains
+    return curvature
 
 
 def _by_differences(
     objective: DesignObjective,
+    points: Array,
+    runs: RunInformation,
     information: Array,
-    slopes: Evaluation,
-    rows: Array,
-    intensities: Array,
+    now: Evaluation,
 ) -> Array:
     """Differences of the gradient give the Hessian for any criterion."""
-    count, whitener = rows.shape[1], whiteners(information)
-    leverages = (intensities * forms(whitener.mT @ whitener, rows)).max(axis=1)[0]
-    probes = _PROBE / (objective.free * leverages + 1e-6)
-    hessian, size = np.empty((count, count)), max(1, _FLOATS // information.size)
-    products = (rows[0, :, :, None] * rows[0, :, None, :]).reshape(count, -1)
-    for first in range(0, count, size):
-        part = slice(first, first + size)
-        masses = objective.free * probes[part, None] * intensities[0, :, part].T
-        added = masses[..., None, None] * products[part].reshape(-1, 1, *information.shape[2:])
-        change = objective.slopes(information + objective.mirrored(added)).gradients
-        change = (change - slopes.gradients).reshape(-1, products.shape[1])
-        rates = (change @ products.T).reshape(-1, *intensities.shape[1:]) * intensities
-        hessian[part] = objective.free * rates.sum(axis=1) / probes[part, None]
+    share, whitener = objective.free_share, whiteners(information)
+    leverages = share * runs.traces(whitener.mT @ whitener)[0].max(axis=0)
+    probes = _PROBE / (leverages + _PROBE)  # the weight that is added to each point in turn
+    hessian = np.empty((len(points), len(points)))
+    for part in in_parts(len(points), information.size + len(objective.prior) * len(points)):
+        each = objective.model.at(points[None, part]).each()[0]
+        added = objective.mirrored(share * probes[part, None, None, None] * each)
+        change = objective.evaluate(information + added).gradients - now.gradients
+        hessian[part] = share * runs.traces(change).sum(axis=1) / probes[part, None]
     return hessian
 
 
-def _step(bend: Array, excess: Array, weights: Array) -> Array:
-    """Newton's step. A point that has no weight and wants none is left out, which saves time."""
-    active = (weights > 0) | (excess > 0)
-    if not active.all():
-        bend = linalg.qr(bend[:, active], mode="r")[0][: np.count_nonzero(active)]
-    step = np.zeros(len(weights))
-    step[active] = _best_step(bend, excess[active], weights[active])
-    return step
+def _newton_step(curvature: Array, excess: Array, weights: Array) -> Array:
+    """With C = UᵀU, the quadratic model is greatest where U·w is nearest to U·w₀ + U⁻ᵀ·excess."""
+    # A point that has no weight and wants none is left out, which saves time.
+    (active,) = np.nonzero((weights > 0) | (excess > 0))
+    curvature = curvature[np.ix_(active, active)]
+    curvature += np.diag(_RIDGE * (curvature.diagonal() + 1e-12))
+    triangle = linalg.cholesky(curvature, check_finite=False)
 
-
-def _best_step(bend: Array, excess: Array, weights: Array) -> Array:
-    """The step that maximises the quadratic model among weights that are not negative."""
-    target = bend @ weights + linalg.solve_triangular(bend, excess, trans="T")
-    stiff = 100 * np.abs(bend).max()  # a heavy row keeps the sum at 1
-    rows = np.vstack([np.full(len(weights), stiff), bend])
-    new = linalg.lstsq(rows, np.append(stiff, target), lapack_driver="gelsy")[0]
+    # Often no weight reaches 0, and then Lagrange's multiplier for the sum gives the step.
+    both = np.column_stack([excess[active], np.ones(active.size)])
+    free, uniform = linalg.cho_solve((triangle, False), both, check_finite=False).T
+    new = weights[active] + free - uniform * free.sum() / uniform.sum()
     if new.min() < 0:
-        new = nnls(rows, np.append(stiff, target), maxiter=100 * len(weights))[0]
-    return new / new.sum() - weights
+        target = triangle @ weights[active]
+        target += linalg.solve_triangular(triangle, excess[active], trans="T", check_finite=False)
+        stiff = _STIFF * np.abs(triangle).max()
+        rows = np.vstack([np.full(active.size, stiff), triangle])
+        new = nnls(rows, np.append(stiff, target), maxiter=100 * active.size)[0]
+
+    step = np.zeros(len(weights))
+    step[active] = new / new.sum() - weights[active]
+    return step

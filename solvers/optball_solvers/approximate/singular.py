@@ -1,8 +1,8 @@
-"""Optima that may be singular, as those for one quantity often are.
+"""Optima that may be singular, as c-optimal designs often are.
 
-A small share ε of the weight is given to a fixed regular design. That keeps M regular, and the
-optimum under it is a witness whose bound is off by about ε² only. Then ε shrinks until the points
-sit where the quantity is estimable without it.
+A small share ε of the weight, the *ridge*, is given to a fixed regular design. That keeps M
+regular. The optimum under it has a sensitivity, and so certifies the singular optimum, to within
+about ε². Then ε shrinks, until the points sit where the quantity is estimable without it.
 """
 
 from dataclasses import replace
@@ -10,61 +10,63 @@ from dataclasses import replace
 import numpy as np
 
 from ..budget import Budget
-from ..general import support
-from ..general.local_search import FINE, climb
-from ..general.objective import DesignObjective, Support
+from ..general.candidates import thinned
+from ..general.local_search import FINE, local_optima
+from ..general.merging import merged
+from ..general.objective import DesignObjective
+from ..general.support import Support
 from ..protocols import Array
 from . import free_points
 
-WITNESS = 2e-5
-LAST = (1e-7, 1e-9, 1e-11)
-_LIGHT = 1e-3  # of an even share; a lighter point may be there only because of ε
+_FIRST_RIDGE, _FIRST_TOLERANCE = 1e-3, 1e-4  # an easier problem, whose optimum is a good start
+_CERTIFYING_RIDGE = 2e-5
+FINAL_RIDGES = (1e-7, 1e-9, 1e-11)
+_LIGHT = 1e-3  # of an even share; a lighter point may be there only because of the ridge
+_MERGING = 1e-2
 
 
-def ridged(objective: DesignObjective, regular: Support, share: float) -> DesignObjective:
+def with_ridge(objective: DesignObjective, regular: Support, share: float) -> DesignObjective:
     """With this share given to `regular`, beside any runs that are fixed already."""
-    added = regular._replace(weights=share * objective.free * regular.weights)
-    return replace(objective, fixed=added if objective.fixed is None else added + objective.fixed)
+    ridge = regular.scaled(share * objective.free_share)
+    fixed = ridge if objective.fixed is None else ridge.followed_by(objective.fixed)
+    return replace(objective, fixed=fixed)
 
 
-def whole(objective: DesignObjective, design: Support) -> Support:
-    """The design with the fixed runs."""
-    if objective.fixed is None:
-        return design
-    return design._replace(weights=objective.free * design.weights) + objective.fixed
-
-
-def regular_design(objective: DesignObjective, pool: Array, rng: np.random.Generator) -> Support:
+def regular_design(
+    objective: DesignObjective, candidates: Array, rng: np.random.Generator
+) -> Support:
     """A fair design for all the parameters."""
-    for_all = replace(objective, determinant=True, offsets=None, fixed=None)
-    return support.thinned(for_all, pool, 2 * objective.betas.shape[1], rng)
+    return thinned(objective.for_all_parameters(), candidates, 2 * objective.model.size, rng)
 
 
-def witness(
+def solve_with_ridge(
     objective: DesignObjective,
     regular: Support,
     start: Support,
-    pool: Array,
+    candidates: Array,
     rng: np.random.Generator,
-) -> free_points.Solved:
-    for share, aim in ((1e-3, 1e-4), (WITNESS, free_points.AIM)):
-        solved = free_points.solve(ridged(objective, regular, share), start, pool, rng, aim)
-        objective, start = replace(objective, prior=solved.objective.prior), solved.design
-    return solved
+    tolerance: float,
+    budget: Budget,
+) -> free_points.Solution:
+    """The design that, with its ridge, is the dual certificate of the singular optimum."""
+    for share, gap in ((_FIRST_RIDGE, _FIRST_TOLERANCE), (_CERTIFYING_RIDGE, 0.0)):
+        ridged = with_ridge(objective, regular, share)
+        solution = free_points.solve(ridged, start, candidates, rng, max(gap, tolerance), budget)
+        objective, start = replace(objective, prior=solution.objective.prior), solution.design
+    return solution
 
 
-def finished(objective: DesignObjective, regular: Support, design: Support) -> list[Support]:
-    """Designs of which the first that is estimable and good enough should be taken."""
+def without_ridge(objective: DesignObjective, regular: Support, design: Support) -> list[Support]:
+    """Designs, simplest first. The first that is estimable and good enough should be taken."""
     found = []
-    for least in (_LIGHT / len(design.weights), 0.0):
-        tidy = support.tidied(objective, design, least, 1e-2)
-        for share in LAST:
-            stage = ridged(objective, regular, share)
-            end = climb(
-                stage, tidy.points[None], tidy.weights[None], FINE, Budget(), free_weights=True
-            )
+    for least_weight in (_LIGHT / len(design.weights), 0.0):
+        tidy = merged(objective, design.above(least_weight), _MERGING)
+        for share in FINAL_RIDGES:
+            ridged = with_ridge(objective, regular, share)
+            points, weights = tidy.points[None], tidy.weights[None]
+            end = local_optima(ridged, points, weights, FINE, Budget(), free_weights=True)
             tidy = Support(end.points[0], end.weights[0])
-            if share == LAST[0]:
-                regularised = whole(stage, tidy)
+            if share == FINAL_RIDGES[0]:
+                surely_estimable = ridged.with_fixed(tidy)
         found.append(tidy)
-    return [*found, design, regularised]
+    return [*found, design, surely_estimable]

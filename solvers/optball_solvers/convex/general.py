@@ -11,41 +11,47 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ..approximate.free_points import high_peaks, missing_points
-from ..approximate.newton import reweighed
-from ..general import support
-from ..general.objective import DesignObjective, Evaluation, Support
+from ..approximate.newton import best_weights
+from ..approximate.peaks import peaks_of
+from ..general.merging import merged
+from ..general.objective import DesignObjective, Evaluation
+from ..general.support import Support
 from ..protocols import Array, Block, SolverFailure
 from .solve import Weights, design_constraints, solve
 
-_ROUNDS = 30
+_ROUNDS, _PATIENCE = 30, 4
+_PROGRESS = 0.8  # the factor by which a round must shrink the gap
+_NEAR = 1e-3  # a gap from which the support is right, and only the weights lack digits
+_SINGULAR_SLACK = 0.3
+_SPARE, _SPARE_PER_POINT = 20, 3  # candidates without weight that stay for the next round
 _RADII = (0.1, 0.02, 0.002)  # within which candidates may share the weight of one point
 _WORST = "optball_worst_case"  # the attribute of the level that holds its constraint
 
 
 def candidate_model(objective: DesignObjective, points: Array, shift: float = 0.0) -> cp.Problem:
-    """The objective is p·(the aim) + shift. Each β has a matrix variable of its own."""
-    (rows,), (intensities,) = objective.terms(points[None])
-    size = rows.shape[1]
-    i, j = np.triu_indices(size)
-    contributions = (intensities.T[..., None] * (rows[:, i] * rows[:, j])[:, None]).reshape(
-        len(rows), -1
-    )
-    weights, entries, values, needed = cp.Variable(len(points), name="weights"), [], [], []
-    for index, log_scale in enumerate(objective.log_scales):
-        m = cp.Variable((size, size), symmetric=True, name=f"information_{index}")
-        value, more = objective.criterion.concave_log(Block(m, objective.root, 1, log_scale), index)
-        entries.append(m[i, j])
+    """It maximises p·(the objective) + shift. Each β has a matrix variable of its own."""
+    model = objective.model
+    upper = np.triu_indices(model.size)
+    contributions = model.at(points[None]).each()[0][:, :, *upper].reshape(len(points), -1)
+    weights = cp.Variable(len(points), name="weights")
+
+    entries, values, constraints = [], [], []
+    for index, log_scale in enumerate(model.log_scales):
+        matrix = cp.Variable((model.size,) * 2, symmetric=True, name=f"information_{index}")
+        block = Block(matrix, model.root, 1, log_scale)
+        value, needed = objective.criterion.concave_log(block, index)
+        entries.append(matrix[upper])
         values.append(value)
-        needed += more
+        constraints += needed
+
     if objective.offsets is None:
-        aim = objective.prior @ cp.hstack(values)
+        value = objective.prior @ cp.hstack(values)
     else:
-        aim = cp.Variable(name="worst")
-        needed.insert(0, aim <= cp.hstack(values) - objective.offsets)
-        setattr(aim, _WORST, needed[0])
+        value = cp.Variable(name="worst")
+        constraints.insert(0, value <= cp.hstack(values) - objective.offsets)
+        setattr(value, _WORST, constraints[0])
     design = design_constraints(weights, cp.hstack(entries), contributions)
-    return cp.Problem(cp.Maximize(size * aim + shift), design + needed)
+    return cp.Problem(cp.Maximize(model.size * value + shift), design + constraints)
 
 
 def worst_case_duals(model: cp.Problem) -> Array | None:
@@ -68,17 +74,18 @@ class Refined(NamedTuple):
 def refine(
     objective: DesignObjective,
     candidates: Array,
-    pool: Array,
-    aim: float,
+    sample: Array,
+    tolerance: float,
     options: Mapping[str, Any] | None,
     *,
     regular: bool,
 ) -> Refined:
-    """Until the gap is below `aim`, or stalls. A `regular` optimum gets a last Newton correction.
+    """Until the gap is below the tolerance, or stalls. Peaks are sought from the `sample`.
 
-    An interior-point solver gives the weights to about 1e-5, which a certificate would notice.
+    An interior-point solver gives the weights to about 1e-5, which a certificate would notice. So
+    a `regular` optimum gets a last Newton correction.
     """
-    rng, best, waited = np.random.default_rng(0), None, 0
+    rng, best, stalled = np.random.default_rng(0), None, 0
     for _ in range(_ROUNDS):
         model = candidate_model(objective, candidates)
         try:
@@ -90,30 +97,42 @@ def refine(
         kept, prior = solution.support(), worst_case_duals(model)
         design = Support(candidates[kept], solution.weights[kept] / solution.weights[kept].sum())
         objective = objective if prior is None else replace(objective, prior=prior)
-        new, gap = high_peaks(objective, _from_duals(objective, solution), design, pool, rng)
-        means = [support.merged(objective, design, radius) for radius in _RADII]
-        if regular and gap < 1e-3:
-            corrected = [reweighed(objective, one) for one in means]
+        duals = _from_duals(objective, solution)
+        new, gap = peaks_of(objective, design, sample, rng, evaluation=duals)
+
+        merged_designs = [merged(objective, design, radius) for radius in _RADII]
+        if regular and gap < _NEAR:
+            corrected = [best_weights(objective, one) for one in merged_designs]
             objective, design = max(corrected, key=lambda pair: round(pair[0].value(pair[1]), 9))
-            more, gap = missing_points(objective, design, pool, rng)
+            more, gap = peaks_of(objective, design, sample, rng)
             new = np.vstack([new, more])
-        waited = waited + 1 if best and gap > 0.8 * best.gap else 0
+
+        stalled = stalled + 1 if best and gap > _PROGRESS * best.gap else 0
         if best is None or gap < best.gap:
             best = Refined(design, candidates, solution, objective.prior, gap)
-        if gap < aim or waited == 4 or solution.status != "converged":
+        if gap < tolerance or stalled == _PATIENCE or solution.status != "converged":
             break
-        close = np.count_nonzero(solution.slack < max(3 * gap, 1e-3 if regular else 0.3))
-        near = candidates[np.argsort(solution.slack)[:close]]
-        parts = [candidates[kept], near[: 3 * kept.sum() + 20], new, *(one.points for one in means)]
-        candidates = np.vstack(parts)
+        old = _worth_keeping(candidates, solution, gap, regular)
+        candidates = np.vstack([old, new, *(one.points for one in merged_designs)])
         candidates = candidates[np.unique(candidates.round(7), axis=0, return_index=True)[1]]
     assert best is not None
     return best
 
 
+def _worth_keeping(candidates: Array, solution: Weights, gap: float, regular: bool) -> Array:
+    """The support, and the candidates whose sensitivity is nearly as high.
+
+    The dual of a singular optimum is not unique, and it takes many candidates to pin it down.
+    """
+    kept, slack = solution.support(), max(3 * gap, _NEAR if regular else _SINGULAR_SLACK)
+    count = min(np.count_nonzero(solution.slack < slack), _SPARE_PER_POINT * kept.sum() + _SPARE)
+    return np.vstack([candidates[kept], candidates[np.argsort(solution.slack)[:count]]])
+
+
 def _from_duals(objective: DesignObjective, solution: Weights) -> Evaluation:
-    size = len(objective.root)
-    upper = np.zeros((1, len(objective.betas), size, size))
-    upper[0][:, *np.triu_indices(size)] = solution.prices.reshape(len(objective.betas), -1)
+    """The duals of the information's entries, as the objective's gradients."""
+    size, betas = objective.model.size, len(objective.prior)
+    upper = np.zeros((1, betas, size, size))
+    upper[0][:, *np.triu_indices(size)] = solution.prices.reshape(betas, -1)
     gradients = (upper + upper.mT) / 2 * np.sign(np.trace(upper, axis1=2, axis2=3).sum())
     return Evaluation(np.empty(0), gradients, objective.prior, np.empty(0))

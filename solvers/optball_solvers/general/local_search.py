@@ -1,12 +1,14 @@
-"""Moving the points of a batch of designs uphill, and their weights if those are free.
+"""Local search: L-BFGS on the points of a batch of designs, and on their weights if those are free.
 
-L-BFGS knows no constraints, so charts remove them. The ball is the shadow of a sphere in one more
-dimension, the cube is the sine of free angles, and weights are the squares of a unit vector. Walls
-get an augmented Lagrangian (Nocedal and Wright, section 17.4), so the climb goes in rounds, and
-between rounds the multipliers are corrected.
+`charts` keeps the points in the ball or the cube. Three things are not smooth: cuts, a maximin,
+and a kink in the intensity. Each is replaced by a smooth stand-in, so the search goes in rounds.
+Between rounds the multipliers are updated, and the kink is made sharper.
+
+A round ends when L-BFGS promises less than the `gain` that is asked for. The search ends when a
+round at that accuracy leaves the multipliers all but unchanged, or after its `rounds`.
 """
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,35 +17,58 @@ import numpy as np
 from ..budget import Budget
 from ..lbfgs import maximize
 from ..protocols import Array, Indices
+from .charts import Variables, chart_of
 from .objective import DesignObjective, Evaluation
+from .penalty import CutPenalty
 from .preconditioning import maximize_finely
 
-_OFF_THE_EDGE = 1e-4  # on the boundary itself a chart is level, and a point could never leave it
-_HESSIAN_WORK = 2e6  # multiplications
-_FIRST_PENALTY, _GROWTH, _MOST_GROWTH = 40.0, 3.0, 75.0
+_BASE_STIFFNESS = 4.0  # the curvature of a log sensitivity under a constant intensity, roughly
+_AFFORDABLE_HESSIAN = 2e6  # multiplications
+_BETAS_PER_OVERHEAD = 8  # values of β that cost as much as the rest of an evaluation
+
+# Multipliers that are still far off do not repay a fine search, so early rounds ask for less gain.
+_FIRST_GAIN, _GAIN_PER_ROUND = 1e-6, 0.003
+_FIRST_SMOOTHING, _SMOOTHING_PER_ROUND = 0.03, 0.2  # of a kink, in the predictor
+_SETTLED = 1e-4  # of the gain; a distance costs the objective about its square
+_DISTANCE_PER_PRIOR = 0.01  # a change in the least favourable prior, as such a distance
+
+# Too soft a penalty lets a point through a cut, to come back on another hill of the sensitivity.
+_LEAST_PENALTY = 40.0
+_PENALTY_PER_SQUARED_SLOPE = 10.0
+_STEEP_QUANTILE, _STEEPEST = 0.9, 1e4
+_SAMPLED_DESIGNS = 8
 
 
 class Accuracy(NamedTuple):
-    gain: float  # in the aim, below which a climb ends
+    """When a local search stops.
+
+    Attributes:
+        gain: In the objective, below which a step is not worth taking.
+        iterations: The most evaluations in one round.
+        rounds: The most updates of the multipliers.
+        hessians: How many a single small design may use in place of those iterations.
+    """
+
+    gain: float
     iterations: int
-    rounds: int  # of the multipliers
-    hessians: int = 0  # that one design may use in place of those iterations, if they are cheap
+    rounds: int
+    hessians: int = 0
 
 
-ROUGH = Accuracy(1e-7, 100, 3)
-FINE = Accuracy(1e-14, 700, 9, 6)
+ROUGH = Accuracy(gain=1e-7, iterations=100, rounds=3)
+FINE = Accuracy(gain=1e-14, iterations=700, rounds=9, hessians=6)
 
 
-class Climbed(NamedTuple):
-    """`values` are those of the augmented aim, which is what the designs tend to."""
+class LocalOptima(NamedTuple):
+    """`values` are those of the smooth stand-in, which is what the designs tend to."""
 
     points: Array
     weights: Array
     values: Array
-    prior: Array
+    priors: Array  # for a maximin objective, each design's least favourable one
 
 
-def climb(
+def local_optima(
     objective: DesignObjective,
     points: Array,
     weights: Array,
@@ -51,160 +76,159 @@ def climb(
     budget: Budget,
     *,
     free_weights: bool = False,
-) -> Climbed:
-    """Local maxima of the aim, from points[design, point] and weights[design, point]."""
-    return _Ascent(objective, points, weights, free_weights, None).run(accuracy, budget)
+) -> LocalOptima:
+    """From points[design, point] and weights[design, point]."""
+    return _DesignSearch(objective, points, weights, free_weights).run(accuracy, budget)
 
 
-def peaks(
-    objective: DesignObjective, slopes: Evaluation, starts: Array, accuracy: Accuracy
+def local_peaks(
+    objective: DesignObjective,
+    evaluation: Evaluation,
+    starts: Array,
+    accuracy: Accuracy,
+    budget: Budget,
 ) -> Array:
     """Local maxima of one design's sensitivity, one from each start."""
-    ascent = _Ascent(objective, starts[:, None], np.ones((len(starts), 1)), False, slopes)
-    return ascent.run(accuracy, Budget()).points[:, 0]
+    return _PeakSearch(objective, evaluation, starts).run(accuracy, budget).points[:, 0]
 
 
-class _Ascent:
-    """With `slopes`, each design is one probe, and its value is the log of its sensitivity."""
-
+class _LocalSearch(ABC):
     def __init__(
-        self,
-        objective: DesignObjective,
-        points: Array,
-        weights: Array,
-        free_weights: bool,
-        slopes: Evaluation | None,
+        self, objective: DesignObjective, points: Array, weights: Array, free_weights: bool
     ) -> None:
-        self._objective, self._space, self._slopes = objective, objective.space, slopes
-        self._groups, self._weights, self._free = points[..., -1:], weights, free_weights
-        self._stiffness = _stiffness(objective, points, weights)
-        # A point bends the aim in proportion to its weight, so this makes all alike.
-        self._scale = (self._stiffness * np.maximum(weights, 0.1 / weights.shape[1])) ** -0.5
-        self._scale = self._scale[..., None]
-        self._size = weights.shape[1] ** 0.5  # the parameters' unit, so that a step of 1 is large
-        start = (self._lifted(points[..., :-1]) / self._scale).reshape(len(points), -1)
-        self._start = self._size * (np.hstack([start, 2 * weights**0.5]) if free_weights else start)
-        self._pulls = np.zeros((*weights.shape, self._space.constraint_count))
-        self._worst = objective.offsets is not None and slopes is None
-        self._prior = np.tile(objective.prior, (len(points) if self._worst else 1, 1))
-        self._penalty = self._first_penalty(points) if self._space.constraint_count else 0.0
-        self._most_penalty = _MOST_GROWTH * self._penalty
+        self._objective, self._shape = objective, weights.shape
+        self._priors = np.tile(objective.prior, (len(points) if objective.is_maximin else 1, 1))
+        region = objective.region
+        stiffness = _BASE_STIFFNESS + objective.model.stiffness(points, weights, objective.prior)
+        self._variables = Variables(chart_of(region), points, weights, stiffness, free_weights)
+        self._penalty = None
+        if region.cut_count:
+            least = _LEAST_PENALTY * np.sqrt(np.median(stiffness))
+            penalty = max(least, self._penalty_for_the_hills(points, weights))
+            self._penalty = CutPenalty(region, weights.shape, penalty)
 
-    def _first_penalty(self, points: Array) -> float:
-        """Too soft a wall lets a point through, to come back on another hill.
+    @abstractmethod
+    def _evaluate(
+        self, points: Array, weights: Array, which: Indices
+    ) -> tuple[Array, Array, Array]:
+        """The values, their derivatives in the weights, and the gradients of those in u."""
 
-        How fast the sensitivity changes gives the size of the hills, which cuts can make small.
-        """
-        if self._slopes is None:
-            _, rates, by_u = self._objective(points[:8], self._weights[:8])
-        else:
-            _, rates, by_u = self._objective(points.swapaxes(0, 1), None, slopes=self._slopes)
-        steepness = np.quantile(np.linalg.norm(by_u, axis=-1) / np.maximum(rates, 1), 0.9)
-        return max(_FIRST_PENALTY * self._stiffness**0.5, 10 * min(float(steepness), 1e4) ** 2)
+    @abstractmethod
+    def _log_slopes(self, points: Array, weights: Array) -> Array:
+        """The gradients of the log sensitivity at some of the points."""
 
-    def run(self, accuracy: Accuracy, budget: Budget) -> Climbed:
-        objective, parameters = self._objective, self._start
-        staged = self._space.constraint_count or self._worst or objective.intensity.kinks
-        gain, everyone = accuracy.gain * self._size**2, np.arange(len(parameters))
-        for done in range(accuracy.rounds if staged else 1):
-            if objective.intensity.kinks:
-                self._objective = replace(objective, softness=0.03 * 0.2**done)
-            # Multipliers that are still far off do not repay a fine climb.
-            enough = max(gain, 1e-6 * 0.003**done * self._size**2) if staged else gain
-            parameters, values = self._maximize(parameters, enough, accuracy, budget)
-            points, weights, _ = self._design(parameters, everyone)
-            unsettled = self._correct(points, weights) if staged else 0.0
-            if budget.stopped or (enough == gain and unsettled**2 < 1e-4 * accuracy.gain):
+    def _update_priors(self, points: Array, weights: Array) -> float:
+        """Returns how much they have changed."""
+        return 0.0
+
+    @property
+    def _in_rounds(self) -> bool:
+        return self._objective.needs_rounds
+
+    def _penalty_for_the_hills(self, points: Array, weights: Array) -> float:
+        """How fast the sensitivity changes gives the size of its hills. Cuts can shrink them."""
+        slopes = np.linalg.norm(self._log_slopes(points, weights), axis=-1)
+        steep = min(float(np.quantile(slopes, _STEEP_QUANTILE)), _STEEPEST)
+        return _PENALTY_PER_SQUARED_SLOPE * steep**2
+
+    def run(self, accuracy: Accuracy, budget: Budget) -> LocalOptima:
+        objective, variables = self._objective, self._variables.start
+        everyone = np.arange(len(variables))
+        for done in range(accuracy.rounds if self._in_rounds else 1):
+            gain, distance = accuracy.gain, 0.0
+            if self._in_rounds:
+                gain = max(gain, _FIRST_GAIN * _GAIN_PER_ROUND**done)
+            if objective.model.has_kinks:
+                distance = _FIRST_SMOOTHING * _SMOOTHING_PER_ROUND**done
+                self._objective = replace(objective, model=objective.model.smoothed(distance))
+
+            variables, values = self._maximize(variables, gain, accuracy, budget)
+            points, weights, _ = self._variables.designs(variables, everyone)
+
+            if self._penalty is not None:
+                distance = max(distance, self._penalty.update(points, weights))
+            distance = max(distance, _DISTANCE_PER_PRIOR * self._update_priors(points, weights))
+            if budget.stopped or (gain == accuracy.gain and distance**2 < _SETTLED * gain):
                 break
-        return Climbed(self._space.inside(points), weights, values / self._size**2, self._prior)
+        return LocalOptima(objective.region.inside(points), weights, values, self._priors)
 
     def _maximize(
         self, start: Array, gain: float, accuracy: Accuracy, budget: Budget
     ) -> tuple[Array, Array]:
-        work = start.size * self._weights.size * self._objective.root.size
-        work += work * len(self._objective.betas) // 8
-        if accuracy.hessians and len(start) == 1 and work < _HESSIAN_WORK:
-            return maximize_finely(
-                self._function, start, gain=gain, hessians=accuracy.hessians, budget=budget
+        scale, model = self._variables.unit**2, self._objective.model
+        evaluation = self._shape[1] * model.size**2 * (1 + len(model.betas) / _BETAS_PER_OVERHEAD)
+        if accuracy.hessians and len(start) == 1 and start.size * evaluation < _AFFORDABLE_HESSIAN:
+            end, values = maximize_finely(
+                self._function, start, gain=scale * gain, hessians=accuracy.hessians, budget=budget
             )
-        iterations = accuracy.iterations
-        return maximize(self._function, start, gain=gain, iterations=iterations, budget=budget)
-
-    def _correct(self, points: Array, weights: Array) -> float:
-        """Correct the multipliers, and say by how much the designs were still off."""
-        unsettled = self._objective.softness
-        if self._space.constraint_count:
-            walls = self._space.walls(points[..., :-1])[0]
-            pulls = np.maximum(self._pulls + self._penalty * walls, 0)
-            change = np.abs(pulls - self._pulls) * weights[..., None] * weights.shape[1]
-            unsettled, self._pulls = max(unsettled, change.max() / self._penalty), pulls
-            self._penalty = min(_GROWTH * self._penalty, self._most_penalty)
-        if self._worst:
-            shares = self._objective(points, weights, self._prior)[0].shares
-            unsettled, self._prior = (
-                max(unsettled, np.abs(shares - self._prior).max() / 100),
-                shares,
-            )
-        return unsettled
-
-    def _function(self, parameters: Array, index: Indices) -> tuple[Array, Array]:
-        points, weights, pullback = self._design(parameters, index)
-        if self._slopes is None:
-            prior = self._prior[index] if self._worst else None
-            slopes, by_weight, by_u = self._objective(points, weights, prior)
-            value = slopes.value
         else:
-            _, rates, by_u = self._objective(points.swapaxes(0, 1), None, slopes=self._slopes)
-            by_weight = np.maximum(rates.T, 1e-100)
-            value, by_u = np.log(by_weight[:, 0]), by_u.swapaxes(0, 1) / by_weight[..., None]
-        if self._space.constraint_count:
-            (walls, normals), pulls = self._space.walls(points[..., :-1]), self._pulls[index]
-            force = np.maximum(pulls + self._penalty * walls, 0)
-            cost = (force**2 - pulls**2).sum(axis=-1) / (2 * self._penalty)
-            value, by_weight = value - np.vecdot(weights, cost), by_weight - cost
-            by_u = by_u - (force[..., None] * normals).sum(axis=-2)
-        return self._size**2 * value, self._size * pullback(by_u * weights[..., None], by_weight)
+            end, values = maximize(
+                self._function,
+                start,
+                gain=scale * gain,
+                iterations=accuracy.iterations,
+                budget=budget,
+            )
+        return end, values / scale
 
-    def _lifted(self, u: Array) -> Array:
-        if not self._space.round:
-            return np.arcsin(np.clip(u, -1 + _OFF_THE_EDGE**2, 1 - _OFF_THE_EDGE**2))
-        rest = np.sqrt(np.maximum(1 - np.vecdot(u, u), _OFF_THE_EDGE**2))
-        return np.concatenate([u, rest[..., None]], axis=-1)
-
-    def _design(
-        self, parameters: Array, index: Indices
-    ) -> tuple[Array, Array, Callable[[Array, Array], Array]]:
-        """The points and weights, and the function that pulls gradients in them back."""
-        count, scale, weights = self._weights.shape[1], self._scale[index], self._weights[index]
-        parameters = parameters / self._size
-        if self._free:
-            parameters, roots = parameters[:, :-count], parameters[:, -count:]
-            total = np.vecdot(roots, roots)[:, None]
-            weights = roots**2 / total
-        y = parameters.reshape(len(index), count, -1) * scale
-        if self._space.round:
-            length = np.sqrt(np.vecdot(y, y))[..., None]
-            y = y / length
-        u = y[..., :-1] if self._space.round else np.sin(y)
-
-        def pullback(by_u: Array, by_weight: Array) -> Array:
-            if self._space.round:
-                by_y = y * -np.vecdot(by_u, u)[..., None]
-                by_y[..., :-1] += by_u
-                by_y *= scale / length
-            else:
-                by_y = by_u * np.cos(y) * scale
-            by_y = by_y.reshape(len(index), -1)
-            if not self._free:
-                return by_y
-            excess = by_weight - np.vecdot(by_weight, weights)[:, None]
-            return np.hstack([by_y, 2 * roots * excess / total])
-
-        return np.concatenate([u, self._groups[index]], axis=-1), weights, pullback
+    def _function(self, variables: Array, which: Indices) -> tuple[Array, Array]:
+        points, weights, pullback = self._variables.designs(variables, which)
+        values, by_weight, by_point = self._evaluate(points, weights, which)
+        if self._penalty is not None:
+            costs, cost_gradients = self._penalty.costs(points, which)
+            values = values - np.vecdot(weights, costs)
+            by_weight, by_point = by_weight - costs, by_point - cost_gradients
+        scale = self._variables.unit**2
+        return scale * values, scale * pullback(by_point * weights[..., None], by_weight)
 
 
-def _stiffness(objective: DesignObjective, points: Array, weights: Array) -> float:
-    """About how sharply a point's log sensitivity bends, from how fast its predictor changes."""
-    rows, pullback = objective.space.rows_and_pullback(points[:8])
-    rates = pullback(np.broadcast_to(objective.prior @ np.abs(objective.betas), rows.shape))
-    return 4 + float(np.vecdot(weights[:8], np.vecdot(rates, rates)).mean()) / 20
+class _DesignSearch(_LocalSearch):
+    def _evaluate(
+        self, points: Array, weights: Array, which: Indices
+    ) -> tuple[Array, Array, Array]:
+        objective = self._objective
+        runs = objective.model.at(points)
+        centers = self._priors[which] if objective.is_maximin else None
+        evaluation = objective.evaluate(objective.information(runs, weights), centers)
+        return evaluation.value, *objective.sensitivity_and_gradient(runs, evaluation.gradients)
+
+    def _log_slopes(self, points: Array, weights: Array) -> Array:
+        which = np.arange(min(len(points), _SAMPLED_DESIGNS))
+        _, sensitivities, gradients = self._evaluate(points[which], weights[which], which)
+        return gradients / np.maximum(sensitivities, 1)[..., None]
+
+    def _update_priors(self, points: Array, weights: Array) -> float:
+        objective, before = self._objective, self._priors
+        if not objective.is_maximin:
+            return 0.0
+        information = objective.information(objective.model.at(points), weights)
+        self._priors = objective.evaluate(information, before).prior
+        return float(np.abs(self._priors - before).max())
+
+
+class _PeakSearch(_LocalSearch):
+    """Each start counts as a design of one point, whose value is the log of its sensitivity."""
+
+    def __init__(self, objective: DesignObjective, evaluation: Evaluation, starts: Array) -> None:
+        self._gradients = evaluation.gradients
+        super().__init__(objective, starts[:, None], np.ones((len(starts), 1)), free_weights=False)
+
+    @property
+    def _in_rounds(self) -> bool:
+        return bool(self._objective.region.cut_count or self._objective.model.has_kinks)
+
+    def _sensitivities(self, points: Array) -> tuple[Array, Array]:
+        # They all belong to one design, so they are evaluated as its points.
+        runs = self._objective.model.at(points.swapaxes(0, 1))
+        values, gradients = self._objective.sensitivity_and_gradient(runs, self._gradients)
+        return np.maximum(values.T, 1e-100), gradients.swapaxes(0, 1)
+
+    def _evaluate(
+        self, points: Array, weights: Array, which: Indices
+    ) -> tuple[Array, Array, Array]:
+        values, gradients = self._sensitivities(points)
+        return np.log(values[:, 0]), values, gradients / values[..., None]
+
+    def _log_slopes(self, points: Array, weights: Array) -> Array:
+        values, gradients = self._sensitivities(points)
+        return gradients / np.maximum(values, 1)[..., None]

@@ -1,0 +1,203 @@
+"""The border with the general solvers: problems go down in coded form, and designs come back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from optball_solvers.approximate import singular
+from optball_solvers.budget import Budget
+from optball_solvers.general import candidates as candidate_sets
+from optball_solvers.general.glm import CodedGLM
+from optball_solvers.general.information import CodedModel, CodedRows
+from optball_solvers.general.objective import DesignObjective
+from optball_solvers.general.quadrature import coarse_nodes
+from optball_solvers.general.support import Support
+from optball_solvers.protocols import Progress
+
+from ..._support.inputs import Array
+from ...checker.general.information import coded
+from ...criteria import Criterion, D
+from ...problem.coding import Coding
+from ...problem.design import Design, Orbits
+from ...problem.priors import Prior
+from ...problem.problem import Problem
+from ...problem.row_coding import RowCoding
+from ...problem.term_coding import TermCoding
+from ..result import Duals
+
+_RIDGE_FOR_FIRST_POINTS = 0.1  # so large that they cover all the parameters
+
+
+@dataclass(frozen=True, eq=False)
+class CodedProblem:
+    """A problem with the values of β to solve it for: a prior, or with `offsets` a worst case.
+
+    Attributes:
+        start: The same route's last design, if it is asked again.
+        fixed: The runs already made, with their share of the weight.
+    """
+
+    problem: Problem
+    criterion: Criterion
+    coding: Coding
+    betas: Array
+    weights: Array
+    offsets: Array | None = None
+    start: Support | None = None
+    fixed: Support | None = None
+    budget: Budget = field(default_factory=Budget)
+
+    @classmethod
+    def of(cls, problem: Problem, criterion: Criterion, *, orbits: bool = False) -> CodedProblem:
+        coding = problem.orbit_coding if orbits else problem.coding
+        return cls(problem, criterion, coding, *prior_of(problem))
+
+    @property
+    def size(self) -> int:
+        """The order of the information matrix."""
+        return len(self.coding.counts)
+
+    def _objective(self, betas: Array, weights: Array) -> DesignObjective:
+        coding, model = self.coding, self._model(self.coding.betas(betas))
+        criterion, is_d = self.criterion.at(betas), self.criterion.name == D.name
+        return DesignObjective(coding, model, criterion, is_d, weights, self.offsets, self.fixed)
+
+    def _model(self, betas: Array) -> CodedModel:
+        coding = self.coding
+        if isinstance(coding, RowCoding):
+            return CodedRows(betas=betas, counts=coding.counts, source=coding)
+        assert isinstance(coding, TermCoding)
+        glm, counts = self.problem.glm, coding.counts
+        return CodedGLM(
+            betas=betas, counts=counts, mirror=coding.mirror, terms=coding, intensity=glm
+        )
+
+    @cached_property
+    def full(self) -> DesignObjective:
+        """With all the values of β. It is not yet conditioned."""
+        return self._objective(self.betas, self.weights)
+
+    @cached_property
+    def coarse(self) -> DesignObjective:
+        """The same on a few of a prior's values, to explore with."""
+        if self.offsets is not None:
+            return self.full
+        chosen, weights = coarse_nodes(self.full.model.betas, self.weights)
+        if len(chosen) == len(self.betas):
+            return self.full
+        return self._objective(self.betas[chosen], weights)
+
+    @cached_property
+    def sample(self) -> Array:
+        """Points all over the region."""
+        return candidate_sets.sample_of_region(self.coarse, np.random.default_rng(0))
+
+    @cached_property
+    def regular(self) -> Support:
+        """A fair design for all the parameters."""
+        return singular.regular_design(self.coarse, self.sample, np.random.default_rng(0))
+
+    def first_points(self, count: int, seed: int) -> Support:
+        """About so many points, drawn from where the weight belongs."""
+        objective = self.coarse
+        if self.criterion.partial:
+            objective = self.conditioned(objective, self.regular, _RIDGE_FOR_FIRST_POINTS)
+        return candidate_sets.thinned(objective, self.sample, count, np.random.default_rng(seed))
+
+    def conditioned(
+        self, objective: DesignObjective, design: Support, ridge: float = 0.0
+    ) -> DesignObjective:
+        """Ready for designs like this one. Where they may be singular, `regular` gets the ridge."""
+        if not self.criterion.partial:
+            return objective.conditioned(objective.with_fixed(design))
+        objective = objective.conditioned(objective.with_fixed(self.regular))
+        return singular.with_ridge(objective, self.regular, ridge) if ridge else objective
+
+    def after(self, made: Design | None, runs: int) -> CodedProblem:
+        """For so many runs, beside those that are already made."""
+        if made is None:
+            return self
+        share = made.counts.sum() / (made.counts.sum() + runs)
+        return replace(self, fixed=self.support(made).scaled(share))
+
+    def again(self, last: Support, lacking: Array | None = None) -> CodedProblem:
+        """To go on from this design, with these points of the user's as well."""
+        if lacking is None:
+            return replace(self, start=last)
+        if self.coding.mirror is None:
+            return replace(self, start=last.with_points(self.coding.encode(lacking)))
+        positions = np.clip(self.problem.to_canonical(lacking)[:, 0], -1, 1)
+        return replace(self, start=last.with_points(self.problem.orbit_coding.points(positions)))
+
+    @property
+    def shift(self) -> float:
+        """What turns p·log φ into log det M in the user's units, for D."""
+        absolute = self.offsets is None or not self.offsets.any()
+        return self.coding.log_det_to_user if self.criterion.name == D.name and absolute else 0.0
+
+    def support(self, design: Design | Orbits) -> Support:
+        return Support(*coded(self.problem, design)[1:])
+
+    def design(self, support: Support) -> Design | Orbits:
+        if self.coding.mirror is not None:
+            return Orbits(np.clip(support.points[:, 0], -1, 1), support.weights)
+        order = _in_order(support.points)
+        return self.problem.design(
+            self.coding.decode(support.points[order]), support.weights[order]
+        )
+
+    def runs(self, support: Support, count: int) -> Design:
+        """A row for each of so many runs, whose shares are the weights."""
+        order = _in_order(support.points)
+        replicates = (count * support.weights[order]).round().astype(int)
+        points = self.coding.decode(support.points[order])
+        return self.problem.design(np.repeat(points, replicates, axis=0))
+
+
+class Attempt(NamedTuple):
+    """A solver's answer, which the checker has not yet seen.
+
+    Attributes:
+        designs: The first that is as good as any will be taken.
+        prior: For a worst case, the least favourable one.
+        regular: If those designs may be singular, one near them that is not.
+        last: Where to go on from, if not from the first design.
+    """
+
+    method: str
+    designs: list[Support]
+    prior: Array
+    regular: Support | None = None
+    last: Support | None = None
+    status: str = "not_certified"
+    binding: str | None = None
+    duals: Duals | None = None
+    history: tuple[Progress, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def restart(self) -> Support:
+        return self.last or self.designs[0]
+
+
+Solver = Callable[[CodedProblem, float], Attempt]  # is told the gap that it may leave
+
+
+def prior_of(problem: Problem) -> tuple[Array, Array]:
+    """The values of β that have weight, and their weights."""
+    if not problem.uncertain:
+        return problem.beta[None], np.ones(1)
+    if not isinstance(problem.prior, Prior):
+        return problem.betas, np.full(len(problem.betas), 1 / len(problem.betas))
+    used = problem.prior.weights > 0
+    return problem.betas[used], problem.prior.weights[used]
+
+
+def _in_order(points: Array) -> Array:
+    """The order by group, and then by the factors from the first to the last."""
+    return np.lexsort([*points[:, -2::-1].round(5).T, points[:, -1]])

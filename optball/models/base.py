@@ -1,0 +1,50 @@
+"""What every model provides: the Fisher information of one run, as rows."""
+
+from abc import ABC, abstractmethod
+
+from .._support.inputs import Array
+
+
+class Model(ABC):
+    """A statistical model, as far as a design is concerned: what one run tells about β.
+
+    A run's Fisher information is FᵀF, for a matrix F with a column for each parameter and any
+    number of rows. A subclass gives `parameters` and `rows`, and every criterion, prior and search
+    then takes it. `Information` makes such a model from a function, and `GLM` is the fast path.
+
+    Attributes:
+        name: What results call the model.
+        parameters: Their names, in the order of β. A GLM has none, as its problem gives the terms.
+        response: "binary", "count" or "normal", if responses can be drawn and fitted.
+
+    Examples:
+        >>> import numpy as np
+        >>> import optball as ob
+        >>> class Decay(Model):  # normal errors about exp(−rate·t)
+        ...     parameters = ("rate",)
+        ...
+        ...     def rows(self, points, beta):
+        ...         return (-points * np.exp(-beta[0] * points))[:, None]
+        >>> best = ob.optimal_design(ob.Problem(Decay(), [0.5], region=ob.Box([0], [10])))
+        >>> best.design.points.round(4)
+        array([[2.]])
+    """
+
+    name: str = "custom"
+    parameters: tuple[str, ...] = ()
+    response: str | None = None
+
+    @abstractmethod
+    def rows(self, points: Array, beta: Array) -> Array:
+        """F at each point, as [point, row, parameter].
+
+        A point has the numeric factors in the user's units, and then each category's level as an
+        index. For a GLM it has the terms f(x) instead.
+        """
+
+    def row_derivatives(self, points: Array, beta: Array) -> Array | None:
+        """Of F in the numeric factors: [point, row, parameter, factor]. None for differences."""
+        return None
+
+    def __repr__(self) -> str:
+        return self.name

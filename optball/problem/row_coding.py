@@ -1,0 +1,160 @@
+"""Any model on its coded region, by calls to its `rows`. The parameters stay the user's own."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._support.display import listing
+from .._support.errors import InputError
+from .._support.inputs import Array, frozen
+from ..models import Model
+from ..regions.base import Region
+from .coded_region import groups_of
+from .coding import Coding
+from .parameters import Parameters
+
+# Nonlinear models change on scales that can be a thousandth of the range, and do so at its ends.
+_NEAR_AN_END = 0.25  # the chance that a sampled factor is put there, at a log-uniform distance
+_DECADES = 6
+# The step of a difference is a share of the distance from the nearer end, within these limits.
+_STEP_PER_DISTANCE, _LEAST_STEP, _MOST_STEP = 1e-4, 1e-9, 1e-5
+
+_INDISTINCT = 1e-10  # the ratio of singular values at which parameters cannot be told apart
+_INVOLVED = 1e-3  # a parameter's share in such a direction
+_DERIVATIVE_ERROR = 1e-3  # of the greatest derivative, that the user's and ours may differ by
+_WELL_INSIDE = 0.9  # a coded distance from the middle, up to which differences are trusted
+
+
+class RowCoding(Coding):
+    """It checks the model under the guess `beta` at once, and every later value as it comes.
+
+    Attributes:
+        rank: The number of rows for one run.
+        column_sizes: The typical size of each parameter's column, under the guess.
+    """
+
+    def __init__(self, model: Model, parameters: Parameters, region: Region, beta: Array) -> None:
+        super().__init__(parameters, region)
+        self.model, self._names, self.rank = model, parameters.names, 0
+        rows = self.rows_under(beta[None], self.survey)[0].reshape(-1, len(parameters))
+        self.column_sizes = np.sqrt((rows**2).mean(axis=0))
+        self._require_distinct_parameters(rows)
+        self._require_right_derivatives(beta)
+
+    def rows_under(self, betas: Array, coded: Array) -> Array:
+        """F, as [β, the axes of the points, row, parameter]."""
+        flat = coded.reshape(-1, self.k + 1)
+        rows = self._rows(betas, self._points(flat))
+        return rows.reshape(len(betas), *coded.shape[:-1], *rows.shape[2:])
+
+    def derivatives_under(self, betas: Array, coded: Array) -> Array:
+        """Of F in u, as [β, the axes of the points, coordinate, row, parameter]."""
+        flat = coded.reshape(-1, self.k + 1)
+        derivatives = self._stated_derivatives(betas, flat)
+        if derivatives is None:
+            derivatives = self._differences(betas, flat)
+        elif not np.isfinite(derivatives).all():  # as that of dose^h is at 0
+            derivatives = np.where(
+                np.isfinite(derivatives), derivatives, self._differences(betas, flat)
+            )
+        return derivatives.reshape(len(betas), *coded.shape[:-1], *derivatives.shape[2:])
+
+    def _points(self, coded: Array) -> Array:
+        """In the user's units. They may break a cut, but are within every factor's limits."""
+        x = np.clip(self.in_units(coded[:, : self.k]), *self.region.whole.bounds)
+        return np.hstack([x, self.levels[groups_of(coded)]])
+
+    def _rows(self, betas: Array, points: Array) -> Array:
+        rows = np.array([self._call(beta, points) for beta in betas])
+        if np.isfinite(rows).all():
+            return rows
+        # A search may step over a cut, where the model need not make sense.
+        (bad,) = np.nonzero(~np.isfinite(rows).all(axis=(0, 2, 3)))
+        points = points[bad]
+        points[:, : self.k] = self.region.drawn_in(points[:, : self.k])
+        rows[:, bad] = [self._call(beta, points) for beta in betas]
+        if (still := np.argwhere(~np.isfinite(rows[:, bad]))).size:
+            beta, point, _, parameter = still[0]
+            raise InputError(
+                f"the model's information on {self._names[parameter]} is not finite at "
+                f"({listing(points[point])}), for beta = ({listing(betas[beta])})"
+            )
+        return rows
+
+    def _call(self, beta: Array, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            rows = np.asarray(self.model.rows(frozen(points.copy()), frozen(beta.copy())))
+        self.rank = self.rank or (rows.shape[1] if rows.ndim == 3 else 1)
+        if rows.shape != (len(points), self.rank, len(self._names)) or not rows.size:
+            raise InputError(
+                f"for {len(points)} points the model must give an array of shape ({len(points)}, "
+                f"rows, {len(self._names)}), with the same rows each time, but it gave {rows.shape}"
+            )
+        return rows
+
+    def _stated_derivatives(self, betas: Array, coded: Array) -> Array | None:
+        points, each = self._points(coded), []
+        wanted = (len(points), self.rank, len(self._names), self.k)
+        for beta in betas:
+            with np.errstate(all="ignore"):
+                stated = self.model.row_derivatives(frozen(points.copy()), frozen(beta.copy()))
+                if stated is None:
+                    return None
+                if stated.shape != wanted:
+                    raise InputError(
+                        f"the model's derivative must have the shape {wanted} of its points, rows, "
+                        f"parameters and numeric factors, but it has {stated.shape}"
+                    )
+                in_u = self.gradients_in_u(
+                    stated.reshape(len(points), -1, self.k), points[:, : self.k]
+                )
+            each.append(np.moveaxis(in_u.reshape(wanted), -1, 1))
+        return np.array(each)
+
+    def _differences(self, betas: Array, coded: Array) -> Array:
+        """Central ones, which become one-sided at a factor's limit."""
+        scaled = self.shape.decode(coded[:, : self.k])
+        (low, high), half_widths = self.shape.bounds, self.shape.half_widths
+        room = np.minimum(scaled - low, high - scaled) / half_widths
+        steps = half_widths * np.clip(_STEP_PER_DISTANCE * room, _LEAST_STEP, _MOST_STEP)
+
+        # The axes are [side, point, the factor that moves, factor].
+        moves = np.multiply.outer([-1, 1], steps[:, None] * np.eye(self.k))
+        ends = np.clip(scaled[:, None] + moves, low, high)
+        groups = np.broadcast_to(coded[:, None, -1:], (*ends.shape[:-1], 1))
+        rows = self.rows_under(betas, np.concatenate([self.shape.encode(ends), groups], axis=-1))
+        lengths = np.linalg.diagonal(ends[1] - ends[0])
+        by_scaled = (rows[:, 1] - rows[:, 0]) / lengths[..., None, None]
+        return np.moveaxis(self.shape.encode_slopes(np.moveaxis(by_scaled, 2, -1)), -1, 2)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        u = super()._draw(count, rng)
+        if self.chart is not None or (self.round and self.k > 1):
+            return u
+        near_an_end = np.sign(u) * (1 - 10 ** rng.uniform(-_DECADES, 0, u.shape))
+        return np.where(rng.random(u.shape) < _NEAR_AN_END, near_an_end, u)
+
+    def _require_distinct_parameters(self, rows: Array) -> None:
+        if not self.column_sizes.all():
+            name = self._names[self.column_sizes.argmin()]
+            raise InputError(f"no run tells anything of {name}: its column is zero under this beta")
+        _, sizes, directions = np.linalg.svd(rows / self.column_sizes, full_matrices=False)
+        if sizes[-1] < _INDISTINCT * sizes[0]:
+            involved = np.array(self._names)[np.abs(directions[-1]) > _INVOLVED]
+            raise InputError(f"no design can tell apart the parameters {', '.join(involved)}")
+
+    def _require_right_derivatives(self, beta: Array) -> None:
+        inner = self.survey.copy()
+        inner[:, : self.k] = self.center + _WELL_INSIDE * (inner[:, : self.k] - self.center)
+        if (stated := self._stated_derivatives(beta[None], inner)) is None:
+            return
+        differences = self._differences(beta[None], inner)
+        sizes = np.abs(differences).max(axis=(0, 1, 2, 3)) + self.column_sizes
+        errors = np.abs(stated - differences) / sizes
+        # A kink between the two ends of a difference can spoil a few.
+        wrong = np.quantile(np.nan_to_num(errors, nan=1), 0.98, axis=1)[0] > _DERIVATIVE_ERROR
+        if wrong.any():
+            name = self._names[np.argwhere(wrong)[0, -1]]
+            raise InputError(
+                f"the model's derivative is not that of its rows, in the column of {name}"
+            )

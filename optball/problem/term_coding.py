@@ -1,0 +1,134 @@
+"""The terms of a generalized linear model, in coded factors.
+
+Their span is that of the user's terms, so f(x) = to_user · rows(u, group) for a constant matrix.
+Where x² is a term and x is not, the coded term keeps the part of x that shifting the factor gives
+it.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._support.errors import InputError
+from .._support.inputs import Array
+from ..regions.base import Region, combination
+from .coded_region import groups_of
+from .coding import Coding, solve_scaled
+from .formula_grammar import Term
+from .terms import Terms, padded
+
+_INDISTINCT = 1e-10  # of a term's size: what is left of it beside the terms before it
+
+
+class TermCoding(Coding):
+    """Each coded term is a monomial in the atoms of `Factors`, or a fixed `mix` of monomials.
+
+    Attributes:
+        turn: Gives the coded factors (x − centre)/half width from u. On a rotated ellipsoid it
+            mixes the u. First-order terms are taken in u itself, as the paper's problem takes them.
+        atoms: A row for each monomial, with the atoms whose product it is.
+    """
+
+    def __init__(self, terms: Terms, region: Region) -> None:
+        super().__init__(terms, region)
+        self.terms, self.indicators = terms, terms.factors.indicators(self.levels)
+        steps = self.shape.encode_slopes(np.eye(self.k))
+        scales = steps if terms.is_first_order else np.diag(self.shape.half_widths)
+        self.turn = np.linalg.solve(scales, steps)
+
+        units = terms.factors.atom_scales
+        center, scales = units * self.shape.center, units[:, None] * scales
+        self.monomials, expansion = _expanded(terms, center, scales)
+        self.atoms = padded(self.monomials)
+        self.to_user, self.mix = _factored(expansion)
+        self.log_det_to_user = 2 * _log_det(self.to_user)
+
+        # For each place in the monomials, the gradient in u of the atom that stands there.
+        atom_count = 1 + self.k + self.indicators.shape[1]
+        self._atom_gradients = np.eye(atom_count)[self.atoms.T, 1 : 1 + self.k] @ self.turn
+
+    def rows(self, coded: Array) -> Array:
+        """The coded terms."""
+        return self.rows_and_pullback(coded)[0]
+
+    def rows_and_pullback(self, coded: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """With the function that turns a gradient in the terms into one in u."""
+        atoms = self.atoms_at(coded)
+        parts = [atoms.take(place, axis=-1) for place in self.atoms.T]
+        monomials = math.prod(parts[1:], start=parts[0])
+
+        def pullback(gradient: Array) -> Array:
+            gradient = gradient if self.mix is None else gradient @ self.mix
+            by_u = np.zeros((*coded.shape[:-1], self.k))
+            for j, atom_gradients in enumerate(self._atom_gradients):  # the product rule
+                by_u += math.prod(parts[:j] + parts[j + 1 :], start=gradient) @ atom_gradients
+            return by_u
+
+        return monomials if self.mix is None else monomials @ self.mix.T, pullback
+
+    def atoms_at(self, coded: Array) -> Array:
+        atoms = np.ones((*coded.shape[:-1], 1 + self.k + self.indicators.shape[1]))
+        atoms[..., 1 : 1 + self.k] = coded[..., : self.k] @ self.turn.T
+        if self.groups > 1:
+            atoms[..., 1 + self.k :] = self.indicators[groups_of(coded)]
+        return atoms
+
+    def row_formulas(self, u: list[Any], group: int) -> Array:
+        """The coded terms at one point, whose u may be any objects with arithmetic."""
+        atoms = [1.0, *(combination(row, u) for row in self.turn), *self.indicators[group].tolist()]
+        rows = [math.prod(atoms[atom] for atom in term) for term in self.monomials]
+        if self.mix is not None:
+            rows = [combination(row, rows) for row in self.mix]
+        return np.fromiter(rows, dtype=object)
+
+    def require_distinct_terms(self) -> None:
+        rows = self.rows(self.survey)
+        pivots = np.abs(linalg.qr(rows / np.abs(rows).max(axis=0), mode="r")[0].diagonal())
+        if (weak := pivots < _INDISTINCT * math.sqrt(len(rows))).any():
+            raise InputError(
+                f"the region cannot tell the term {self.terms.names[weak.argmax()]} apart from "
+                "those before it; leave one of them out"
+            )
+
+
+def _expanded(terms: Terms, center: Array, scales: Array) -> tuple[list[Term], Array]:
+    """The monomials in coded factors, the terms' own first, and each term as a sum of them."""
+    k, places = center.size, {term: j for j, term in enumerate(terms.products)}
+    entries = []
+    for i, term in enumerate(terms.products):
+        # Each numeric atom is its centre plus multiples of coded ones. Multiply that out.
+        sums = [
+            [(0, center[atom - 1]), *enumerate(scales[atom - 1], 1)] if atom <= k else [(atom, 1.0)]
+            for atom in term
+        ]
+        for chosen in itertools.product(*([one for one in parts if one[1]] for parts in sums)):
+            monomial = tuple(sorted(atom for atom, _ in chosen if atom))
+            coefficient = math.prod(factor for _, factor in chosen)
+            entries.append((i, places.setdefault(monomial, len(places)), coefficient))
+    expansion = np.zeros((len(terms), len(places)))
+    for i, j, coefficient in entries:
+        expansion[i, j] += coefficient
+    if not np.isfinite(expansion).all() or not expansion.any(axis=1).all():
+        raise InputError("the terms pass the range of floating point; rescale the factors")
+    return list(places), expansion
+
+
+def _factored(expansion: Array) -> tuple[Array, Array | None]:
+    """`to_user`, and the matrix that mixes the monomials into rows; None if they are the rows."""
+    size = len(expansion)
+    if expansion.shape[1] == size:
+        return expansion, None
+    mix = solve_scaled(expansion[:, :size], expansion)
+    lengths = np.linalg.norm(mix, axis=1)
+    return expansion[:, :size] * lengths, mix / lengths[:, None]
+
+
+def _log_det(matrix: Array) -> float:
+    scales = np.abs(matrix).max(axis=1)
+    return float(np.linalg.slogdet(matrix / scales[:, None])[1] + np.log(scales).sum())

@@ -1,0 +1,95 @@
+"""A region of the user's own: the part of a box or an ellipsoid where some inequalities hold."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support.errors import InputError
+from .._support.inputs import Array, finite_array
+from .base import Region, Shape
+
+_BISECTIONS = 52  # one for each bit of a float
+_COMPLEX_STEP = 1e-30
+
+
+class Subregion(Region):
+    """The base for a convex region of your own. A subclass gives `inequalities`.
+
+    Args:
+        whole: A `Box` or an `Ellipsoid` that holds the region.
+        center: A point well inside the region.
+
+    Raises:
+        InputError: The centre is not strictly inside.
+
+    Examples:
+        >>> import optball as ob
+        >>> class Bowl(Subregion):
+        ...     def inequalities(self, x):
+        ...         return [x[0] ** 2 - x[1]]
+        >>> bowl = Bowl(ob.Box([-1, 0], [1, 1]), center=[0, 0.5])
+        >>> ob.optimal_design(ob.Problem("linear", [0, 0, 0], region=bowl)).design.points.round(3)
+        array([[-1.,  1.],
+               [ 0.,  0.],
+               [ 1.,  1.]])
+    """
+
+    def __init__(self, whole: Shape, center: ArrayLike) -> None:
+        if not isinstance(whole, Shape):
+            raise InputError("the whole region must be an optball.Box or Ellipsoid")
+        self._whole = whole
+        self.center = finite_array(center, "the centre", 1)
+        if self.center.size != whole.k:
+            raise InputError(f"the centre needs {whole.k} entries, not {self.center.size}")
+        if whole.radii(self.center) >= 1 or not self._values(self.center).max() < 0:
+            raise InputError("the centre must lie strictly inside the region")
+
+    @abstractmethod
+    def inequalities(self, x: list[Any]) -> list[Any]:
+        """Convex polynomials in the factors x[0], x[1], ... that are not positive in the region.
+
+        Write them with +, −, * and whole powers. Then the one formula serves the solvers' arrays,
+        Pyomo's variables, and the checker's bounds on cells.
+        """
+
+    @property
+    def whole(self) -> Shape:
+        """The box or the ellipsoid."""
+        return self._whole
+
+    def _values(self, points: Array) -> Array:
+        return np.stack(self.inequalities(list(np.moveaxis(points, -1, 0))), axis=-1)
+
+    def constraints(self, points: Array) -> tuple[Array, Array]:
+        """The inequalities and their gradients, which a complex step gives exactly."""
+        steps = 1j * _COMPLEX_STEP * np.eye(self.k)
+        values = np.stack([self._values(points + step) for step in steps], axis=-1)
+        return values[..., 0].real, values.imag / _COMPLEX_STEP
+
+    def radii(self, points: Array) -> Array:
+        """By bisection along each ray from the centre."""
+        in_whole = np.maximum(self.whole.radii_from(self.center, points), 1e-300)
+        to_the_edge = (points - self.center) / in_whole[..., None]
+
+        def holds(share: Array) -> Array:
+            return self._values(self.center + share[..., None] * to_the_edge).max(axis=-1) <= 0
+
+        inner, outer = np.zeros(in_whole.shape), np.ones(in_whole.shape)
+        inner = np.where(holds(outer), outer, inner)
+        for _ in range(_BISECTIONS):
+            middle = (inner + outer) / 2
+            good = holds(middle)
+            inner, outer = np.where(good, middle, inner), np.where(good, outer, middle)
+        return in_whole / inner
+
+    def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
+        """Not offered: add the cut to the `inequalities`."""
+        raise InputError("a Subregion takes no cuts; add them to its inequalities")
+
+    def describe(self) -> str:
+        """The region in a few words."""
+        return f"a part of {self.whole.describe()} ({type(self).__name__})"

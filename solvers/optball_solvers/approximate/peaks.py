@@ -1,0 +1,80 @@
+"""The points that a design lacks: the peaks of its sensitivity that rise above its own level."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..budget import Budget
+from ..general.candidates import draw
+from ..general.local_search import Accuracy, local_peaks
+from ..general.merging import clusters
+from ..general.objective import DesignObjective, Evaluation
+from ..general.support import Support
+from ..protocols import Array
+
+SAME_POINT = 2e-3  # a coded distance
+MANY_PARAMETERS = 15  # from which the sensitivity of one β has ridges, and not hills
+_ON_HILLS = Accuracy(gain=1e-10, iterations=60, rounds=6)
+_ON_RIDGES = _ON_HILLS._replace(iterations=30)  # once on a ridge, a search crawls and gains little
+_GAIN_PER_TOLERANCE = 1e-3
+
+# The most sensitive candidates mostly lie about the design's own points. So the starts are drawn,
+# with a chance that is a power of the sensitivity, and the lower hills have their turn.
+_POWER = 8
+_DRAWN, _DRAWN_PER_PARAMETER, _HIGHEST = 20, 5, 10
+_WORTH_ADDING = 0.01  # of the highest peak's excess
+
+
+class Peaks(NamedTuple):
+    """`points` come highest first. If none was missed, the optimum is within `gap`."""
+
+    points: Array
+    gap: float
+
+
+def has_ridges(objective: DesignObjective) -> bool:
+    """Whether to expect long, nearly level ridges in the sensitivity."""
+    large = objective.model.size >= MANY_PARAMETERS
+    return large and len(objective.prior) == 1 and not objective.needs_rounds
+
+
+def peaks_of(
+    objective: DesignObjective,
+    design: Support,
+    candidates: Array,
+    rng: np.random.Generator,
+    *,
+    evaluation: Evaluation | None = None,
+    tolerance: float = 0.0,
+    budget: Budget | None = None,
+) -> Peaks:
+    """By local searches from the design's points, from candidates, and from the faces of a box.
+
+    An `evaluation` gives the sensitivity in place of the design's own, as CVXPY's duals do. Heights
+    need be right only to well within the `tolerance`.
+    """
+    own = evaluation is None
+    evaluation = objective.at(design) if evaluation is None else evaluation
+    sensitivity = partial(objective.sensitivity, evaluation.gradients)
+    level = sensitivity(design.points) @ design.weights
+
+    ratios = sensitivity(candidates) / level
+    count = _DRAWN + _DRAWN_PER_PARAMETER * objective.model.size
+    drawn = draw(_POWER * np.log(np.clip(ratios, 1e-300, 1)), count, rng)
+    chosen = np.union1d(drawn, np.argsort(-ratios)[:_HIGHEST])
+    on_faces = objective.region.best_of_faces(sensitivity, len(objective.prior), rng)
+    starts = np.vstack([design.points, candidates[chosen], on_faces])
+
+    accuracy = _ON_RIDGES if has_ridges(objective) else _ON_HILLS
+    accuracy = accuracy._replace(gain=max(accuracy.gain, _GAIN_PER_TOLERANCE * tolerance))
+    found = local_peaks(objective, evaluation, starts, accuracy, budget or Budget())
+    excess = sensitivity(found) - level
+    worth_adding = max(np.count_nonzero(excess > _WORTH_ADDING * excess.max()), 1)
+    found = found[np.argsort(-excess)[:worth_adding]]
+    first_of_each = np.unique(clusters(objective, found, SAME_POINT), return_index=True)[1]
+
+    gap = float(np.log1p(max(excess.max(), 0)))
+    if own and objective.is_maximin:
+        gap += evaluation.above_the_least
+    return Peaks(found[np.sort(first_of_each)], gap)
