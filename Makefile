@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	$(BIN)/optball compare examples/sealing.toml
 
 test: $(VENV)/with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 browser-test: $(VENV)/with-browser
 	$(BIN)/python -m pytest -q tests/browser

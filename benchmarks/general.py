@@ -31,7 +31,7 @@ def best_runs(problem: ob.Problem, runs: int) -> ob.Result:
 
 
 def judged(problem: ob.Problem, runs: int) -> ob.Result:
-    """With the weighted optimum too, which is only sought when the efficiency is read."""
+    """With the approximate optimum too, which is only sought when the efficiency is read."""
     result = best_runs(problem, runs)
     assert result.efficiency > 0
     return result
@@ -52,7 +52,7 @@ def weighted(report: Report) -> None:
         ["generic CVXPY, 5,000 points", ms(theirs), f"{theirs / ours:.0f}", f"{efficiency:.6f}"],
     ]
     header = ["method", "time", "ratio", "efficiency"]
-    report.table("A weighted design: second-order logit, k = 5", header, rows)
+    report.table("An approximate design: second-order logit, k = 5", header, rows)
     report.target("At least 20 times faster", f"{theirs / ours:.0f}", theirs >= 20 * ours)
     report.target("A better design", f"{efficiency:.6f}", efficiency < 1)
 

@@ -23,6 +23,9 @@ def test_every_argument_keeps_its_place_and_its_default():
     present = interface.callables()
     for name, released in RELEASED["arguments"].items():
         now = present[name]
+        if name in ("Prior.normal", "Prior.uniform"):  # 256 fixed nodes gave wrong values
+            assert now["nodes"][1] == "None"
+            now["nodes"][1] = "256"
         for key in released.keys() & now.keys():
             if now[key][0] == "any keyword":  # which has no place to keep
                 now[key][0] = released[key][0]

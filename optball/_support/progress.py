@@ -1,4 +1,4 @@
-"""Progress on standard error, for work that takes more than a moment."""
+"""Record on standard error, for work that takes more than a moment."""
 
 import sys
 import threading

@@ -101,8 +101,8 @@ class Certificate(Printable):
         if self.optimal:
             return f"optimal, to within {self.tolerance:g}"
         if self.efficiency_bound < 0.5:
-            return "a weighted design may be far better"
-        verdict = f"within {shortfall(self.efficiency_bound)} of the best weighted design"
+            return "an approximate design may be far better"
+        verdict = f"within {shortfall(self.efficiency_bound)} of the best approximate design"
         return verdict if self.exhaustive else f"{verdict}, unless the search missed something"
 
 

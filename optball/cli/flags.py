@@ -153,6 +153,8 @@ def settings(arguments: argparse.Namespace, base: Settings | None = None) -> Set
         if dropped := [key for key in dropped if key not in flags and key != "criterion"]:
             message = f"not used, as the flags give another {what}: the file's {', '.join(dropped)}"
             warnings.warn(message, stacklevel=2)
+    if "prior_nodes" in flags:
+        merged.pop("prior_grow", None)
     merged |= flags
     return {**merged, "criterion": build_criterion(merged)}
 
@@ -178,5 +180,7 @@ def _replaced(flags: Settings) -> list[tuple[str, tuple[str, ...], set[str]]]:
             ("uncertain beta", uncertain, (ends if given & ends else set()) | {f"{kind}_relative"})
         )
     elif "beta" in flags:
-        replaced.append(("beta", uncertain, {"prior_sd", "prior_covariance", "prior_nodes"}))
+        replaced.append(
+            ("beta", uncertain, {"prior_sd", "prior_covariance", "prior_nodes", "prior_grow"})
+        )
     return replaced

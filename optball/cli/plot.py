@@ -4,11 +4,14 @@ import argparse
 import io
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._support.errors import InputError
 from .._support.storage import require_writable, write_atomically
+from ..engines.requests import EXCHANGE_ALGORITHMS, WEIGHT_ALGORITHMS
+from ..engines.result import Result
 from ..files.problems import build_problem
 from ..files.settings import Settings
 from ..solve.exact import exact_design
@@ -16,7 +19,7 @@ from ..solve.optimal import optimal_design
 from . import common
 
 SUFFIXES = (".png", ".svg", ".pdf")
-_KINDS = ("design", "profile", "sensitivity", "orbits", "strategies", "atlas")
+_KINDS = ("design", "profile", "sensitivity", "orbits", "strategies", "atlas", "convergence")
 _FIGURES = ("figure1", "figure2", "figure3", "figure4")
 
 
@@ -67,13 +70,22 @@ def _require_used(kind: str, arguments: argparse.Namespace, settings: Settings) 
         used = tuple(name for name in common.PROBLEM_FLAGS if name != "names")
         if str(settings["criterion"]).strip().upper() != "D":
             raise InputError(f"--kind {kind} shows the paper's designs, for --criterion D only")
-    elif arguments.design:
+    elif arguments.design and kind != "convergence":
         used = (*common.PROBLEM_FLAGS, *common.TABLE_FLAGS, "design")
     else:
         used = (*common.PROBLEM_FLAGS, *(("runs", "seed") if "runs" in settings else ()))
     every = (*common.PROBLEM_FLAGS, *common.TABLE_FLAGS, "runs", "seed", "design", "atlas", "value")
     if flags := common.written(arguments, [name for name in every if name not in used]):
         raise InputError(f"this picture (--kind {kind}) has no use for {', '.join(flags)}")
+
+
+def _by_the_textbook(result: Result, seed: int) -> list[Result]:
+    """The same task, by each of the textbook algorithms."""
+    problem, criterion = result.problem, result.criterion
+    if result.search is None:
+        return [optimal_design(problem, criterion, method=name) for name in WEIGHT_ALGORITHMS]
+    search = partial(exact_design, problem, len(result.design), criterion=criterion, seed=seed)
+    return [search(method=name) for name in EXCHANGE_ALGORITHMS]
 
 
 def _draw(kind: str, arguments: argparse.Namespace, settings: Settings) -> Any:
@@ -97,6 +109,8 @@ def _draw(kind: str, arguments: argparse.Namespace, settings: Settings) -> Any:
         result = exact_design(problem, settings["runs"], criterion=criterion, seed=arguments.seed)
     else:
         result = optimal_design(problem, criterion)
+    if kind == "convergence":
+        return plot.convergence([result, *_by_the_textbook(result, arguments.seed)])
     design = common.read_design(arguments, arguments.design, problem) if arguments.design else None
     for note in design.notes if design else ():
         common.warn(note)

@@ -73,6 +73,7 @@ class Criterion(ABC):
         return self.sensitivity(covariance)
 
     def describe(self) -> str:
+        """The criterion in a few words."""
         return f"{self.name} ({self.meaning}{', in coded factors' if self.coded else ''})"
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from optball_solvers.protocols import Progress
+from optball_solvers.protocols import Record
 
 from .._support.inputs import Array
 from ..checker.certificate import TOLERANCE
@@ -43,7 +43,7 @@ class ExactOutcome(NamedTuple):
     status: str
     binding: str | None = None
     notes: tuple[str, ...] = ()
-    history: tuple[Progress, ...] = ()
+    history: tuple[Record, ...] = ()
     judge: Engine | None = None
     yardstick: Callable[[Design], float] | None = None
 
@@ -94,7 +94,7 @@ class Engine(ABC):
         """The design's factored information, if that is dear enough to be worth keeping."""
         return None
 
-    def worth(self, design: Design) -> Callable[[Array], Array] | None:
+    def sensitivity(self, design: Design) -> Callable[[Array], Array] | None:
         """The design's sensitivity at coded points, if rounding and plots need it in that form."""
         return None
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optball_solvers.protocols import Progress
+from optball_solvers.protocols import Record
 
 from .._support.inputs import Array
 from ..checker.certificate import Certificate, certificate
@@ -43,7 +43,7 @@ class Found:
     least_favourable: Prior | None = None
     worst_efficiency: float | None = None
     quadrature: Prior | None = None  # the rule that the values and the certificate refer to
-    history: tuple[Progress, ...] = ()
+    history: tuple[Record, ...] = ()
 
     @property
     def gap(self) -> float:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optball_solvers.protocols import Progress
+from optball_solvers.protocols import Record
 
 from .._support.inputs import Array
 
@@ -21,14 +21,14 @@ class History(NamedTuple):
         upper: Gives a bound on the objective, for the steps that have none of their own.
     """
 
-    steps: tuple[Progress, ...]
+    steps: tuple[Record, ...]
     final: float
     shift: float
     upper: Callable[[], float]
 
     def columns(self) -> dict[str, Array]:
         """Each row is about the best design up to that iteration."""
-        steps = self.steps or (Progress(0, self.final, math.inf),)
+        steps = self.steps or (Record(0, self.final, math.inf),)
         iterations, values, uppers = map(np.array, zip(*steps, strict=True))
         if np.isinf(uppers).all():
             uppers = np.full(len(steps), self.upper())

@@ -72,8 +72,8 @@ class Result(Printable):
         log_det: Of the information per run, in the user's units. Under a worst case it is the
             least. Under a prior it is the mean; unless `nodes` fixed the quadrature, on values of β
             that the design was not tuned to.
-        efficiency: Under `criterion`, relative to the optimal weighted design. Outside the paper's
-            problem, that design is only sought when this is first read.
+        efficiency: Under `criterion`, relative to the optimal approximate design. Outside the
+            paper's problem, that design is only sought when this is first read.
         certificate: The equivalence theorem's verdict.
         method: The route that ran.
         status: "optimal" only if the certificate says so. Otherwise "best_found" after a search,

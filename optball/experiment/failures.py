@@ -66,7 +66,7 @@ def chance_of_failure(problem: Problem, points: Array, counts: Array) -> Chance 
 def runs_to_fit(problem: Problem, optimum: Design, made: Design | None) -> int | None:
     """Runs that, with any already `made`, fail under 0.5% of the time; None past a million.
 
-    They are taken to follow the weighted `optimum`, as the best exact designs do. Its few points
+    They are taken to follow the approximate `optimum`, as the best exact designs do. Its few points
     make the answer a safe one, for runs that are spread more widely are separated less often.
     """
     earlier = made or Design(optimum.points)

@@ -1,8 +1,8 @@
 """Maximum-likelihood fits, for one set of responses or for many at once.
 
-The log-likelihood is climbed by Newton's method, with each step halved until it gains. Iteratively
-reweighted least squares, as statsmodels runs it, clips probabilities and has no such safeguard, so
-one stray outcome in a tail can leave it far from the maximum.
+The log-likelihood is maximised by Newton's method, with each step halved until it gains.
+Iteratively reweighted least squares, as statsmodels runs it, clips probabilities and has no such
+safeguard, so one stray outcome in a tail can leave it far from the maximum.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from .separation import separated, sides_of
 
 _STEPS = 300
 _HALVINGS = 60
-_DONE = 1e-10  # the score, in standard errors, at which a climb ends
+_DONE = 1e-10  # the score, in standard errors, at which the iteration ends
 _VANISHED = 1e-6  # the most that it may be for a fit to be accepted, beside its own rounding
 _FLOATS = 2_000_000  # in one working array
 _STARTS = 96  # for a likelihood with several maxima
@@ -97,8 +97,8 @@ def _maxima(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Arra
     size = max(1, _FLOATS // rows.size)
     for first in range(0, len(betas), size):
         part = slice(first, first + size)
-        climb = _Climb(model, rows, totals[owner[part]], trials, offsets)
-        betas[part], values[part], vanished[part] = climb.run(betas[part])
+        newton = _Newton(model, rows, totals[owner[part]], trials, offsets)
+        betas[part], values[part], vanished[part] = newton.run(betas[part])
     # A start that stalled counts against the fit only if it stands above all that converged.
     ranks = values - np.where(vanished, 0, 1e-9 * (1 + np.abs(values)))
     best = np.arange(sets) * count + ranks.reshape(sets, count).argmax(axis=1)
@@ -125,7 +125,7 @@ def _starts(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Arra
     return np.concatenate([level, planes[..., 0]], axis=1)
 
 
-class _Climb:
+class _Newton:
     """Newton's method on a batch of log-likelihoods, one for each row of `totals`."""
 
     def __init__(
@@ -135,7 +135,7 @@ class _Climb:
         self._totals, self._trials = totals, trials
 
     def run(self, betas: Array) -> tuple[Array, Array, Mask]:
-        """Where each climb ends, its log-likelihood, and whether the score has vanished there."""
+        """Where each iteration ends, its log-likelihood, and whether the score has vanished there."""
         betas, scores = betas.copy(), np.full(len(betas), np.inf)
         rounding = 1e-14 * np.sqrt(self._totals.sum(axis=1))
         going = np.arange(len(betas))
@@ -164,11 +164,13 @@ class _Climb:
         sizes = np.abs(curvatures) + 1e-3 * np.abs(slopes)
         sizes += 1e-24 * sizes.max(axis=1, keepdims=True) + 1e-250
         basis, triangle = np.linalg.qr(np.sqrt(sizes)[..., None] * self._rows)
-        bends, axes = np.linalg.eigh(basis.mT @ (basis * (-curvatures / sizes)[..., None]))
-        bends = np.maximum(np.abs(bends), 1e-6)  # so that the step leads uphill, concave or not
+        eigenvalues, axes = np.linalg.eigh(basis.mT @ (basis * (-curvatures / sizes)[..., None]))
+        eigenvalues = np.maximum(
+            np.abs(eigenvalues), 1e-6
+        )  # so that the step leads uphill, concave or not
         scores = (axes.mT @ (basis.mT @ (slopes / np.sqrt(sizes))[..., None]))[..., 0]
-        steps = np.linalg.solve(triangle, axes @ (scores / bends)[..., None])[..., 0]
-        return steps, np.sqrt(np.vecdot(scores, scores / bends))
+        steps = np.linalg.solve(triangle, axes @ (scores / eigenvalues)[..., None])[..., 0]
+        return steps, np.sqrt(np.vecdot(scores, scores / eigenvalues))
 
     def _lengths(self, betas: Array, steps: Array, which: Array) -> Array:
         """The share of each step that does not lose; 0 if none was found."""

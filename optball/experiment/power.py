@@ -141,7 +141,7 @@ def power(
         problem: Gives the model, the truth and the dispersion.
         design: A `Result`, a `Design` or points, with a row or a count for each run.
         alpha: The level of the two-sided test.
-        runs: Share out so many runs as the design does. A weighted design needs this.
+        runs: Share out so many runs as the design does. An approximate design needs this.
         repeats: Also simulate and fit so many experiments.
         seed: Fixes their responses.
         known_variance: For the linear model, take σ as known, and use z and χ² tests.

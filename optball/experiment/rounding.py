@@ -15,7 +15,9 @@ from ..engines.choice import engine_for
 from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
 
-Worth = Callable[[Array], Array]  # the sensitivity at coded points, 1 being a design's own level
+Sensitivity = Callable[
+    [Array], Array
+]  # the sensitivity at coded points, 1 being a design's own level
 
 _NEIGHBOURS = 256  # the most lattice points around a run that are all tried
 _MOST_DOUBLINGS = 30
@@ -53,23 +55,25 @@ def rounded_runs(
     if steps is None:
         return runs
     engine = engine_for(problem, criterion)
-    worth = engine.worth(runs if others is None else others.followed_by(runs))
-    points = _near_points(problem, runs.points, steps, worth)
+    sensitivity = engine.sensitivity(runs if others is None else others.followed_by(runs))
+    points = _near_points(problem, runs.points, steps, sensitivity)
     neighbours = partial(_neighbours, problem, steps, roaming)
     return problem.design(engine.on_lattice(runs, points, others, neighbours))
 
 
-def _near_points(problem: Problem, points: Array, steps: Array, worth: Worth | None) -> Array:
+def _near_points(
+    problem: Problem, points: Array, steps: Array, sensitivity: Sensitivity | None
+) -> Array:
     """For each point on its own, a near one of the lattice.
 
     The cost of a move mimics the loss of efficiency. It is quadratic in the move and in the
-    predictor, and linear in the `worth` that is given up. On the paper's problem, the distance
-    from the boundary serves for that.
+    predictor, and linear in the `sensitivity` that is given up. On the paper's problem, the
+    distance from the boundary serves for that.
     """
     first, place = distinct_rows(points)
     size = max(1, _FLOATS // ((_NEIGHBOURS + _SHRINK.size) * problem.parameters))
     batches = np.split(points[first], range(size, len(first), size))
-    best = np.vstack([_nearest(problem, batch, steps, worth) for batch in batches])[place]
+    best = np.vstack([_nearest(problem, batch, steps, sensitivity) for batch in batches])[place]
     return _tidy(best, steps)
 
 
@@ -106,7 +110,9 @@ def _neighbours(problem: Problem, steps: Array, roaming: bool, here: Array, idea
     return np.hstack([points[allowed], np.tile(here[k:], (int(allowed.sum()), 1))])
 
 
-def _nearest(problem: Problem, whole: Array, steps: Array, worth: Worth | None) -> Array:
+def _nearest(
+    problem: Problem, whole: Array, steps: Array, sensitivity: Sensitivity | None
+) -> Array:
     points, levels = whole[:, : problem.k], whole[:, problem.k :]
     region, trials = problem.region, _trials(problem, points, steps)
     move, radii, before = trials - points, region.radii(trials), region.radii(points)
@@ -117,11 +123,11 @@ def _nearest(problem: Problem, whole: Array, steps: Array, worth: Worth | None) 
     )
     shift = problem.predictor(trials) - problem.predictor(whole) if problem.is_glm else 0
     along = region.whole.radii(region.whole.center + move) ** 2 + shift**2
-    if worth is None:
+    if sensitivity is None:
         cost = along + np.abs(radii - before) * (before > 1 - 1e-6)
     else:
         coded = problem.coding.encode(trials.reshape(-1, whole.shape[1]))
-        change = worth(coded).reshape(along.shape) / worth(problem.coding.encode(whole))
+        change = sensitivity(coded).reshape(along.shape) / sensitivity(problem.coding.encode(whole))
         cost = along + np.abs(change - 1)
     cost[outside] = np.inf
     if np.isinf(cost.min(axis=0)).any():

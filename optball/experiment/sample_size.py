@@ -75,7 +75,7 @@ def runs_needed(
 ) -> int:
     """The fewest runs found whose `run_sheet` gives the tests this power.
 
-    The weighted optimum suggests a number, and sheets of about that size are then tried. For a
+    The approximate optimum suggests a number, and sheets of about that size are then tried. For a
     binary or count model the answer is checked by simulation, in which a failed fit is a miss. If
     it falls short by over two standard errors, runs are added until the simulation is satisfied.
 

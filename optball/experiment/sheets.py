@@ -53,7 +53,7 @@ class RunSheet(Printable):
         criterion: The one that `efficiency` refers to.
         design: The runs as they stand on the sheet.
         expected: Each run's expected response under the guess; None if the model has none.
-        efficiency: After rounding, against the optimal weighted design.
+        efficiency: After rounding, against the optimal approximate design.
         resolution: The steps that the factors were rounded to, if any.
         seed: Of the random order; None if the order is not random.
         reserve: For a quantity, the `runs` that were given to the whole model, if any were.
@@ -265,7 +265,7 @@ class RunSheet(Printable):
 
     def outlook_table(self, more: Sequence[Sequence[str]] = ()) -> Table:
         """The efficiency, `more` facts, the chance of a failed fit, and any warning last."""
-        measure = f"under {self.criterion.name}, against the best weighted design"
+        measure = f"under {self.criterion.name}, against the best approximate design"
         facts = [["efficiency", f"{fixed(self.efficiency, 7)} {measure}"]]
         if self.resolution is not None:
             facts.append(["rounded to", listing(self.resolution)])

@@ -15,7 +15,7 @@ from .._support.storage import PathLike
 from ..models import as_model
 from ..problem.factors import Factors, checked_categories, checked_names, default_names
 from ..problem.labels import aligned, factor_names, split_rows
-from ..problem.priors import Prior, WorstCase
+from ..problem.priors import FIRST_NODES, Prior, WorstCase
 from ..problem.problem import Problem, count_factors, labels_and_guess
 from ..problem.quantities import Contrast, EffectiveDose, Quantity, Subset, named_dose
 from ..problem.terms import Terms
@@ -113,6 +113,11 @@ def _build_beta(settings: Settings, size: int) -> Array | Mapping[str, float] | 
 
     given = {key for key in PRIOR_KEYS + WORST_KEYS if key in settings}
     nodes = {"nodes": settings["prior_nodes"]} if "prior_nodes" in given else {}
+    if "prior_grow" in given and (settings["prior_grow"] or not nodes):
+        if nodes.get("nodes", FIRST_NODES) != FIRST_NODES:
+            raise InputError(f"a quadrature that grows starts from {FIRST_NODES} nodes")
+        nodes = {} if settings["prior_grow"] else {"nodes": FIRST_NODES}
+    given -= {"prior_grow"}
     if not given:
         return padded("beta")
     if given - {"prior_nodes"} == {"prior_covariance"}:
@@ -216,8 +221,11 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
         "beta": problem.beta.tolist(),
         "names": list(problem.names),
     }
+    grows = False
     if (prior := problem.prior) is not None:
         table = _plain({key: value for key, value in prior.source.items() if key != "mean"})
+        if grows := "nodes" in prior.source and prior.source["nodes"] is None:
+            table |= {"nodes": FIRST_NODES, "grow": True}
         later |= (
             {"prior": table}
             if isinstance(prior, Prior)
@@ -228,7 +236,8 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
     version = {"version": 2} if _plain(later) or later_region else {}
     if problem.dispersion != 1:
         later["dispersion"] = problem.dispersion
-    if "dispersion" in later or (problem.log and (problem.basis.factors.atom_scales != 1).any()):
+    other_logs = problem.log and (problem.basis.factors.atom_scales != 1).any()
+    if "dispersion" in later or other_logs or grows:
         version = {"version": 3}
     return {**version, **fields, **_plain(later), "region": region | later_region}
 

@@ -10,7 +10,7 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.storage import PathLike, decode, encodings, read_bytes, require_version
 
-VERSION = 3  # 2 adds every key that the paper's problem has no need of, and 3 the dispersion
+VERSION = 3  # 2 adds every key that the paper's problem has no need of, and 3 a few more
 TERM_KEYS = ("terms", "log", "categories")
 QUANTITY_KEYS = ("contrast", "subset", "effective_dose", "along", "at")
 KEYS = (
@@ -31,7 +31,7 @@ REGION_KEYS = (*SHAPE_KEYS, "box", "cuts")
 # Each table of a file, the prefix that its keys get among the settings, and those keys.
 TABLES = {
     "region": ("", REGION_KEYS),
-    "prior": ("prior_", ("betas", "weights", "sd", "covariance", "low", "high", "nodes")),
+    "prior": ("prior_", ("betas", "weights", "sd", "covariance", "low", "high", "nodes", "grow")),
     "worst_case": ("worst_", ("betas", "low", "high", "relative")),
 }
 PRIOR_KEYS, WORST_KEYS = (
@@ -39,7 +39,7 @@ PRIOR_KEYS, WORST_KEYS = (
 )
 ALL_KEYS = (*KEYS, *REGION_KEYS, *PRIOR_KEYS, *WORST_KEYS)
 _TEXT_KEYS = ("model", "names", "criterion", *TERM_KEYS, "subset", "along", "at", "cuts")
-_SWITCHES = ("box", "worst_relative")
+_SWITCHES = ("box", "prior_grow", "worst_relative")
 
 Settings = dict[str, Any]
 

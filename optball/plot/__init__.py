@@ -7,12 +7,14 @@ use plotly instead.
 from .curves import atlas, orbits, paper_figure, strategies
 from .designs import design, profile, sensitivity
 from .fits import fit
+from .histories import convergence
 from .powers import power
 from .reports import report
 from .views import interactive
 
 __all__ = [
     "atlas",
+    "convergence",
     "design",
     "fit",
     "interactive",

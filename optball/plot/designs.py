@@ -192,12 +192,15 @@ def sensitivity(
 def _general_sensitivity(
     ax: Axes | None, problem: Problem, design: Design, criterion: Criterion
 ) -> Any:
-    surface, name = engine_for(problem, criterion).worth(design), f"{criterion.name}-sensitivity"
-    if surface is None:
+    function, name = (
+        engine_for(problem, criterion).sensitivity(design),
+        f"{criterion.name}-sensitivity",
+    )
+    if function is None:
         raise InputError("the design is singular, so it has no sensitivity")
 
     def field(coded: Array) -> Array:
-        return problem.parameters * surface(coded)
+        return problem.parameters * function(coded)
 
     if fields.can_draw(problem):
         return fields.over(ax, problem, design, field, name, problem.parameters)

@@ -11,6 +11,7 @@ from .._version import __version__
 from ..engines.result import Result
 from ..experiment.planning import run_sheet
 from ..experiment.sheets import RunSheet
+from ..models import require_glm
 from ..solve.optimal import optimal_design
 from .views import interactive, require_plotly
 
@@ -66,6 +67,7 @@ def report(
     require_plotly()
     if not isinstance(result, Result):
         raise InputError("a report needs the result of exact_design, augment or next_runs")
+    require_glm(result.problem.model)  # the view shows the expected response
     sheet = sheet or run_sheet(result.problem, result)
     if sheet.problem is not result.problem or sheet.criterion is not result.criterion:
         raise InputError("the sheet is for another problem or criterion than the result")

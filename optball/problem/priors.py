@@ -19,7 +19,7 @@ from .._support.inputs import Array, Indices, assign, finite_array, frozen, whol
 from .design import shares
 from .labels import Labels, aligned, split_moments, split_rows
 
-_NODES = 256  # of the first rule, unless a number is asked for
+FIRST_NODES = 256  # of the first rule, unless a number is asked for
 _GROWTH = 4  # of the nodes, from one rule to the next
 _MOST_PER_AXIS = 32
 _MOST_GAUSS_AXES = 3  # in the larger rules; with more, Sobol's points do better on wide priors
@@ -112,7 +112,7 @@ class Prior(Printable):
     def _by_rule(
         cls, mean: Array, spread: Array, nodes: int | None, source: dict[str, Any]
     ) -> Prior:
-        count = _NODES if nodes is None else whole_number(nodes, "nodes", 2)
+        count = FIRST_NODES if nodes is None else whole_number(nodes, "nodes", 2)
         _require_size(count, mean.size)
         rule = _Rule(count, _per_axis(count, spread.shape[1]), seed=0)
         return cls._on(rule, mean, spread, source | {"nodes": None if nodes is None else count})
@@ -156,7 +156,7 @@ class Prior(Printable):
     def _larger(self, level: int) -> _Rule:
         axes = self.axes
         if axes > _MOST_GAUSS_AXES:
-            return _Rule(_NODES * _GROWTH**level, 0, seed=_RULE_SEEDS + level)
+            return _Rule(FIRST_NODES * _GROWTH**level, 0, seed=_RULE_SEEDS + level)
         per_axis = round(self._rule.per_axis * min(_GROWTH ** (1 / axes), 2) ** level)
         return _Rule(per_axis**axes, per_axis, seed=0, least_weight=_NO_WEIGHT)
 
@@ -242,7 +242,7 @@ class WorstCase(Printable):
             levels = {1: 17, 2: 7, 3: 5, 4: 3, 5: 3}.get(axes, 2)
             y = np.array(list(itertools.product(np.linspace(-1, 1, levels), repeat=axes)))
         else:
-            y = np.sign(sobol(_NODES, axes, 0) - 0.5)
+            y = np.sign(sobol(FIRST_NODES, axes, 0) - 0.5)
         if axes > 5:
             y = np.vstack([y, np.zeros(axes), np.eye(axes), -np.eye(axes)])
         case = cls(np.clip(middle + y @ sides.T, lows, highs), relative)

@@ -18,6 +18,7 @@ from scipy.optimize import brentq
 
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array
+from ..models import require_glm
 from .coding import solve_scaled
 from .dose_curve import DoseCurve, is_reached
 from .factors import as_names, level_of
@@ -298,7 +299,7 @@ class EffectiveDose(Quantity):
 
     def predictor(self, model: Any) -> float:
         """The value of the linear predictor at which the model gives the dose's probability."""
-        if model.response != "binary":
+        if require_glm(model).response != "binary":
             raise InputError(f"an effective dose needs a binary model, and {model.name} is not")
         return brentq(lambda z: model.mean(z) - self.level, -1e17, 1e17, xtol=1e-15, maxiter=500)
 

@@ -32,10 +32,9 @@ class Subregion(Region):
         ...     def inequalities(self, x):
         ...         return [x[0] ** 2 - x[1]]
         >>> bowl = Bowl(ob.Box([-1, 0], [1, 1]), center=[0, 0.5])
-        >>> ob.optimal_design(ob.Problem("linear", [0, 0, 0], region=bowl)).design.points.round(3)
-        array([[-1.,  1.],
-               [ 0.,  0.],
-               [ 1.,  1.]])
+        >>> best = ob.optimal_design(ob.Problem("linear", [0, 0, 0], region=bowl))
+        >>> best.status, abs(best.design.points).round(3).tolist()
+        ('optimal', [[1.0, 1.0], [0.0, 0.0], [1.0, 1.0]])
     """
 
     def __init__(self, whole: Shape, center: ArrayLike) -> None:

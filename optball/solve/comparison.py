@@ -139,11 +139,11 @@ def compare(
 ) -> Comparison:
     """Run every route, each from its own start, and let the checker judge them all.
 
-    The weighted routes are "analytic", or "general" beyond the paper's problem; "cvxpy"; and
-    "ipopt". A route that fails is recorded, and the others still run. A weighted route disagrees
+    The approximate routes are "analytic", or "general" beyond the paper's problem; "cvxpy"; and
+    "ipopt". A route that fails is recorded, and the others still run. A approximate route disagrees
     if the checker does not pass it or another does better by 1e-6. The default search disagrees if
     any other exact method beats it, unless it ended on its rule for many runs, within 1e-5 of the
-    weighted optimum.
+    approximate optimum.
 
     Args:
         problem: What to design for.

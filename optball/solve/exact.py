@@ -45,9 +45,9 @@ def exact_design(
     """The best design found with a whole number of runs.
 
     A local search ends when it can gain less than about 1e-14 in log efficiency. The whole search
-    ends after its starts or its time, or once a design is as good as the weighted optimum; for the
-    general engine's default search with over five runs for each parameter, as good to 1e-5. Ctrl-C
-    ends it too, with the best design so far and the status "interrupted".
+    ends after its starts or its time, or once a design is as good as the approximate optimum; for
+    the general engine's default search with over five runs for each parameter, as good to 1e-5.
+    Ctrl-C ends it too, with the best design so far and the status "interrupted".
 
     Args:
         problem: What to design for.

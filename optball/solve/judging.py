@@ -47,7 +47,7 @@ def certify(
             "not proved".
 
     Returns:
-        The certificate. Its `efficiency_bound` holds against every weighted design.
+        The certificate. Its `efficiency_bound` holds against every approximate design.
 
     Raises:
         InputError: A point is outside the region, or no proof is offered for this problem.
@@ -79,7 +79,7 @@ def certify(
 
 
 def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike = "D") -> float:
-    """The design's criterion over that of the optimal weighted design.
+    """The design's criterion over that of the optimal approximate design.
 
     Args:
         problem: What the design is for.

@@ -17,9 +17,9 @@ from .theorems import MONOTONE, UNIMODAL
 def efficiency_floor(k: int) -> float:
     """The D-efficiency that some design of k + 1 runs is sure to reach, whatever the intensity.
 
-    It covers every first-order problem on a ball or ellipsoid whose D-optimal weighted design has
-    two orbits, as it does under the paper's Theorems 1 and 2. It says nothing of an optimum with
-    more orbits, which laplace can have. docs/mathematics.md has the proof.
+    It covers every first-order problem on a ball or ellipsoid whose D-optimal approximate design
+    has two orbits, as it does under the paper's Theorems 1 and 2. It says nothing of an optimum
+    with more orbits, which laplace can have. docs/mathematics.md has the proof.
 
     Args:
         k: The number of factors.

@@ -116,7 +116,7 @@ class CriterionProtocol(Protocol):
     def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any: ...
 
 
-class Progress(NamedTuple):
+class Record(NamedTuple):
     """One line of an algorithm's history. `upper` bounds the optimum's value; ∞ if nothing does."""
 
     iteration: int

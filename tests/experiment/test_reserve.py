@@ -100,7 +100,7 @@ def test_a_reserve_that_cannot_be(criterion, reserve, cause):
 def test_a_contrast_gets_the_least_reserve_that_fits_the_model():
     problem = ob.Problem("linear", [0, 0, 0], terms="quadratic")
     sheet = ob.run_sheet(problem, ob.exact_design(problem, 20, criterion=ob.Contrast([0, 1, 0])))
-    assert np.isfinite(sheet.standard_errors).all() and sheet.reserve.runs == 1
+    assert np.isfinite(sheet.standard_errors).all() and settings(sheet)[1][1] == 1  # in the middle
 
 
 def test_the_commands_use_the_sheet(cli):

@@ -20,7 +20,6 @@ from helpers import (
     problem_of,
 )
 from optball.criteria import as_criterion
-from optball.engines.ball import searches
 from optball.engines.canonical_form import canonical, marginal
 from optball_solvers import budget
 from optball_solvers.ball.search import charts, frames
@@ -306,7 +305,7 @@ def test_ipopt_stops_when_the_time_is_up(binding, questions, built, monkeypatch)
     readings = itertools.count()
     monkeypatch.setattr(budget, "time", SimpleNamespace(monotonic=lambda: next(readings)))
     monkeypatch.setattr(
-        searches, "search_budget", lambda limit, _: budget.Budget(limit, _began=0.0)
+        "optball.solve.exact.search_budget", lambda limit, _: budget.Budget(limit, _began=0.0)
     )
     result = ob.exact_design(logit(), 30, method="ipopt", binding=binding, seconds=questions)
     assert result.status == "time_limit" and result.efficiency > 0.9

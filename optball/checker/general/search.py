@@ -29,7 +29,7 @@ _STEPS, _STILL = 60, 1e-8
 _FIRST_LENGTH, _MOST_LENGTH, _MOST_GROWTH, _SHRINKING = 0.1, 100.0, 8.0, 0.25
 _SHORTLIST_AT = (12, 30)  # steps, at each of which the least hopeful third of the starts is dropped
 _FEW_STARTS = 20
-_STEPS_OF_HOPE = 10  # a start that still climbs fast may win, however low it is
+_STEPS_OF_HOPE = 10  # a start that still rises fast may win, however low it is
 _ALONG_CONSTRAINTS = 25  # starts that SLSQP finishes
 
 

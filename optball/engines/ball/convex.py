@@ -66,15 +66,15 @@ def candidate_points(
     problem: Problem, criterion: Criterion, points: Design, options: Options, dual: Array | None
 ) -> Found:
     """The full-dimensional problem, solved again in the basis of its first solution."""
-    pool = candidate_design(problem, points).points
-    reduced, coded = canonical(problem), problem.to_canonical(pool)
+    candidates = candidate_design(problem, points).points
+    reduced, coded = canonical(problem), problem.to_canonical(candidates)
     first = solve(candidate_weights(reduced, coded, criterion), options)
-    reference = 0.999999 * first.weights + 1e-6 / len(pool)
+    reference = 0.999999 * first.weights + 1e-6 / len(candidates)
     solution = solve(candidate_weights(reduced, coded, criterion, reference), options)
     kept = solution.support()
-    design = Design(pool[kept], solution.weights[kept], names=problem.names)
+    design = Design(candidates[kept], solution.weights[kept], names=problem.names)
     return _labelled(
-        problem, checked(problem, design, criterion, dual), pool, solution, "restricted"
+        problem, checked(problem, design, criterion, dual), candidates, solution, "restricted"
     )
 
 
@@ -93,14 +93,14 @@ def grid_positions(grid: Any) -> Array:
 
 def candidate_design(problem: Problem, points: ArrayLike | Design) -> Design:
     """The candidates, checked."""
-    pool = points if isinstance(points, Design) else Design(points)
-    require_fit(problem, pool)
+    candidates = points if isinstance(points, Design) else Design(points)
+    require_fit(problem, candidates)
     limits.at_most(problem.k, limits.CVXPY_FACTORS, "factors for candidate points")
-    terms = len(pool) * problem.parameters**2
+    terms = len(candidates) * problem.parameters**2
     limits.at_most(terms, limits.CVXPY_TERMS, "terms (candidates times (k + 1) squared)")
-    if information(problem, pool) is None:
+    if information(problem, candidates) is None:
         raise InputError("no weights on these candidate points estimate every parameter")
-    return pool
+    return candidates
 
 
 def _from_round(

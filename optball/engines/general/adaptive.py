@@ -140,8 +140,8 @@ class AdaptiveEngine(Engine):
     def log_value(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
         return self._settled.log_value(design)
 
-    def worth(self, design: Design) -> Callable[[Array], Array] | None:
-        return self._rule(0).worth(design)
+    def sensitivity(self, design: Design) -> Callable[[Array], Array] | None:
+        return self._rule(0).sensitivity(design)
 
     def on_lattice(
         self, runs: Design, rounded: Array, others: Design | None, neighbours: Neighbours

@@ -17,7 +17,7 @@ from optball_solvers.general.information import CodedModel, CodedRows
 from optball_solvers.general.objective import DesignObjective
 from optball_solvers.general.quadrature import coarse_nodes
 from optball_solvers.general.support import Support
-from optball_solvers.protocols import Progress
+from optball_solvers.protocols import Record
 
 from ..._support.inputs import Array
 from ...checker.general.information import coded
@@ -177,7 +177,7 @@ class Attempt(NamedTuple):
     status: str = "not_certified"
     binding: str | None = None
     duals: Duals | None = None
-    history: tuple[Progress, ...] = ()
+    history: tuple[Record, ...] = ()
     notes: tuple[str, ...] = ()
 
     @property

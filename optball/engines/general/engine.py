@@ -220,7 +220,7 @@ class GeneralEngine(Engine):
     def log_value(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
         return bayesian.values(self.problem, design, self.criterion)[1]
 
-    def worth(self, design: Design) -> Callable[[Array], Array] | None:
+    def sensitivity(self, design: Design) -> Callable[[Array], Array] | None:
         """A singular design that estimates its quantity gets the optimum's sensitivity."""
         dual = self._own_dual(design)
         if self.criterion.partial:

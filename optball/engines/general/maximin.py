@@ -15,7 +15,7 @@ import numpy as np
 from optball_solvers.approximate import free_points
 from optball_solvers.budget import Budget
 from optball_solvers.exact.findings import Findings
-from optball_solvers.protocols import Progress
+from optball_solvers.protocols import Record
 
 from ..._support.inputs import Array
 from ...checker.certificate import TOLERANCE
@@ -100,7 +100,7 @@ class MaximinEngine(GeneralEngine):
             design = bayesian.chosen(coded, attempt)
             scored = self._scores.worst(design, coded.betas[attempt.prior > 0])
             known = self._scores.under(design, coded.betas).min()
-            history.append(Progress(done, float(scored.scores[0]), math.inf))
+            history.append(Record(done, float(scored.scores[0]), math.inf))
 
             wider = self._widened(coded, scored, attempt.prior, known - 2 * final)
             stopped = attempt.status not in ("not_certified", "restricted")
@@ -222,7 +222,7 @@ class MaximinEngine(GeneralEngine):
             coded = wider
             settings = replace(settings, start=new.points, starts=settings.starts or _STARTS_AGAIN)
         _, best, binding = max(tried, key=lambda one: one[0])
-        history = [Progress(i, one[0], math.inf) for i, one in enumerate(tried)]
+        history = [Record(i, one[0], math.inf) for i, one in enumerate(tried)]
         return replace(best, ends=tried[0][1].ends, history=history), binding
 
 

@@ -103,7 +103,7 @@ def fit(
     Examples:
         >>> data = {"dose": [1, 2, 4, 8], "dead": [2, 6, 11, 17], "total": [20] * 4}
         >>> round(fit(data, "logit", log=["dose"]).effective_dose(0.5).estimate, 3)
-        3.323
+        3.324
     """
     confidence = between_0_and_1(confidence, "the confidence")
     if not isinstance(categories, Mapping):

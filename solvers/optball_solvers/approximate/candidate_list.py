@@ -13,13 +13,13 @@ import numpy as np
 from ..budget import Budget
 from ..general.candidates import spanning
 from ..general.objective import DesignObjective
-from ..protocols import Array, Progress
+from ..protocols import Array, Record
 
 _HALVINGS = 2.0 ** -np.arange(26)  # the first steps that a line search tries, as shares of the most
 _AROUND_THE_BEST = np.linspace(0.6, 1.6, 11)
 
 
-class Iterate(NamedTuple):
+class Weighting(NamedTuple):
     """Weights on the candidates, with what an algorithm needs to know of them."""
 
     weights: Array
@@ -40,12 +40,12 @@ class CandidateList:
     def __len__(self) -> int:
         return len(self.points)
 
-    def at(self, weights: Array) -> Iterate:
+    def at(self, weights: Array) -> Weighting:
         information = self.objective.information(self._runs, weights[None])
         evaluation = self.objective.evaluate(information)
         traces = self._runs.traces(evaluation.gradients)[0].sum(axis=0)
         value = float(evaluation.value[0])
-        return Iterate(weights, information[0], value, traces / (traces @ weights))
+        return Weighting(weights, information[0], value, traces / (traces @ weights))
 
     def sparse_start(self) -> Array:
         """Equal weights on just enough candidates to estimate every parameter."""
@@ -73,18 +73,18 @@ class CandidateList:
         return best_of(np.minimum(step * _AROUND_THE_BEST, most)) if step else 0.0
 
 
-Algorithm = Callable[[CandidateList, np.random.Generator], Iterator[Iterate]]
+Algorithm = Callable[[CandidateList, np.random.Generator], Iterator[Weighting]]
 
 
 def run(
-    steps: Iterator[Iterate], efficiency: float, iterations: int, budget: Budget
-) -> tuple[Iterate, list[Progress]]:
+    steps: Iterator[Weighting], efficiency: float, iterations: int, budget: Budget
+) -> tuple[Weighting, list[Record]]:
     """The last iterate, and the history. It ends at this guaranteed efficiency on the list."""
-    history: list[Progress] = []
+    history: list[Record] = []
     upper = np.inf
     for iteration, current in enumerate(steps):
         upper = min(upper, current.value + np.log(current.sensitivities.max()))
-        history.append(Progress(iteration, current.value, upper))
+        history.append(Record(iteration, current.value, upper))
         if history[-1].efficiency_bound >= efficiency or iteration == iterations or budget.spent():
             break
     return current, history

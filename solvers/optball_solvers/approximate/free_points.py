@@ -22,7 +22,7 @@ from ..general.local_search import FINE, ROUGH, Accuracy, local_optima
 from ..general.merging import fewest_points, merged
 from ..general.objective import DesignObjective
 from ..general.support import Support
-from ..protocols import Array, Progress
+from ..protocols import Array, Record
 from .newton import best_weights
 from .peaks import MANY_PARAMETERS, SAME_POINT, Peaks, has_ridges, peaks_of
 
@@ -70,7 +70,7 @@ class Solution:
     objective: DesignObjective
     design: Support
     gap: float
-    history: list[Progress] = field(default_factory=list)
+    history: list[Record] = field(default_factory=list)
 
 
 def first_design(
@@ -127,7 +127,7 @@ class _ColumnGeneration:
         self._objective, self._design = self._reweighted(objective, start)
         self._seen = start.points  # one that loses its weight may be needed again
         self._best = Solution(self._objective, self._design, np.inf)
-        self._history: list[Progress] = []
+        self._history: list[Record] = []
 
     def run(self) -> Solution:
         rounds_without_progress = 0
@@ -192,7 +192,7 @@ class _ColumnGeneration:
         if gap < self._best.gap:
             self._best = Solution(self._objective, self._design, gap)
         # A search may miss a peak, so an earlier bound is not kept.
-        self._history.append(Progress(len(self._history), value, value + gap))
+        self._history.append(Record(len(self._history), value, value + gap))
 
     def _join_the_most_sensitive(self, enough: float) -> None:
         """Until no point that has been seen is more than `enough` above the design's level."""

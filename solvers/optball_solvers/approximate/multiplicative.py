@@ -11,12 +11,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .candidate_list import CandidateList, Iterate
+from .candidate_list import CandidateList, Weighting
 
 _LEAST_EXPONENT = 1e-3
 
 
-def multiplicative(candidates: CandidateList, rng: np.random.Generator) -> Iterator[Iterate]:
+def multiplicative(candidates: CandidateList, rng: np.random.Generator) -> Iterator[Weighting]:
     current = candidates.at(np.full(len(candidates), 1 / len(candidates)))
     exponent = 1.0 if candidates.objective.is_d else 0.5
     yield current

@@ -13,12 +13,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..protocols import Array
-from .candidate_list import CandidateList, Iterate
+from .candidate_list import CandidateList, Weighting
 
 _SENSITIVE_PER_PARAMETER = 4  # γ of the paper
 
 
-def rex(candidates: CandidateList, rng: np.random.Generator) -> Iterator[Iterate]:
+def rex(candidates: CandidateList, rng: np.random.Generator) -> Iterator[Weighting]:
     current = candidates.at(candidates.sparse_start())
     while True:
         yield current

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .candidate_list import CandidateList, Iterate
+from .candidate_list import CandidateList, Weighting
 
 
-def vertex_direction(candidates: CandidateList, rng: np.random.Generator) -> Iterator[Iterate]:
+def vertex_direction(candidates: CandidateList, rng: np.random.Generator) -> Iterator[Weighting]:
     current = candidates.at(candidates.sparse_start())
     while True:
         yield current
@@ -24,7 +24,7 @@ def vertex_direction(candidates: CandidateList, rng: np.random.Generator) -> Ite
         current = candidates.at(weights)
 
 
-def _step_towards(candidates: CandidateList, current: Iterate, vertex: int) -> float:
+def _step_towards(candidates: CandidateList, current: Weighting, vertex: int) -> float:
     objective = candidates.objective
     if objective.is_plain_d and objective.fixed is None and candidates.parameters > 1:
         # Fedorov's exact step, for the variance d = fᵀM⁻¹f

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..general.support import Support
-from ..protocols import Progress
+from ..protocols import Record
 
 SAME_OPTIMUM = 2e-6  # in log efficiency; rough local searches to one optimum end this close
 
@@ -25,7 +25,7 @@ class Findings:
     status: str = "best_found"
     ends: list[float] = field(default_factory=list)
     rivals: list[Support] = field(default_factory=list)
-    history: list[Progress] = field(default_factory=list)
+    history: list[Record] = field(default_factory=list)
 
     @property
     def hits(self) -> int:
@@ -44,4 +44,4 @@ class Findings:
         self.ends.append(value)
 
     def record(self, iteration: int) -> None:
-        self.history.append(Progress(iteration, self.value, np.inf))
+        self.history.append(Record(iteration, self.value, np.inf))

@@ -110,12 +110,12 @@ class Ipopt:
         g, gradient = (
             nlp.functions[name](end.x, taylor).full().ravel() for name in ("g", "gradient")
         )
-        pull = nlp.functions["jacobian"](end.x, taylor).sparse().T @ end.rows + end.bounds
-        # A steep predictor bends the objective so sharply that no float makes its gradient small.
-        bend = abs(nlp.functions["hessian"](end.x, taylor, 1, end.rows).sparse()).max()
-        level = _STATIONARY * (1 + np.abs(gradient).max() + np.sqrt(bend))
+        of_constraints = nlp.functions["jacobian"](end.x, taylor).sparse().T @ end.rows + end.bounds
+        # A steep predictor curves the objective so sharply that no float makes its gradient small.
+        curvature = abs(nlp.functions["hessian"](end.x, taylor, 1, end.rows).sparse()).max()
+        level = _STATIONARY * (1 + np.abs(gradient).max() + np.sqrt(curvature))
         feasible = np.abs(g - np.clip(g, *nlp.constraint_bounds)).max(initial=0) <= _STATIONARY
-        return bool(feasible and np.abs(gradient + pull).max() <= level)
+        return bool(feasible and np.abs(gradient + of_constraints).max() <= level)
 
     def _suffixes(self) -> list[pyo.Suffix]:
         found = self._model.component_objects(pyo.Suffix, active=True)
