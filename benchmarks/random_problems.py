@@ -10,11 +10,14 @@ optball.
 import sys
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
 
 import optball as ob
+
+Array = np.ndarray
 
 STARTS = 12
 CRITERIA = ("D", "A", "I", "Ds", "Phi2", "D", "c")
@@ -32,7 +35,7 @@ class RandomProblem:
 
     seed: int
 
-    def __post_init__(self):
+    def __post_init__(self) -> None:
         rng = np.random.default_rng(self.seed)
         self.k, self.model = rng.choice([1, 2, 2, 2, 3]), str(rng.choice(list(INTENSITIES)))
         self.logged = rng.random(self.k) < 0.5
@@ -55,19 +58,15 @@ class RandomProblem:
         self.runs = size + int(rng.integers(0, 5))
         self.contrast = rng.normal(size=size)
 
-    def scaled(self, x):
+    def scaled(self, x: Array) -> Array:
         return np.where(self.logged, np.log(np.where(self.logged, x, 1)), x)
 
-    def in_units(self, u):
+    def in_units(self, u: Array) -> Array:
         low, high = self.scaled(self.low), self.scaled(self.high)
         scaled = (low + high) / 2 + u * (high - low) / 2
         return np.where(self.logged, np.exp(np.where(self.logged, scaled, 0)), scaled)
 
-    def coded(self, x):
-        low, high = self.scaled(self.low), self.scaled(self.high)
-        return (2 * self.scaled(x) - low - high) / (high - low)
-
-    def terms(self, u, group):
+    def terms(self, u: Array, group: Array) -> Array:
         columns = [np.ones(u.shape[:-1]), *np.moveaxis(u, -1, 0)]
         columns += [np.broadcast_to(group, u.shape[:-1])] * (self.groups > 1)
         if self.second_order:
@@ -75,7 +74,7 @@ class RandomProblem:
             columns += [u[..., i] * u[..., j] for i in range(self.k) for j in range(i + 1, self.k)]
         return np.stack(columns, axis=-1)
 
-    def room(self, u):
+    def room(self, u: Array) -> Array:
         """Not negative inside the region."""
         x, parts = self.in_units(u), [np.ones(u.shape[:-1])]
         if self.round:
@@ -85,7 +84,7 @@ class RandomProblem:
             parts.append(self.cut[1] - x @ self.cut[0])
         return np.stack(parts, axis=-1)
 
-    def for_optball(self):
+    def for_optball(self) -> tuple[ob.Problem, Any]:
         region = (ob.Ellipsoid.from_bounds if self.round else ob.Box)(self.low, self.high)
         given = {
             "region": region if self.cut is None else region.cut(*self.cut),
@@ -104,7 +103,7 @@ class RandomProblem:
             return problem, self.criterion
         return problem, ob.Contrast(np.linalg.solve(to_user.T, self.contrast))
 
-    def objective(self, u, group, moments):
+    def objective(self, u: Array, group: Array, moments: Array) -> Array:
         terms = self.terms(u, group)[..., None, :, :]
         intensities = INTENSITIES[self.model](terms @ self.betas[..., None])
         values, axes = np.linalg.eigh((intensities * terms).mT @ terms)
@@ -122,7 +121,7 @@ class RandomProblem:
         variances = np.linalg.diagonal(axes.mT @ weights[self.criterion] @ axes) / values
         return -np.log(variances.sum(axis=-1)).mean(axis=-1)
 
-    def rival(self):
+    def rival(self) -> Array:
         """The best runs of the multi-start, in the user's units."""
         rng = np.random.default_rng([self.seed, 1])
         sample = rng.uniform(-1, 1, (200_000, self.k))
@@ -139,25 +138,24 @@ class RandomProblem:
         _, u, group = max(ends, key=lambda end: end[0])
         return np.column_stack([self.in_units(u), *[group] * (self.groups > 1)])
 
-    def local_optimum(self, start, group, moments):
+    def local_optimum(self, start: Array, group: Array, moments: Array) -> Array:
         steps = 1e-7 * np.vstack([np.zeros(start.size), np.eye(start.size)])
 
-        def nearby(flat):
+        def nearby(flat: Array) -> Array:
             return (flat + steps).reshape(-1, *start.shape)
 
-        def loss(flat):
+        def loss(flat: Array) -> tuple[float, Array]:
             values = -self.objective(nearby(flat), group, moments)
             return values[0], (values[1:] - values[0]) / 1e-7
 
-        def room(flat):
-            return self.room(nearby(flat)).reshape(len(steps), -1)
+        def room_jacobian(flat: Array) -> Array:
+            rooms = self.room(nearby(flat)).reshape(len(steps), -1)
+            return (rooms[1:] - rooms[0]).T / 1e-7
 
         constraint = {
             "type": "ineq",
             "fun": lambda flat: self.room(flat.reshape(start.shape)).ravel(),
-            "jac": lambda flat: (
-                np.diff(room(flat)[[[0] * start.size, range(1, len(steps))]], axis=0)[0].T / 1e-7
-            ),
+            "jac": room_jacobian,
         }
         bounds, options = [(-1, 1)] * start.size, {"ftol": 1e-11, "maxiter": 150}
         end = optimize.minimize(
@@ -172,7 +170,7 @@ class RandomProblem:
         return np.clip(end.x, -1, 1).reshape(start.shape)
 
 
-def trial(seed):
+def trial(seed: int) -> str:
     """By how much the rival wins, as optball's checker measures both designs."""
     case = RandomProblem(seed)
     problem, criterion = case.for_optball()

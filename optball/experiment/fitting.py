@@ -135,7 +135,7 @@ class _Newton:
         self._totals, self._trials = totals, trials
 
     def run(self, betas: Array) -> tuple[Array, Array, Mask]:
-        """Where each iteration ends, its log-likelihood, and whether the score has vanished there."""
+        """Where each iteration ends, its log-likelihood, and whether the score has vanished."""
         betas, scores = betas.copy(), np.full(len(betas), np.inf)
         rounding = 1e-14 * np.sqrt(self._totals.sum(axis=1))
         going = np.arange(len(betas))

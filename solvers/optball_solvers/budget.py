@@ -19,7 +19,7 @@ class Budget:
     stopped: str | None = None  # "time_limit" or "interrupted"
     done: int = 0
     best: float = -math.inf
-    _began: float = field(default_factory=time.monotonic)
+    _began: float = field(default_factory=lambda: time.monotonic())
 
     def spent(self) -> bool:
         """Whether to stop now. Every long loop asks, so this is also where progress is shown."""

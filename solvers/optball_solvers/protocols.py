@@ -103,6 +103,10 @@ class CriterionProtocol(Protocol):
     @property
     def on_sphere(self) -> bool: ...
 
+    @property
+    def partial(self) -> bool:
+        """Whether a singular design can have a positive φ."""
+
     def log_value(self, covariance: Covariance) -> Real: ...
 
     def sensitivity(self, covariance: Covariance) -> Array: ...

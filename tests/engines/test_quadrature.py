@@ -47,7 +47,7 @@ def test_a_narrow_prior_keeps_its_first_rule_and_nodes_fix_it():
 
 
 def test_the_optimum_of_a_grown_rule_is_judged_by_that_rule():
-    problem = ob.Problem("logit", ob.Prior.uniform([-20, 25], [20, 25]))
+    problem = ob.Problem("logit", ob.Prior.uniform([-60, 50], [60, 50]))
     best = ob.optimal_design(problem)
     assert "32 values" not in best.certificate.scope and best.efficiency == pytest.approx(1)
     assert best.status == "optimal" and ob.certify(problem, best).optimal

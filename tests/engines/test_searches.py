@@ -1,5 +1,7 @@
 """Searches that once fell short."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -30,7 +32,7 @@ def test_a_cube_is_no_worse_than_its_three_levels(seed):
 
 def test_a_time_limit_covers_the_optimum_and_the_sheet(monkeypatch):
     ticks = iter(range(10**9))  # each look at the clock takes a hundredth of a second
-    monkeypatch.setattr(budget.time, "monotonic", lambda: next(ticks) / 100)
+    monkeypatch.setattr(budget, "time", SimpleNamespace(monotonic=lambda: next(ticks) / 100))
     beta = np.random.default_rng(0).normal(size=28)
     problem = ob.Problem("logit", beta, terms="quadratic", region=ob.Box([-1] * 6, [1] * 6))
     result = ob.exact_design(problem, 40, seconds=2, progress=False)

@@ -12,6 +12,7 @@ Each rule has an engine of its own, with a fixed prior, so no solver or checker 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
@@ -39,7 +40,8 @@ from ..found import Found
 from ..integration import independent_log_det
 from ..requests import SearchSettings, WeightSettings
 from ..result import Result
-from . import bayesian, default
+from . import bayesian, default, searches
+from .coded_problem import CodedProblem
 from .engine import GeneralEngine
 
 _RULES = 4  # of about 256, 1,024, 4,096 and 16,384 nodes
@@ -52,9 +54,10 @@ _AGREEMENT = 3e-3
 
 _TOLERANCE = 5e-3  # a gap that leaves the value far closer to the optimum's than a rule's is
 _FEW_FACTORS = 2  # up to which an optimum on a large rule is still cheap to certify
-_RIVALS = (16, 4, 1)  # other local optima that are tried beside the best, on each larger rule
+_RIVALS = (12, 3, 1)  # other local optima that are tried beside the best, on each larger rule
 _ON_A_RULE = Accuracy(gain=5e-6, iterations=40, rounds=3)
-_TIME_FOR_THE_FIRST_RULE = 0.3  # the share of a time limit
+_EXPLORING_NODES, _EXPLORING_SEED = 128, 100  # a seed that no other sample of the prior has
+_TIME_FOR_THE_FIRST_RULE, _TIME_FOR_EXPLORING = 0.15, 0.25  # shares of a time limit
 
 
 class AdaptiveEngine(Engine):
@@ -169,7 +172,8 @@ class AdaptiveEngine(Engine):
         if part.budget.stopped == "interrupted":
             budget.stopped = "interrupted"
         findings.status = part.budget.stopped or findings.status
-        finalists = _Finalists(findings, budget)
+        explore = partial(self._other_optima, runs, settings, made)
+        finalists = _Finalists(findings, explore, budget)
 
         def whole(design: Support) -> Design:
             new = coded.runs(design, runs)
@@ -192,20 +196,34 @@ class AdaptiveEngine(Engine):
         outcome = outcome._replace(notes=(note,), yardstick=first.efficiency)
         return outcome if provisional is None else first.against(provisional, outcome)
 
+    def _other_optima(
+        self, runs: int, settings: SearchSettings, made: Design | None
+    ) -> list[Support]:
+        """For a wide prior, which the 36 nodes that a search explores on do not stand for."""
+        nodes = self._prior.sample(_EXPLORING_NODES, _EXPLORING_SEED)
+        coded = CodedProblem.of(self.problem.with_beta(Prior(nodes)), self.criterion)
+        coded = replace(coded.after(made, runs), coarse_above=_EXPLORING_NODES)
+        part = replace(settings, start=None, budget=settings.budget.part(_TIME_FOR_EXPLORING))
+        return searches.searcher(default.METHOD, lambda _: None)(coded, runs, part)[0].rivals
+
 
 class _Finalists:
     """An exact search's best design under each rule so far, and the other local optima."""
 
-    def __init__(self, findings: Findings, budget: Budget) -> None:
+    def __init__(
+        self, findings: Findings, explore: Callable[[], list[Support]], budget: Budget
+    ) -> None:
         assert findings.design is not None
         self.best, self._rivals, self._budget = [findings.design], findings.rivals, budget
-        self._first_value = findings.value
+        self._first_value, self._explore = findings.value, explore
 
     def improve(self, objective: DesignObjective) -> Support:
         """Under the next rule."""
         inherited, (best,) = objective.value(self.best[-1]), self._ranked(objective, self.best[-1:])
         change = max(abs(inherited - self._first_value), objective.value(best) - inherited)
         # If the first rule misjudges its best design, its ranking of the others is as doubtful.
+        if len(self.best) == 1 and change >= _FIRST_AGREEMENT:
+            self._rivals = self._rivals + self._explore()
         if len(self.best) > 1 or change >= _FIRST_AGREEMENT:
             rivals = sorted(self._rivals, key=objective.value, reverse=True)
             rivals = self._ranked(objective, rivals[: _RIVALS[len(self.best) - 1]])
@@ -214,9 +232,12 @@ class _Finalists:
         return best
 
     def _ranked(self, objective: DesignObjective, starts: list[Support]) -> list[Support]:
-        """After a local search each. The starts must have the same weights."""
-        if not starts:
-            return []
-        points, weights = map(np.array, zip(*starts, strict=True))
-        end = local_optima(objective, points, weights, _ON_A_RULE, self._budget)
-        return [Support(end.points[i], weights[i]) for i in np.argsort(-end.values)]
+        """After a local search each. Starts with the same blocks of runs make one batch."""
+        batches, ends = defaultdict(list), list[Support]()
+        for start in starts:
+            batches[start.weights.tobytes()].append(start)
+        for batch in batches.values():
+            points, weights = map(np.array, zip(*batch, strict=True))
+            end = local_optima(objective, points, weights, _ON_A_RULE, self._budget)
+            ends += map(Support, end.points, weights)
+        return sorted(ends, key=objective.value, reverse=True)

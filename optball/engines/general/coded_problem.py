@@ -15,7 +15,7 @@ from optball_solvers.general import candidates as candidate_sets
 from optball_solvers.general.glm import CodedGLM
 from optball_solvers.general.information import CodedModel, CodedRows
 from optball_solvers.general.objective import DesignObjective
-from optball_solvers.general.quadrature import coarse_nodes
+from optball_solvers.general.quadrature import COARSE_NODES, coarse_nodes
 from optball_solvers.general.support import Support
 from optball_solvers.protocols import Record
 
@@ -40,6 +40,7 @@ class CodedProblem:
     Attributes:
         start: The same route's last design, if it is asked again.
         fixed: The runs already made, with their share of the weight.
+        coarse_above: With more values of β than this, a search explores on a few of them.
     """
 
     problem: Problem
@@ -50,6 +51,7 @@ class CodedProblem:
     offsets: Array | None = None
     start: Support | None = None
     fixed: Support | None = None
+    coarse_above: int = COARSE_NODES
     budget: Budget = field(default_factory=Budget)
 
     @classmethod
@@ -85,11 +87,9 @@ class CodedProblem:
     @cached_property
     def coarse(self) -> DesignObjective:
         """The same on a few of a prior's values, to explore with."""
-        if self.offsets is not None:
+        if self.offsets is not None or len(self.betas) <= self.coarse_above:
             return self.full
         chosen, weights = coarse_nodes(self.full.model.betas, self.weights)
-        if len(chosen) == len(self.betas):
-            return self.full
         return self._objective(self.betas[chosen], weights)
 
     @cached_property

@@ -37,7 +37,9 @@ _WIDE_GAP, _RISE = 5e-4, 1e-7
 
 _JOININGS = 5  # of peaks, in one round. They are cheap, and do most where the optimum is flat.
 _GAP_FOR_MOVING = 1e-4  # from which a local search does more than further peaks
-_TINY_WEIGHTS = 1e-3  # a gain below this times the squared gap shows that only those were needed
+# Next to a singular design, weights as tiny as the ridge close a wide gap with next to no gain. A
+# local search would only drop them again, so there the peaks must do the work.
+_JOININGS_NEAR_SINGULAR, _GAIN_OF_TINY_WEIGHTS = 20, 1e-6
 _BATCHES = 8  # of joining points; Newton's cost is cubic in them
 _BATCH, _BATCH_PER_PARAMETER = 10, 2
 _SMOOTHING_ERROR = 1e-6  # a local search sees cuts and kinks smoothed, so it may lose a little
@@ -175,17 +177,16 @@ class _ColumnGeneration:
             self._objective, self._design, self._seen = objective, design, design.points
 
     def _add_peaks(self) -> None:
-        for _ in range(_JOININGS):
+        near_singular = self._objective.criterion.partial
+        for _ in range(_JOININGS_NEAR_SINGULAR if near_singular else _JOININGS):
             peaks, value = self._peaks(self._objective, self._design), self._value()
             self._record(value, peaks.gap)
             if self._finished():
                 return
             self._seen = np.vstack([self._seen, peaks.points])
             self._join_the_most_sensitive(peaks.gap / 10)
-            # Next to a singular design a tiny weight closes a wide gap, with next to no gain. A
-            # local search would only drop that weight again.
-            gained = self._value() - value > _TINY_WEIGHTS * peaks.gap**2
-            if peaks.gap > _GAP_FOR_MOVING and gained:
+            only_tiny = near_singular and self._value() < value + _GAIN_OF_TINY_WEIGHTS
+            if peaks.gap > _GAP_FOR_MOVING and not only_tiny:
                 return
 
     def _record(self, value: float, gap: float) -> None:
