@@ -49,9 +49,11 @@ class TermCoding(Coding):
         self.to_user, self.mix = _factored(expansion)
         self.log_det_to_user = 2 * _log_det(self.to_user)
 
-        # For each place in the monomials, the gradient in u of the atom that stands there.
+        # The atom at each place in the monomials is affine in u, with a constant for each group.
         atom_count = 1 + self.k + self.indicators.shape[1]
         self._atom_gradients = np.eye(atom_count)[self.atoms.T, 1 : 1 + self.k] @ self.turn
+        at_the_center = np.column_stack([np.zeros((self.groups, self.k)), np.arange(self.groups)])
+        self._atom_constants = self.atoms_at(at_the_center)[:, self.atoms.T].swapaxes(0, 1)
 
     def rows(self, coded: Array) -> Array:
         """The coded terms."""
@@ -59,16 +61,18 @@ class TermCoding(Coding):
 
     def rows_and_pullback(self, coded: Array) -> tuple[Array, Callable[[Array], Array]]:
         """With the function that turns a gradient in the terms into one in u."""
-        atoms = self.atoms_at(coded)
-        parts = [atoms.take(place, axis=-1) for place in self.atoms.T]
+        u, groups = coded[..., : self.k], groups_of(coded) if self.groups > 1 else 0
+        affine = zip(self._atom_gradients, self._atom_constants, strict=True)
+        parts = [u @ gradients.T + constants[groups] for gradients, constants in affine]
         monomials = math.prod(parts[1:], start=parts[0])
 
         def pullback(gradient: Array) -> Array:
             gradient = gradient if self.mix is None else gradient @ self.mix
-            by_u = np.zeros((*coded.shape[:-1], self.k))
-            for j, atom_gradients in enumerate(self._atom_gradients):  # the product rule
-                by_u += math.prod(parts[:j] + parts[j + 1 :], start=gradient) @ atom_gradients
-            return by_u
+            first, *others = (  # the product rule
+                math.prod(parts[:j] + parts[j + 1 :], start=gradient) @ atom_gradients
+                for j, atom_gradients in enumerate(self._atom_gradients)
+            )
+            return sum(others, start=first)
 
         return monomials if self.mix is None else monomials @ self.mix.T, pullback
 

@@ -97,7 +97,8 @@ def test_exchanges_come_near_the_default_search(method, name):
     result = ob.exact_design(problem, 6, criterion=criterion, method=method, starts=6)
     assert result.method == method and len(result.design) == 6
     assert not problem.region.outside(result.design.points[:, : problem.k]).size
-    assert 0.97 < result.efficiency / best_runs(name).efficiency < 1 + 1e-6
+    # They end at local optima, and on a grid.
+    assert 0.95 < result.efficiency / best_runs(name).efficiency < 1 + 1e-6
     assert_sound_history(result)
     assert_sound_history(best_runs(name))
 

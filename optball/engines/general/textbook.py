@@ -67,13 +67,17 @@ def _weights(
     points = _candidates(coded, candidates)
     objective = _conditioned(coded, points, _RIDGE)
     algorithm = _WEIGHT_ALGORITHMS[method][0]
-    steps = algorithm(candidate_list.CandidateList(objective, points), np.random.default_rng(0))
+    listed = candidate_list.CandidateList(objective, points)
+    steps = algorithm(listed, np.random.default_rng(0))
     end, history = candidate_list.run(steps, efficiency, iterations, coded.budget)
 
-    design = Support(points, end.weights)
-    sparse = [design.above(share * end.weights.max()) for share in _NEGLIGIBLE]
-    designs = [*sparse, objective.with_fixed(design.above(0)).above(0)]
-    reached = history[-1].efficiency_bound
+    # The result may do without its least weights, if it then keeps its guarantee.
+    reached, designs = history[-1].efficiency_bound, []
+    for share in _NEGLIGIBLE:
+        weights = np.where(end.weights > share * end.weights.max(), end.weights, 0)
+        if listed.at(weights / weights.sum()).sensitivities.max() * min(reached, efficiency) <= 1:
+            designs.append(Support(points, weights).above(0))
+    designs.append(objective.with_fixed(Support(points, end.weights)).above(0))
     note = f"on the {len(points):,} candidates, efficiency at least {rounded_down(reached, 7)}"
     status = "restricted" if reached >= efficiency else "iteration_limit"
     return Attempt(

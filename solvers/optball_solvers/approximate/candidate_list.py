@@ -81,9 +81,8 @@ def run(
 ) -> tuple[Weighting, list[Record]]:
     """The last iterate, and the history. It ends at this guaranteed efficiency on the list."""
     history: list[Record] = []
-    upper = np.inf
     for iteration, current in enumerate(steps):
-        upper = min(upper, current.value + np.log(current.sensitivities.max()))
+        upper = current.value + np.log(current.sensitivities.max())
         history.append(Record(iteration, current.value, upper))
         if history[-1].efficiency_bound >= efficiency or iteration == iterations or budget.spent():
             break

@@ -36,12 +36,15 @@ _PROGRESS = 0.7  # the factor by which a round must shrink the gap
 _WIDE_GAP, _RISE = 5e-4, 1e-7
 
 _JOININGS = 5  # of peaks, in one round. They are cheap, and do most where the optimum is flat.
-_GAP_FOR_MOVING = 1e-4  # from which a local search does more than further peaks
+# The gap from which a local search does more than further peaks.
+_GAP_FOR_MOVING, _GAP_FOR_MOVING_ON_RIDGES = 1e-4, 2e-3
 # Next to a singular design, weights as tiny as the ridge close a wide gap with next to no gain. A
 # local search would only drop them again, so there the peaks must do the work.
 _JOININGS_NEAR_SINGULAR, _GAIN_OF_TINY_WEIGHTS = 20, 1e-6
 _BATCHES = 8  # of joining points; Newton's cost is cubic in them
-_BATCH, _BATCH_PER_PARAMETER = 10, 2
+_BATCH, _BATCH_PER_PARAMETER = 10, 4
+_GAP_LEFT = 0.2  # the share of the gap at which the next search for peaks does more than a batch
+_WEIGHT_ERROR_PER_TOLERANCE, _WEIGHT_ERROR_PER_GAP = 0.002, 0.05
 _SMOOTHING_ERROR = 1e-6  # a local search sees cuts and kinks smoothed, so it may lose a little
 
 _ROUND = FINE._replace(iterations=150, hessians=3)
@@ -55,7 +58,7 @@ _POINTS_PER_PARAMETER, _SPARE_POINTS, _ENTRIES_PER_POINT = 4, 8, 15
 _FIRST_MERGING = 0.02
 # Spare points spread along ridges, so that one long local search does the work of many rounds.
 _RIDGE_POINTS_PER_ENTRY, _MOST_RIDGE_POINTS = 0.6, 300
-_ALONG_RIDGES = Accuracy(gain=1e-13, iterations=500, rounds=1)
+_ALONG_RIDGES = Accuracy(gain=1e-13, iterations=250, rounds=1)
 _SKETCH = Accuracy(gain=1e-5, iterations=25, rounds=2)
 _SKETCH_STEPS, _SKETCH_MERGING, _SKETCH_CANDIDATES_PER_POINT = 8, 0.05, 15
 
@@ -158,9 +161,11 @@ class _ColumnGeneration:
         return self._objective.value(self._design)
 
     def _reweighted(
-        self, objective: DesignObjective, design: Support
+        self, objective: DesignObjective, design: Support, gap: float = 0.0
     ) -> tuple[DesignObjective, Support]:
-        return best_weights(objective, design, self._tolerance / 500)
+        """While the `gap` is wide, the weights need not be exact."""
+        tolerance = max(_WEIGHT_ERROR_PER_TOLERANCE * self._tolerance, _WEIGHT_ERROR_PER_GAP * gap)
+        return best_weights(objective, design, tolerance)
 
     def _peaks(self, objective: DesignObjective, design: Support) -> Peaks:
         return peaks_of(objective, design, self._candidates, self._rng, tolerance=self._tolerance)
@@ -184,9 +189,10 @@ class _ColumnGeneration:
             if self._finished():
                 return
             self._seen = np.vstack([self._seen, peaks.points])
-            self._join_the_most_sensitive(peaks.gap / 10)
+            self._join_the_most_sensitive(peaks.gap)
             only_tiny = near_singular and self._value() < value + _GAIN_OF_TINY_WEIGHTS
-            if peaks.gap > _GAP_FOR_MOVING and not only_tiny:
+            wide = _GAP_FOR_MOVING_ON_RIDGES if has_ridges(self._objective) else _GAP_FOR_MOVING
+            if peaks.gap > wide and not only_tiny:
                 return
 
     def _record(self, value: float, gap: float) -> None:
@@ -195,8 +201,9 @@ class _ColumnGeneration:
         # A search may miss a peak, so an earlier bound is not kept.
         self._history.append(Record(len(self._history), value, value + gap))
 
-    def _join_the_most_sensitive(self, enough: float) -> None:
-        """Until no point that has been seen is more than `enough` above the design's level."""
+    def _join_the_most_sensitive(self, gap: float) -> None:
+        """Until no point that has been seen keeps much of this gap."""
+        enough = max(_GAP_LEFT * gap, self._tolerance / 2)
         batch = _BATCH + _BATCH_PER_PARAMETER * self._objective.model.size
         for _ in range(_BATCHES):
             objective, design = self._objective, self._design
@@ -208,7 +215,7 @@ class _ColumnGeneration:
             wanted = np.argsort(-excess)[:batch]
             wanted = wanted[excess[wanted] > enough / 10]
             joined = design.with_points(self._seen[wanted])
-            self._objective, self._design = self._reweighted(objective, joined)
+            self._objective, self._design = self._reweighted(objective, joined, gap)
 
     def _without_twins(self, best: Solution) -> Solution:
         """Where the optimum is nearly flat, two close points may share the work of one."""

@@ -16,7 +16,7 @@ from ..protocols import Array
 SAME_POINT = 2e-3  # a coded distance
 MANY_PARAMETERS = 15  # from which the sensitivity of one β has ridges, and not hills
 _ON_HILLS = Accuracy(gain=1e-10, iterations=60, rounds=6)
-_ON_RIDGES = _ON_HILLS._replace(iterations=30)  # once on a ridge, a search crawls and gains little
+_ON_RIDGES = _ON_HILLS._replace(iterations=15)  # once on a ridge, a search crawls and gains little
 _GAIN_PER_TOLERANCE = 1e-3
 
 # The most sensitive candidates mostly lie about the design's own points. So the starts are drawn,
