@@ -4,6 +4,7 @@ Whether there is an estimate depends only on where all responses are 0 and where
 (see `separation`). So only those patterns are drawn, and nothing has to be fitted.
 """
 
+import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -82,13 +83,15 @@ def runs_to_fit(problem: Problem, optimum: Design, made: Design | None) -> int |
             break
     else:
         return None
-    for fewer in reversed([n for n in _ROUND_NUMBERS if n < runs]):
+
+    def seldom_fails(fewer: int) -> bool:
         regular = made is not None or counts(fewer)[basis].all()
         chance = chance_of_failure(problem, points, counts(fewer)) if regular else None
-        if chance is None or chance.value >= SELDOM:
-            break
-        runs = fewer
-    return runs
+        return chance is not None and chance.value < SELDOM
+
+    # The chance falls as the runs grow, so bisection finds the fewest.
+    below = [n for n in _ROUND_NUMBERS if n < runs]
+    return [*below, runs][bisect.bisect_left(below, True, key=seldom_fails)]
 
 
 def _extremes(problem: Problem, points: Array, counts: Array) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ the data (Albert and Anderson, Biometrika 71, 1984). Without one, the likelihood
 """
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import linprog, nnls
 
 from .._support.inputs import Array, Mask
@@ -14,6 +15,7 @@ from ..models import GLM
 _PART = 20  # points for each parameter
 _TOUCHING = 1e-7  # points this near a separating plane, in whitened units, lie on it
 _SUSPECT_WEIGHT = 1e6
+_CLEARLY = 1e-6  # an eigenvalue that is far above rounding
 
 
 def sides_of(model: GLM, totals: Array, trials: Array) -> Array:
@@ -49,7 +51,10 @@ def _has_plane(rows: Array, side: Array) -> bool:
     directions, every other point pulls along side·row. Nonnegative least squares looks for weights
     of 1 or more; what it leaves over is the separating direction.
     """
-    padded = np.vstack([rows[side == 0], np.zeros((rows.shape[1], rows.shape[1]))])
+    mixed, size = rows[side == 0], rows.shape[1]
+    if len(mixed) >= size and not lapack.dpotrf(mixed.T @ mixed - _CLEARLY * np.eye(size))[1]:
+        return False  # the usual case, seen quickly: those points leave no direction at all
+    padded = np.vstack([mixed, np.zeros((max(size - len(mixed), 0), size))])
     _, sizes, axes = np.linalg.svd(padded, full_matrices=False)
     pulls = (side[:, None] * rows) @ axes[sizes <= _TOUCHING].T
     pulls = pulls[np.linalg.norm(pulls, axis=1) > _TOUCHING]
