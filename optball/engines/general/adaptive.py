@@ -166,9 +166,9 @@ class AdaptiveEngine(Engine):
         if method not in ("auto", "search", default.METHOD):
             return first.exact(runs, method, settings, made)._replace(judge=first)
 
-        provisional = first.reference_in_time(budget)
+        unfinished = first.reference_in_time(budget)
         part = replace(settings, budget=budget.part(_TIME_FOR_THE_FIRST_RULE))
-        coded, findings, _ = first.search(runs, method, part, made, provisional)
+        coded, findings, _ = first.search(runs, method, part, made, unfinished)
         if part.budget.stopped == "interrupted":
             budget.stopped = "interrupted"
         findings.status = part.budget.stopped or findings.status
@@ -194,7 +194,7 @@ class AdaptiveEngine(Engine):
             return outcome
         note = "for lack of time, the efficiency is that under the prior's first quadrature rule"
         outcome = outcome._replace(notes=(note,), yardstick=first.efficiency)
-        return outcome if provisional is None else first.against(provisional, outcome)
+        return outcome if unfinished is None else first.against(unfinished, outcome)
 
     def _other_optima(
         self, runs: int, settings: SearchSettings, made: Design | None

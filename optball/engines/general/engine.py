@@ -38,7 +38,11 @@ _USABLE = 1e-3  # the gap past which an optimum is no reference for efficiencies
 
 _QUICK_EFFORT = 6e7  # for an exact design's certificate
 _MENDINGS = 4
-_TIME_FOR_THE_OPTIMUM = 0.3  # the share of a time limit
+_TIME_FOR_THE_OPTIMUM, _TIME_FOR_CHECKING = 0.3, 0.2  # shares of a time limit
+_UNFINISHED = (
+    "there was no time to finish the approximate optimum, so the efficiency refers to the best "
+    "that was found, and may be too high"
+)
 
 
 class GeneralEngine(Engine):
@@ -70,16 +74,15 @@ class GeneralEngine(Engine):
 
     def reference(self) -> Found:
         """Only a search has checked it, which is quick."""
-        self._reference = self._reference or self._usable(self._searched(Budget()))
+        if self._reference is None:
+            coded = replace(self.coded(), start=self.start)
+            tolerance = self._tolerance(coded, to_be_bounded=False)
+            self._reference = self._usable(self._solve(coded, default.solve, tolerance))
         return self._reference
 
     @property
     def knows_the_optimum(self) -> bool:
         return self._reference is not None
-
-    def _searched(self, budget: Budget) -> Found:
-        coded = replace(self.coded(), start=self.start, budget=budget)
-        return self._solve(coded, default.solve, self._tolerance(coded, to_be_bounded=False))
 
     def _usable(self, found: Found) -> Found:
         if found.gap > max(_USABLE, _NEAR_ENOUGH * self.loosest):
@@ -236,32 +239,32 @@ class GeneralEngine(Engine):
     def exact(
         self, runs: int, method: str, settings: SearchSettings, made: Design | None
     ) -> ExactOutcome:
-        provisional = self.reference_in_time(settings.budget)
-        coded, findings, binding = self.search(runs, method, settings, made, provisional)
+        unfinished = self.reference_in_time(settings.budget)
+        coded, findings, binding = self.search(runs, method, settings, made, unfinished)
         outcome = self.outcome(coded, findings, runs, method, settings)._replace(binding=binding)
-        return outcome if provisional is None else self.against(provisional, outcome)
+        return outcome if unfinished is None else self.against(unfinished, outcome)
 
-    def reference_in_time(self, budget: Budget) -> Found | None:
+    def reference_in_time(self, budget: Budget) -> Design | Orbits | None:
         """Under a time limit, seek the optimum now. Returns what was found, if time ran out."""
         if budget.seconds == math.inf or self._reference or self.criterion.partial:
             return None
-        found = self._searched(budget.part(_TIME_FOR_THE_OPTIMUM))
-        if found.status != "not_certified":
-            return found
-        self._reference = self._usable(found)
+        coded = replace(self.coded(), budget=budget.part(_TIME_FOR_THE_OPTIMUM))
+        attempt = default.solve(coded, self._tolerance(coded, to_be_bounded=False))
+        if coded.budget.stopped:
+            budget.seconds *= 1 - _TIME_FOR_CHECKING  # which takes long in so large a problem
+            return coded.design(attempt.designs[0])
+        self.start = attempt.restart
+        self.reference()
         return None
 
-    def against(self, provisional: Found, outcome: ExactOutcome) -> ExactOutcome:
+    def against(self, unfinished: Design | Orbits, outcome: ExactOutcome) -> ExactOutcome:
         """With efficiencies that refer to a design which is not known to be the optimum."""
-        note = (
-            "there was no time to finish the approximate optimum, so the efficiency may be too "
-            f"high, by up to {provisional.gap:.2%}"
-        )
+        best = self.log_value(unfinished)
 
         def yardstick(design: Design) -> float:
-            return min(math.exp(self.log_value(design) - provisional.log_value), 1.0)
+            return min(math.exp(self.log_value(design) - best), 1.0)
 
-        return outcome._replace(notes=(*outcome.notes, note), yardstick=yardstick)
+        return outcome._replace(notes=(*outcome.notes, _UNFINISHED), yardstick=yardstick)
 
     def search(
         self,
@@ -269,11 +272,11 @@ class GeneralEngine(Engine):
         method: str,
         settings: SearchSettings,
         made: Design | None,
-        provisional: Found | None = None,
+        unfinished: Design | Orbits | None = None,
     ) -> tuple[CodedProblem, Findings, str | None]:
         """The problem as it was searched, what was found, and the way to IPOPT if that ran."""
         coded = self.coded_for_runs().after(made, runs)
-        optimum = partial(self._as_guide, coded, provisional)
+        optimum = partial(self._as_guide, coded, unfinished)
         if settings.candidates is not None:
             self.candidate_points(
                 made.followed_by(settings.candidates) if made else settings.candidates
@@ -294,11 +297,11 @@ class GeneralEngine(Engine):
         return searcher(coded, runs, settings)
 
     def _as_guide(
-        self, coded: CodedProblem, provisional: Found | None, needed: bool
+        self, coded: CodedProblem, unfinished: Design | Orbits | None, needed: bool
     ) -> tuple[Support, float] | None:
         """The approximate optimum's points and its value, if it is `needed` or is at hand."""
-        if provisional is not None:
-            design, value = provisional.design, math.inf
+        if unfinished is not None:
+            design, value = unfinished, math.inf
         elif needed:
             design, value = self.reference().design, self.reference().log_value
         else:

@@ -48,7 +48,8 @@ _WEIGHT_ERROR_PER_TOLERANCE, _WEIGHT_ERROR_PER_GAP = 0.002, 0.05
 _SMOOTHING_ERROR = 1e-6  # a local search sees cuts and kinks smoothed, so it may lose a little
 
 _ROUND = FINE._replace(iterations=150, hessians=3)
-_LEAST_TOLERANCE_WITHOUT_HESSIANS = 1e-5
+# The least tolerances that are reached without them. A maximin needs new ones in each round.
+_WITHOUT_HESSIANS, _MAXIMIN_WITHOUT_HESSIANS = 1e-5, 1e-6
 _LIGHT = 1e-4  # of an even share
 _TWINS = 0.03  # a coded distance
 _READABLE = 40  # points; a longer list is no easier to read for losing a few
@@ -149,6 +150,8 @@ class _ColumnGeneration:
             if self._finished() or rounds_without_progress == _PATIENCE:
                 break
         best = self._best
+        if self._budget.stopped:
+            return replace(best, history=self._history)
         if self._tolerance <= TOLERANCE:  # a design that is to be shown, and not only compared with
             best = self._without_twins(best)
         design = fewest_points(best.objective, best.design)
@@ -168,13 +171,21 @@ class _ColumnGeneration:
         return best_weights(objective, design, tolerance)
 
     def _peaks(self, objective: DesignObjective, design: Support) -> Peaks:
-        return peaks_of(objective, design, self._candidates, self._rng, tolerance=self._tolerance)
+        return peaks_of(
+            objective,
+            design,
+            self._candidates,
+            self._rng,
+            tolerance=self._tolerance,
+            budget=self._budget,
+        )
 
     def _move_points(self) -> None:
         # The value is off by about the square of the gap.
         gain = min(4 * self._tolerance**2, self._tolerance / 1000)
         accuracy = _ROUND._replace(gain=gain)
-        if self._tolerance >= _LEAST_TOLERANCE_WITHOUT_HESSIANS:
+        maximin = self._objective.is_maximin
+        if self._tolerance >= (_MAXIMIN_WITHOUT_HESSIANS if maximin else _WITHOUT_HESSIANS):
             accuracy = accuracy._replace(hessians=0)
         moved = _moved(self._objective, self._design, accuracy, SAME_POINT, self._budget)
         objective, design = self._reweighted(*moved)
@@ -196,7 +207,7 @@ class _ColumnGeneration:
                 return
 
     def _record(self, value: float, gap: float) -> None:
-        if gap < self._best.gap:
+        if gap < self._best.gap or self._budget.stopped:
             self._best = Solution(self._objective, self._design, gap)
         # A search may miss a peak, so an earlier bound is not kept.
         self._history.append(Record(len(self._history), value, value + gap))

@@ -63,12 +63,14 @@ def peaks_of(
     count = _DRAWN + _DRAWN_PER_PARAMETER * objective.model.size
     drawn = draw(_POWER * np.log(np.clip(ratios, 1e-300, 1)), count, rng)
     chosen = np.union1d(drawn, np.argsort(-ratios)[:_HIGHEST])
-    on_faces = objective.region.best_of_faces(sensitivity, len(objective.prior), rng)
-    starts = np.vstack([design.points, candidates[chosen], on_faces])
+    starts, budget = np.vstack([design.points, candidates[chosen]]), budget or Budget()
+    if not budget.spent():
+        on_faces = objective.region.best_of_faces(sensitivity, len(objective.prior), rng)
+        starts = np.vstack([starts, on_faces])
 
     accuracy = _ON_RIDGES if has_ridges(objective) else _ON_HILLS
     accuracy = accuracy._replace(gain=max(accuracy.gain, _GAIN_PER_TOLERANCE * tolerance))
-    found = local_peaks(objective, evaluation, starts, accuracy, budget or Budget())
+    found = local_peaks(objective, evaluation, starts, accuracy, budget)
     excess = sensitivity(found) - level
     worth_adding = max(np.count_nonzero(excess > _WORTH_ADDING * excess.max()), 1)
     found = found[np.argsort(-excess)[:worth_adding]]
