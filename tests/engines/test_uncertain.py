@@ -96,6 +96,20 @@ def test_the_greatest_least_log_det_over_a_box():
     assert best.status == "best_found"  # the box was only searched
 
 
+def test_a_wide_box_of_steep_curves():
+    """Its worst values lie all along an edge. Each β's own optimum is found here on a grid."""
+    best = ob.optimal_design(ob.Problem("logit", ob.WorstCase.box([-10, 8], [10, 14])))
+    assert best.status == "best_found" and best.certificate.efficiency_bound > 0.9997
+    betas = np.array(list(itertools.product(np.linspace(-10, 10, 201), [8, 11, 14])))
+    x = np.linspace(-1, 1, 801)
+    own = []
+    for intercept, slope in betas:
+        intensity = 1 / (2 + 2 * np.cosh(intercept + slope * x))
+        own.append(np.log(np.max(np.outer(intensity, intensity) * (x[:, None] - x) ** 2) / 4))
+    least = np.exp((log_dets(betas, best.design) - own) / 2).min()
+    assert least == pytest.approx(best.worst_efficiency, rel=5e-4) and least > 0.2598
+
+
 def test_a_boxs_interior_counts():
     best = ob.optimal_design(ob.Problem("logit", ob.WorstCase.box([-4, 8], [4, 8], relative=False)))
     betas = [[a, 8] for a in np.linspace(-4, 4, 1601)]

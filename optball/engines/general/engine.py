@@ -195,14 +195,14 @@ class GeneralEngine(Engine):
         best = self._reference
         if best is not None and found.log_value > best.log_value + best.gap + TOLERANCE:
             self._reference = replace(found, dual=best.dual)
-        near = max(self._tolerance(coded, to_be_bounded=False), _TO_BE_SEARCHED) * _NEAR_ENOUGH
-        if (
-            found.status == "not_certified"
-            and not found.certificate.exhaustive
-            and found.gap < near
-        ):
+        only_searched = found.status == "not_certified" and not found.certificate.exhaustive
+        if only_searched and found.gap < self._near_enough(coded):
             return replace(found, status="best_found")
         return found
+
+    def _near_enough(self, coded: CodedProblem) -> float:
+        """The gap within which a design that was only searched is the "best found"."""
+        return _NEAR_ENOUGH * max(self._tolerance(coded, to_be_bounded=False), _TO_BE_SEARCHED)
 
     # Judging.
 

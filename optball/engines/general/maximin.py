@@ -38,6 +38,9 @@ _FIRST_BETAS, _ADDED_BETAS = 24, 8  # to begin with, and in each round
 # A box is only ever searched, so its last digits could earn no certificate. And it is no use to
 # solve for some of its values much more finely than others undercut them.
 _BOX_TOLERANCE, _FIRST_BOX_TOLERANCE, _TOLERANCE_PER_UNDERCUT = 1e-6, 1e-2, 0.1
+# Where the worst values lie inside a box, they shift with every change of the design, and each
+# further digit costs as much as all before it. A box that has not settled soon gets fewer digits.
+_ROUNDS_TO_SETTLE, _RESTLESS_BOX_TOLERANCE = 4, 1e-4
 _SEARCHES, _STARTS_AGAIN, _WORSE = 8, 8, 1e-7  # for an exact design
 _NO_WEIGHT = 1e-7
 _MOST_CERTIFIED = 64  # locally optimal designs whose certificates are made exhaustive
@@ -98,13 +101,15 @@ class MaximinEngine(GeneralEngine):
         for done in range(_ROUNDS):
             attempt, solved = solver(coded, tolerance), coded
             design = bayesian.chosen(coded, attempt)
-            scored = self._scores.worst(design, coded.betas[attempt.prior > 0])
+            scored = self._scores.worst(design, coded.betas)
             known = self._scores.under(design, coded.betas).min()
             history.append(Record(done, float(scored.scores[0]), math.inf))
 
+            if done == _ROUNDS_TO_SETTLE and final == _BOX_TOLERANCE:
+                final = _RESTLESS_BOX_TOLERANCE
             wider = self._widened(coded, scored, attempt.prior, known - 2 * final)
             stopped = attempt.status not in ("not_certified", "restricted")
-            if stopped or (wider is None and tolerance == final):
+            if stopped or (wider is None and tolerance <= final):
                 break
             undercut = known - scored.scores[0]
             tolerance = max(min(tolerance, _TOLERANCE_PER_UNDERCUT * undercut), final)
@@ -121,6 +126,11 @@ class MaximinEngine(GeneralEngine):
 
     def _worth_the_full_effort(self, coded: CodedProblem) -> bool:
         return not self._case.continuous  # a box of β is only ever searched
+
+    def _near_enough(self, coded: CodedProblem) -> float:
+        if self._case.continuous:  # the solver's own gap, and twice that for values left out
+            return 3 * _RESTLESS_BOX_TOLERANCE
+        return super()._near_enough(coded)
 
     def dual(self) -> DualCertificate:
         return self.reference().dual

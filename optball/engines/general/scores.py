@@ -23,7 +23,11 @@ from ..gate import criterion_for, has_orbits, reduces
 from . import bayesian, default
 from .coded_problem import CodedProblem
 
-_STARTS = 10  # in a box
+_STARTS = 24  # in a box
+# A design's efficiency dips between its points, in valleys about one unit of the predictor wide.
+# They are deepest on the box's edges, so the worst long edges are sampled in shorter steps.
+_EDGE_STEP, _EDGES_PER_AXIS = 0.4, 2
+_FEWEST_ON_AN_EDGE, _MOST_ON_AN_EDGE = 12, 200  # the lattice serves a shorter edge
 _INSIDE = 24  # random points of a box, beside its lattice
 _STEP = 1e-5  # of the box's half side, for differences
 _TOLERANCE = 1e-7
@@ -120,6 +124,8 @@ class Scores:
             betas = np.unique(
                 np.vstack([betas, inside, *([] if suspects is None else [suspects])]), axis=0
             )
+            on_edges = self._on_long_edges(betas[np.argsort(self.under(design, betas))])
+            betas = np.unique(np.vstack([betas, *on_edges]), axis=0)
         scores = self.under(design, betas)
         if self._case.continuous and np.isfinite(scores).all():
             minima = np.array(
@@ -129,6 +135,23 @@ class Scores:
             betas = np.vstack([betas, minima])
         order = np.argsort(scores)
         return Scored(betas[order], scores[order])
+
+    def _on_long_edges(self, worst_first: Array) -> list[Array]:
+        """Values along the edges that lie next to the worst of these."""
+        if not self._problem.is_glm:  # without a predictor, there is no measure of length
+            return []
+        low, high = self._case.source["low"], self._case.source["high"]
+        corners = np.where(worst_first > (low + high) / 2, high, low)
+        lengths = np.abs(self._problem.coding.betas(np.diag(high - low))).sum(axis=1)
+        edges = []
+        for axis in np.flatnonzero(lengths > _FEWEST_ON_AN_EDGE * _EDGE_STEP):
+            along = np.arange(low.size) == axis
+            starts = np.where(along, low, corners)
+            first_seen = np.sort(np.unique(starts, axis=0, return_index=True)[1])
+            count = min(int(lengths[axis] / _EDGE_STEP) + 1, _MOST_ON_AN_EDGE)
+            for start in starts[first_seen[:_EDGES_PER_AXIS]]:
+                edges.append(np.linspace(start, np.where(along, high, start), count))
+        return edges
 
     def _valleys(self, betas: Array, scores: Array) -> Array:
         """The lowest of the points that are lower than their neighbours."""
