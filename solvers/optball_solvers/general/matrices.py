@@ -9,7 +9,8 @@ WORKING_FLOATS = 2_000_000  # the most in one temporary array; larger jobs are d
 _RIDGE = 1e-15  # times the trace: a singular design gets a very low value, not an exception
 _RIDGE_GROWTH = 100
 _TINY = 1e-100
-_SMALL, _MANY = 7, 96  # matrices this small and this many are factored side by side
+_SMALL, _MANY = 12, 96  # matrices this small and this many are factored side by side
+_VERY_SMALL = 7  # up to which a general inverse of the whole batch beats a loop of triangular ones
 
 
 def whiteners(matrices: Array, ridge: float = _RIDGE) -> Array:
@@ -28,7 +29,7 @@ def whiteners(matrices: Array, ridge: float = _RIDGE) -> Array:
         if ridge > 1:
             raise
         return whiteners(matrices, _RIDGE_GROWTH * ridge)
-    if size <= _SMALL:
+    if size <= _VERY_SMALL:
         return np.linalg.inv(factors).reshape(matrices.shape)
     inverses = [lapack.dtrtri(factor.T, lower=False)[0].T for factor in factors]
     return np.array(inverses).reshape(matrices.shape)
