@@ -96,7 +96,7 @@ def general_growth(report: Report) -> None:
 
         (seconds,), (result,) = timed(task, repeats=1)
         memory = f"{peak_megabytes(task):.0f} MB"
-        size = [k, result.problem.parameters, runs or "weighted"]
+        size = [k, result.problem.parameters, runs or "approximate"]
         rows.append([*size, f"{seconds:.1f} s", memory, f"{result.efficiency:.4f}", result.status])
     header = ["k", "parameters", "runs", "time", "peak memory", "efficiency", "status"]
     report.table("Second-order logit as k and the runs grow", header, rows)
