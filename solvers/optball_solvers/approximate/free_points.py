@@ -152,7 +152,8 @@ class _ColumnGeneration:
         best = self._best
         if self._budget.stopped:
             return replace(best, history=self._history)
-        if self._tolerance <= TOLERANCE:  # a design that is to be shown, and not only compared with
+        # A rougher design is only compared with, or solved further, and never shown.
+        if self._tolerance <= TOLERANCE or best.gap <= 2 * TOLERANCE:
             best = self._without_twins(best)
         design = fewest_points(best.objective, best.design)
         return replace(best, design=design, history=self._history)
