@@ -121,7 +121,8 @@ def test_a_simulation_agrees_with_the_asymptotic_errors():
 def test_a_result_carries_its_problem_under_a_new_version(flags, cli, tmp_path):
     path = tmp_path / "result.json"
     made = fields(cli, "design", "--model", "logit", *flags.split(), "--runs", 6, "-o", path)
-    assert made["version"] == made["problem"]["version"] == 2  # so that a reader of 1 refuses it
+    version = 3 if "--prior-sd" in flags else 2  # a quadrature that grows came with version 3
+    assert made["version"] == made["problem"]["version"] == version  # an older reader refuses it
     checked = fields(cli, "check", path)
     assert checked["criterion"] == made["criterion"]
     assert checked["efficiency"] == pytest.approx(made["efficiency"], abs=1e-5)
