@@ -29,11 +29,9 @@ _STARTS = 24  # in a box
 _EDGE_STEP, _EDGES_PER_AXIS = 0.4, 2
 _FEWEST_ON_AN_EDGE, _MOST_ON_AN_EDGE = 12, 200  # the lattice serves a shorter edge
 _INSIDE = 24  # random points of a box, beside its lattice
-_STEP = 1e-5  # of the box's half side, for differences
+_STEP = 1e-5  # of the box's side, for differences
 _TOLERANCE = 1e-7
-_CLOSE_BY = (
-    0.5  # a distance between coded values of β, at which one optimum is a start for the other
-)
+_CLOSE_BY = 0.5  # a distance between coded values of β, within which one optimum starts the other
 _SEARCH = {"ftol": 1e-10, "gtol": 1e-4, "maxfun": 25}
 
 
