@@ -6,7 +6,7 @@ from .._support import limits
 from .._support.inputs import Array
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose, Quantity
+from ..problem.quantities import EffectiveDose, Estimand
 from ..problem.terms import first_order
 from .general.information import information_of
 from .information import BallInformation, information
@@ -37,7 +37,7 @@ def total_covariance(
 
 
 def quantity_errors(
-    problem: Problem, quantity: Quantity, design: Design
+    problem: Problem, quantity: Estimand, design: Design
 ) -> dict[str, tuple[float, float]]:
     """Each quantity's value under the guess, and its standard error from all the runs.
 

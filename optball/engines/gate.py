@@ -14,7 +14,7 @@ from ..criteria.screening import is_invariant
 from ..problem.moments import MeanInformation, region_moments
 from ..problem.priors import Prior
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose, Quantity, named_dose
+from ..problem.quantities import EffectiveDose, Estimand, named_dose
 from ..problem.row_coding import RowCoding
 
 
@@ -44,7 +44,7 @@ def criterion_for(problem: Problem, criterion: CriterionLike) -> Criterion:
 
 
 def _as_source(criterion: CriterionLike) -> Any:
-    if isinstance(criterion, Criterion | Quantity):
+    if isinstance(criterion, Criterion | Estimand):
         return getattr(criterion, "source", criterion)
     level = named_dose(criterion)
     return as_criterion(criterion) if level is None else _dose(level)
@@ -54,7 +54,7 @@ _dose = lru_cache(maxsize=100)(EffectiveDose)  # one object for each name, so it
 
 
 def _bound(problem: Problem, source: Any) -> Criterion:
-    if isinstance(source, Quantity):
+    if isinstance(source, Estimand):
         kind = Volume if source.joint else Variance
         averaged = isinstance(problem.prior, Prior) and problem.uncertain
         gradients = source.directions if averaged else source.gradients

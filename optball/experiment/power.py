@@ -19,7 +19,7 @@ from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.parameters import ByTerm
 from ..problem.problem import Problem
-from ..problem.quantities import Quantity
+from ..problem.quantities import Estimand
 from ..solve.judging import DesignLike, as_points
 from .hypotheses import Hypothesis, Precision, Replicas, of_category, of_term
 from .replicas import with_runs
@@ -189,7 +189,7 @@ def power(
 
     asked = criterion or (design.criterion if isinstance(design, Result) else D)
     source, quantities = criterion_for(problem, asked).source, {}
-    if isinstance(source, Quantity) and not source.joint:
+    if isinstance(source, Estimand) and not source.joint:
         for name, (guess, error) in quantity_errors(problem, source, scaled).items():
             quantities[name] = guess, error, precision.width(error)
     return Power(

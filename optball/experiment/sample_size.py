@@ -19,7 +19,7 @@ from ..engines.gate import criterion_for
 from ..problem.design import Design
 from ..problem.factors import as_names
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose, Quantity, Subset
+from ..problem.quantities import EffectiveDose, Estimand, Subset
 from ..solve.exact import exact_design
 from . import failures, hypotheses
 from .hypotheses import Hypothesis, Precision, Replicas
@@ -136,7 +136,7 @@ def _tests(
         terms = terms or source.terms
     if terms:
         return [hypotheses.named(problem, term) for term in terms]
-    if isinstance(source, Quantity) and (for_width or not isinstance(source, EffectiveDose)):
+    if isinstance(source, Estimand) and (for_width or not isinstance(source, EffectiveDose)):
         # By the delta method, a dose varies as the contrast with its gradient does.
         names = source.values(problem)
         gradients = source.gradients(problem, problem.beta[None]).reshape(-1, len(names))

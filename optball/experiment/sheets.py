@@ -20,7 +20,7 @@ from ..engines.result import Result
 from ..files.spreadsheets import write_table
 from ..problem.design import Design, distinct_in_print, spare_name
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose, Quantity
+from ..problem.quantities import EffectiveDose, Estimand
 from . import failures
 from .failures import OFTEN, Chance
 from .rounding import decimals_of
@@ -80,7 +80,7 @@ class RunSheet(Printable):
     def quantities(self) -> dict[str, tuple[float, float]]:
         """For a contrast or a dose as the criterion, its guess and its standard error, by name."""
         source = self.criterion.source
-        if not isinstance(source, Quantity) or source.joint:
+        if not isinstance(source, Estimand) or source.joint:
             return {}
         return quantity_errors(self.problem, source, self._all_runs)
 

@@ -17,7 +17,7 @@ from ..problem.factors import Factors, checked_categories, checked_names, defaul
 from ..problem.labels import aligned, factor_names, split_rows
 from ..problem.priors import FIRST_NODES, Prior, WorstCase
 from ..problem.problem import Problem, count_factors, labels_and_guess
-from ..problem.quantities import Contrast, EffectiveDose, Quantity, Subset, named_dose
+from ..problem.quantities import Contrast, EffectiveDose, Estimand, Subset, named_dose
 from ..problem.terms import Terms
 from ..regions.base import Region, Shape
 from ..regions.box import Box
@@ -184,7 +184,7 @@ def _build_shape(settings: Settings, k: int | None) -> Shape | None:
 def build_criterion(settings: Settings) -> Any:
     """A criterion's name, or the quantity that the settings ask for."""
     name = settings.get("criterion")
-    asked: list[Quantity] = []
+    asked: list[Estimand] = []
     if "contrast" in settings:
         asked.append(Contrast(settings["contrast"]))
     if "subset" in settings:
@@ -214,7 +214,7 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
         "terms": None if problem.plain or problem.basis.is_first_order else list(problem.terms[1:]),
         "log": list(problem.log),
         "categories": {name: list(levels) for name, levels in problem.categories.items()},
-        **(criterion.settings() if isinstance(criterion, Quantity) else {}),
+        **(criterion.settings() if isinstance(criterion, Estimand) else {}),
     }
     fields = {
         "model": problem.model.name,

@@ -30,7 +30,7 @@ _NEGLIGIBLE_WEIGHT = 0.01  # of the values of β under which no dose has the cha
 _MOST_LOG_DOSE = 300
 
 
-class Quantity(ABC):
+class Estimand(ABC):
     """Some functions of β, whose estimates are to be precise."""
 
     name: str
@@ -58,7 +58,7 @@ class Quantity(ABC):
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Contrast(Quantity):
+class Contrast(Estimand):
     """The variance of cᵀβ, or the sum of the variances of several such contrasts.
 
     Args:
@@ -123,7 +123,7 @@ def _checked_contrast(contrast: Any) -> list[float] | dict[str, float]:
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Subset(Quantity):
+class Subset(Estimand):
     """The volume of the confidence ellipsoid of some terms, the others being a nuisance.
 
     Args:
@@ -172,7 +172,7 @@ class Subset(Quantity):
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class EffectiveDose(Quantity):
+class EffectiveDose(Estimand):
     """The variance of the value of one factor at which a binary response has some probability.
 
     Args:
