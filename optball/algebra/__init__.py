@@ -1,0 +1,1 @@
+"""Formulas as trees: read from text, differentiated, and computed in any arithmetic."""
