@@ -1,53 +1,19 @@
-"""A bound on the sensitivity s over one cell of the region, from a Taylor model.
-
-Most peaks lie on the boundary, where s still rises outwards. A bound on s itself over a cell that
-straddles the boundary would stay too high until the cell is tiny. So the model bounds the
-Lagrangian s − Σ μ·c instead, for the constraints c ≤ 0 and multipliers μ ≥ 0. That is at least s
-inside the region, and with the right μ it is level at the peak.
-"""
+"""A bound on the sensitivity of a generalized linear model over one cell, from a Taylor model."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.inputs import Array, Indices
 from ...problem.term_coding import TermCoding
 from .envelopes import Envelopes
+from .lagrangian import CellSet, upper_in_region
 from .sensitivity import GLMSensitivity
-from .taylor import Taylor, pairs
+from .taylor import Taylor
 
-_SWEEPS = 3  # over the multipliers; a cell starts from its parent's
 _PREDICTOR_SCALE = 4  # the distance in z over which λ changes thoroughly
-_HUGE, _TINY = 1e100, 1e-300
-
-
-class CellSet(NamedTuple):
-    """Boxes in u, each in one group. The cells run along the last axis."""
-
-    centers: Array
-    half_widths: Array
-    groups: Array
-    multipliers: Array
-
-    @classmethod
-    def whole(cls, coding: TermCoding) -> CellSet:
-        """The cube, once for each group. The sphere counts as one more constraint."""
-        shape, constraints = (coding.k, coding.groups), coding.constraint_count + coding.round
-        multipliers = np.zeros((constraints, coding.groups))
-        return cls(np.zeros(shape), np.ones(shape), np.arange(coding.groups), multipliers)
-
-    def take(self, index: Array | slice) -> CellSet:
-        return CellSet(*(part[..., index] for part in self))
-
-    def halved(self, axes: Indices) -> CellSet:
-        """Both halves of each cell, across its own axis."""
-        step = self.half_widths * (np.arange(len(self.centers))[:, None] == axes) / 2
-        lower = self._replace(centers=self.centers - step, half_widths=self.half_widths - step)
-        upper = lower._replace(centers=self.centers + step)
-        return CellSet(*(np.concatenate(pair, axis=-1) for pair in zip(lower, upper, strict=True)))
 
 
 def term_models(coding: TermCoding, cells: CellSet) -> tuple[list[Taylor], Taylor]:
@@ -80,7 +46,7 @@ class CellBounds:
         with np.errstate(over="ignore", invalid="ignore"):  # a cell with no bound is just halved
             squares = terms.mapped(self._sensitivity.halves).squared_length()
             model = (self._intensity(z) * squares).summed()
-            uppers, multipliers = self._in_the_region(model, self._constraints(u), cells)
+            uppers, multipliers = upper_in_region(self._coding, model, u, cells)
         # The longest side is halved. The predictor counts, as λ varies on a scale of its own.
         sides = cells.half_widths + np.abs(z.linear).max(axis=1) / _PREDICTOR_SCALE
         uppers = np.nan_to_num(uppers, nan=np.inf, posinf=np.inf, neginf=-np.inf)
@@ -100,63 +66,3 @@ class CellBounds:
         others = (smooth.linear, smooth.quadratic, smooth.remainder)
         constant = np.where(usable, smooth.value, ceiling)
         return Taylor(constant, *(np.where(usable, part, 0) for part in others))
-
-    def _constraints(self, u: list[Taylor]) -> list[Taylor]:
-        coding = self._coding
-        constraints = coding.constraint_formulas(u, Taylor.exp) if coding.constraint_count else []
-        if coding.round:
-            constraints.append(sum((one * one for one in u[1:]), start=u[0] * u[0] - 1.0))
-        return constraints
-
-    def _in_the_region(
-        self, model: Taylor, constraints: list[Taylor], cells: CellSet
-    ) -> tuple[Array, Array]:
-        """The lesser of the bounds on the model and on its Lagrangian, and the multipliers."""
-        if not constraints:
-            return model.upper(), cells.multipliers
-        multipliers, lagrangian = self._multipliers(model, constraints, cells), model
-        for constraint, multiplier in zip(constraints, multipliers, strict=True):
-            lagrangian = lagrangian - constraint * multiplier
-        if self._coding.round:
-            sphere = constraints[-1]
-            lagrangian = lagrangian - sphere * _tilt(lagrangian, sphere.linear, multipliers[-1])
-
-        missed = np.any([(-constraint).upper() < 0 for constraint in constraints], axis=0)
-        uppers = np.where(missed, -np.inf, np.fmin(model.upper(), lagrangian.upper()))
-        return uppers, np.where(multipliers < _HUGE, multipliers, 0)
-
-    def _multipliers(self, model: Taylor, constraints: list[Taylor], cells: CellSet) -> Array:
-        """Those that cancel as much of the gradient as they can, by coordinate descent."""
-        touched = np.array([constraint.upper() > 0 for constraint in constraints])
-        normals = np.array([constraint.linear / cells.half_widths for constraint in constraints])
-        multipliers = cells.multipliers * touched
-        gradient = model.linear / cells.half_widths - (multipliers[:, None] * normals).sum(axis=0)
-
-        # At a face of the cube, a gradient that points outwards needs no cancelling.
-        at_a_face = (np.abs(cells.centers) + cells.half_widths >= 1) & (not self._coding.round)
-        outward = np.sign(cells.centers) * at_a_face
-        for _ in range(_SWEEPS if len(constraints) > 1 or at_a_face.any() else 1):
-            for j, normal in enumerate(normals):
-                counted = normal * (outward * gradient <= 0)
-                step = (counted * gradient).sum(axis=0) / ((counted * normal).sum(axis=0) + 1e-12)
-                step = np.nan_to_num(np.maximum(step, -multipliers[j])) * touched[j]
-                multipliers[j] += step
-                gradient = gradient - step * normal
-        return multipliers
-
-
-def _tilt(model: Taylor, normal: Array, multiplier: Array) -> Taylor:
-    """A linear change in the sphere's μ that leaves the model no curvature but that along it.
-
-    The sensitivity is often nearly level along the sphere, and curves sharply across it. The change
-    is scaled down where it could make μ negative.
-    """
-    image = np.zeros_like(normal)  # 2·H·n, for the quadratic part δᵀHδ and the normal n
-    for i, j, entry in zip(*pairs(len(normal)), model.quadratic, strict=True):
-        image[i] += entry * normal[j]
-        image[j] += entry * normal[i]
-    squared_length = (normal**2).sum(axis=0) + _TINY
-    across = (image * normal).sum(axis=0) / (2 * squared_length)
-    change = (image - across * normal) / squared_length
-    change *= np.minimum(multiplier / (np.abs(change).sum(axis=0) + _TINY), 1)
-    return Taylor.affine(np.zeros_like(multiplier), change)

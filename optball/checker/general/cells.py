@@ -9,7 +9,8 @@ import numpy as np
 
 from ...problem.coding import Coding
 from ...problem.term_coding import TermCoding
-from .cell_bounds import CellBounds, CellSet
+from .cell_bounds import CellBounds
+from .lagrangian import CellSet
 from .search import Peak, highest_from
 from .sensitivity import GLMSensitivity
 from .taylor import pairs
