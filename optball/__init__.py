@@ -18,15 +18,20 @@ from .experiment.planning import run_sheet
 from .files.problems import read_problem
 from .models import (
     GLM,
+    ContinuationRatio,
     ExponentialCensoring,
     Information,
     Intensity,
     Model,
+    Multinomial,
     NegativeBinomial,
+    Nonlinear,
+    Ordinal,
     TypeICensoring,
     UniformCensoring,
 )
 from .problem.design import Design, Orbits
+from .problem.functions_of_beta import Quantity
 from .problem.priors import Prior, WorstCase
 from .problem.problem import Problem
 from .problem.quantities import Contrast, EffectiveDose, Subset
@@ -54,6 +59,7 @@ __all__ = [
     "GLM",
     "Box",
     "Certificate",
+    "ContinuationRatio",
     "Contrast",
     "Criterion",
     "Design",
@@ -66,12 +72,16 @@ __all__ = [
     "Intensity",
     "Kiefer",
     "Model",
+    "Multinomial",
     "NegativeBinomial",
+    "Nonlinear",
     "OptballError",
     "Orbits",
+    "Ordinal",
     "Prior",
     "Problem",
     "ProofError",
+    "Quantity",
     "Region",
     "Result",
     "SolverError",

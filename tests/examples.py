@@ -44,6 +44,8 @@ class Lens(ob.Subregion):
 
 def rows_of(problem, points, beta):
     """F at the user's points, from the model's own function."""
+    if problem.equations is not None:
+        return problem.equations.rows(np.array([beta]), np.asarray(points))[0]
     inputs = problem.regressors(points) if isinstance(problem.model, ob.GLM) else points
     return problem.model.rows(np.asarray(inputs, dtype=float), np.asarray(beta))
 

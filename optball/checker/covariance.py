@@ -6,7 +6,7 @@ from .._support import limits
 from .._support.inputs import Array
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose, Estimand
+from ..problem.quantities import Estimand
 from ..problem.terms import first_order
 from .general.information import information_of
 from .information import BallInformation, information
@@ -41,14 +41,14 @@ def quantity_errors(
 ) -> dict[str, tuple[float, float]]:
     """Each quantity's value under the guess, and its standard error from all the runs.
 
-    A singular design may estimate a contrast. It never estimates a dose, which it takes a fitted
-    curve to find, although the formula would give it a finite variance.
+    A singular design may estimate a contrast. It never estimates a dose or another nonlinear
+    function, which it takes a fitted curve to find, although the formula gives a finite variance.
     """
     guess, values = problem.beta[None], quantity.values(problem)
     info = information_of(problem, design, guess, partial=True)
     gradients = quantity.gradients(problem, guess).reshape(-1, len(values))
     variances = info.variances(gradients) * problem.dispersion / design.counts.sum()
-    if isinstance(quantity, EffectiveDose) and info.rank < problem.parameters:
+    if quantity.needs_a_fit and info.rank < problem.parameters:
         variances = np.full(len(values), np.inf)
     errors = np.sqrt(variances).tolist()
     return {name: (values[name], error) for name, error in zip(values, errors, strict=True)}

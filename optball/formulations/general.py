@@ -26,7 +26,7 @@ def pyomo_model(coded: CodedProblem, start: Support, *, free_weights: bool, nati
     """With the expressions `x[point, factor]` in the user's units, for their own constraints."""
     nonlinear.require_fit(coded, len(start.weights))
     objective = coded.conditioned(coded.full, start.followed_by(coded.regular), nonlinear.RIDGE)
-    if native and not has_tame_formula(objective):
+    if native and coded.problem.is_glm and not has_tame_formula(objective):
         raise InputError(
             f"{coded.problem.model.name} has no plain formula that keeps its digits at this "
             "range of the predictor; leave out native=True"

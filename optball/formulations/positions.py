@@ -170,6 +170,10 @@ def free_points(
     Each point keeps the levels of the categories that it starts with. A worst case over a box is
     taken on the box's lattice.
 
+    For a nonlinear or a categorical model, `u` holds expressions in the variables `step`. Where its
+    information has no derivative at a factor's limit, as for √dose at 0, a point that starts there
+    is held there, and any other keeps a hundredth of its first distance.
+
     Args:
         problem: What to design for.
         points: How many; by default those of `start`, or three for each parameter.
@@ -209,7 +213,7 @@ def _general_model(
 ) -> pyo.ConcreteModel:
     coded = coded_problem(problem, criterion)
     if start is None:
-        least = 1 if criterion.partial else problem.parameters
+        least = 1 if criterion.partial else problem.fewest_runs
         count = whole_number(problem.parameters if count is None else count, "the points", least)
         require_fit(coded, count)
         first = first_runs(coded, count, np.random.default_rng(whole_number(seed, "the seed", 0)))

@@ -6,6 +6,7 @@ from .._support.errors import InputError
 from .._support.inputs import Real, choice
 from .base import Model
 from .binary import Cauchit, ComplementaryLogLog, Laplace, Logit, LogLog, Probit
+from .categorical import Categorical, ContinuationRatio, Multinomial, Ordinal
 from .custom import Intensity
 from .glm import GLM
 from .information import Information
@@ -17,14 +18,20 @@ from .monotone import (
     TypeICensoring,
     UniformCensoring,
 )
+from .nonlinear import ALIASES, NAMED, Nonlinear
 
 __all__ = [
     "GLM",
+    "Categorical",
+    "ContinuationRatio",
     "ExponentialCensoring",
     "Information",
     "Intensity",
     "Model",
+    "Multinomial",
     "NegativeBinomial",
+    "Nonlinear",
+    "Ordinal",
     "TypeICensoring",
     "UniformCensoring",
 ]
@@ -44,7 +51,15 @@ _WITH_PARAMETER: dict[str, tuple[Callable[[float], GLM], str]] = {
     "uniform-censoring": (UniformCensoring, "TIME"),
     "exponential-censoring": (ExponentialCensoring, "RATE"),
 }
-NAMES = (*_PLAIN, *(f"{name}:{label}" for name, (_, label) in _WITH_PARAMETER.items()))
+CATEGORICAL: dict[str, Callable[..., Categorical]] = {
+    kind.name: kind for kind in (Ordinal, ContinuationRatio, Multinomial)
+}
+NAMES = (
+    *_PLAIN,
+    *(f"{name}:{label}" for name, (_, label) in _WITH_PARAMETER.items()),
+    *NAMED,
+    *CATEGORICAL,
+)
 
 
 def as_glm(model: ModelLike) -> GLM:
@@ -56,7 +71,7 @@ def require_glm(model: Model) -> GLM:
     if not isinstance(model, GLM):
         raise InputError(
             f"this needs a generalized linear model, with a linear predictor, and the model "
-            f"{model.name} is given by its information alone"
+            f"{model.name} is none"
         )
     return model
 
@@ -70,11 +85,14 @@ def as_model(model: ModelLike) -> Model:
     if callable(model):
         return Intensity(model)
     name, colon, parameter = str(model).partition(":")
-    name = choice(name, [*_PLAIN, *_WITH_PARAMETER], "model")
-    if name in _PLAIN:
+    name = choice(name, [*_PLAIN, *_WITH_PARAMETER, *NAMED, *ALIASES, *CATEGORICAL], "model")
+    if name in CATEGORICAL:
+        kind = CATEGORICAL[name].__name__
+        raise InputError(f"the model {name} needs its outcomes: --outcomes, or {kind}(outcomes=3)")
+    if name not in _WITH_PARAMETER:
         if colon:
             raise InputError(f"the model {name} takes no parameter")
-        return _PLAIN[name]
+        return _PLAIN[name] if name in _PLAIN else Nonlinear(name)
     build, label = _WITH_PARAMETER[name]
     try:
         value = float(parameter)

@@ -1,8 +1,13 @@
 """What every model provides: the Fisher information of one run, as rows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
 
-from .._support.inputs import Array
+from .._support import limits
+from .._support.errors import InputError
+from .._support.inputs import Array, whole_number
 
 
 class Model(ABC):
@@ -15,7 +20,7 @@ class Model(ABC):
     Attributes:
         name: What results call the model.
         parameters: Their names, in the order of β. A GLM has none, as its problem gives the terms.
-        response: "binary", "count" or "normal", if responses can be drawn and fitted.
+        response: "normal", "binary", "count" or "categorical", if it can be drawn and fitted.
 
     Examples:
         >>> import numpy as np
@@ -48,3 +53,22 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         return self.name
+
+
+def parameter_names(parameters: Any) -> tuple[str, ...]:
+    """From a list of them, or from their number."""
+    if isinstance(parameters, Integral):
+        count = whole_number(parameters, "the number of parameters", 1)
+        limits.at_most(count, limits.PARAMETERS, "parameters")
+        return tuple(f"beta{j}" for j in range(count))
+    names = (
+        () if isinstance(parameters, str) or not isinstance(parameters, Iterable) else parameters
+    )
+    names = tuple(names)
+    if not names or not all(
+        isinstance(one, str) and one.strip() and one.isprintable() for one in names
+    ):
+        raise InputError("the parameters must be a list of their names, or their number")
+    if len(set(names)) < len(names):
+        raise InputError("two parameters have the same name")
+    return names

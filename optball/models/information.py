@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._support import limits
 from .._support.errors import InputError
-from .._support.inputs import Array, assign, whole_number
-from .base import Model
+from .._support.inputs import Array, assign
+from .base import Model, parameter_names
 
 RowFunction = Callable[[Array, Array], Any]
 
@@ -65,7 +63,7 @@ class Information(Model):
         if not callable(function) or not (derivative is None or callable(derivative)):
             raise InputError("the information and its derivative must be functions of points, beta")
         assign(self, function=function, derivative=derivative, name=str(name))
-        assign(self, parameters=_names(parameters))
+        assign(self, parameters=parameter_names(parameters))
 
     def rows(self, points: Array, beta: Array) -> Array:
         """The function's value, with an axis for the rows."""
@@ -87,21 +85,3 @@ def _numbers(value: Any, what: str) -> Array:
         return np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"the model's {what} must return an array of real numbers") from None
-
-
-def _names(parameters: Any) -> tuple[str, ...]:
-    if isinstance(parameters, Integral):
-        count = whole_number(parameters, "the number of parameters", 1)
-        limits.at_most(count, limits.PARAMETERS, "parameters")
-        return tuple(f"beta{j}" for j in range(count))
-    names = (
-        () if isinstance(parameters, str) or not isinstance(parameters, Iterable) else parameters
-    )
-    names = tuple(names)
-    if not names or not all(
-        isinstance(one, str) and one.strip() and one.isprintable() for one in names
-    ):
-        raise InputError("the parameters must be a list of their names, or their number")
-    if len(set(names)) < len(names):
-        raise InputError("two parameters have the same name")
-    return names

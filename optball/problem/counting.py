@@ -1,12 +1,16 @@
-"""The number of numeric factors of a generalized linear model, where the user has not said it."""
+"""The number of numeric factors and their names, where the user has not said them."""
 
 import re
+from typing import Any
 
 from .._support.errors import InputError
 from .._support.inputs import Array
+from ..algebra.parsing import did_you_mean
+from ..models import Categorical, Nonlinear
 from ..regions.base import Region
+from .binding import numeric_factors
 from .factors import Categories
-from .labels import Labels
+from .labels import Labels, factor_names
 from .terms import TermsLike, family_of, family_size
 
 
@@ -31,3 +35,48 @@ def count_factors(
         return max(map(int, numbers), default=1)
     size = entries - sum(len(levels) - 1 for levels in categories.values())
     return min(range(1, max(min(size, 200), 2)), key=lambda k: abs(family_size(family, k) - size))
+
+
+def factors_of_formula(
+    model: Nonlinear, names: Any, region: Region | None, categories: Categories
+) -> Any:
+    """The names that were given, or else those in the mean."""
+    if model.is_named and region is None:
+        raise InputError(
+            f"the model {model.name} needs the range of its {model.factors[0]}: --low and --high, "
+            "or region=Box([low], [high])"
+        )
+    if names is not None:
+        return names
+    own = numeric_factors(model, categories)
+    if not own:
+        raise InputError("a design needs a numeric factor, and the mean has categories only")
+    if region is not None and len(own) != region.k:
+        hint = next(filter(None, (did_you_mean(name, model.parameters) for name in own)), "")
+        raise InputError(
+            f"the names in the mean that are not parameters are {', '.join(own)}, but the region "
+            f"has {region.k} factor{'s' * (region.k > 1)}{hint}"
+        )
+    return own
+
+
+def factors_of_outcomes(
+    model: Categorical,
+    labels: Labels | None,
+    entries: int,
+    names: Any,
+    terms: TermsLike,
+    categories: Categories,
+) -> tuple[int, Any]:
+    """The number of numeric factors, and their names if those are given or in the labels of β."""
+    if labels is not None:
+        intercepts = model.intercept_names
+        prefixes = [name.removesuffix(":intercept") + ":" for name in intercepts]
+        slopes = [str(label) for label in labels if label not in intercepts]
+        for prefix in prefixes:
+            slopes = [label.removeprefix(prefix) for label in slopes]
+        labels = ("intercept", *dict.fromkeys(slopes))
+        names = factor_names(labels) if names is None else names
+    if isinstance(names, list):
+        return len(names), names
+    return count_factors(labels, model.term_count(entries), terms, categories), names

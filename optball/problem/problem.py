@@ -16,20 +16,23 @@ from .._support import limits
 from .._support.display import Printable, Table, decimals_for
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number, whole_number
-from ..models import GLM, Model, ModelLike, as_model, require_glm
+from ..models import GLM, Categorical, Model, ModelLike, Nonlinear, as_model, require_glm
+from ..models.equations import Equations
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
+from .binding import BoundParameters, bind_formula, bind_terms
 from .canonical import CanonicalForm, Line
 from .coding import Coding
-from .counting import count_factors, count_slopes
+from .counting import count_factors, count_slopes, factors_of_formula, factors_of_outcomes
 from .design import Design
 from .factors import Categories, Factors, checked_categories, checked_names, default_names
+from .formula_coding import FormulaCoding
 from .labels import Labels, factor_names, split_vector
 from .parameters import NamedParameters, Parameters
 from .priors import Prior, WorstCase
 from .row_coding import RowCoding
 from .slope import OrbitCoding, Slope, at_center, resolving_grid
-from .summary import facts_on_beta, inequality
+from .summary import facts_on_beta, facts_on_model, inequality
 from .term_coding import TermCoding
 from .terms import Terms, TermsLike, family_of, first_order
 
@@ -50,18 +53,20 @@ class Problem(CanonicalForm, Printable):
     problems those names raise an error.
 
     Args:
-        model: A GLM by its name, such as "logit"; its intensity as a plain function; or a `Model`,
-            such as an `Information`, which names its own parameters and takes no `terms`.
+        model: A name, such as "logit" or "emax"; a GLM's intensity as a plain function; or a
+            `Model`. A `Nonlinear` or an `Information` names its parameters and takes no `terms`.
         beta: In the user's own units: a value for each term, as a list, or by the terms' names in
             a mapping or a pandas series; or a `Prior`, or a `WorstCase`. The attribute `beta` is
             then their mean.
         region: Of the numeric factors: an `Ellipsoid` or a `Box`, perhaps cut. By default the unit
             ball.
-        names: Of the numeric factors. By default those in the labels of β, or else x1, x2, ...
+        names: Of the numeric factors. By default those of a nonlinear mean from left to right, or
+            those in the labels of β, or else x1, x2, ...
         terms: "linear", "interactions" or "quadratic", for the order: intercept, numeric factors,
             each category's levels after its first, squares, products. Or a list of the terms after
             the intercept, or a formula, spelled as in R or patsy.
         log: The factors that enter by their natural logarithm. All else stays in their own units.
+            A nonlinear mean stays as it is written, and is only searched and drawn on that scale.
         categories: The levels of each categorical factor. In a point they follow the numeric
             factors, each as the index of its level.
         dispersion: The variance of a response, over that which the model gives it: σ² for the
@@ -111,8 +116,15 @@ class Problem(CanonicalForm, Printable):
         names, terms = _listed(names), _listed(terms)
         if isinstance(self.model, GLM):
             self._set_terms(beta, region, names, terms, log)
+        elif isinstance(self.model, Categorical):
+            self._set_outcomes(self.model, beta, region, names, terms, log)
         else:
             self._set_parameters(region, names, terms, log)
+        if isinstance(self._basis, Terms | BoundParameters) and (
+            idle := self._basis.idle_factors()
+        ):
+            where = "not in the mean" if isinstance(self.model, Nonlinear) else "in no term"
+            warnings.warn(f"not used, as it is {where}: {', '.join(idle)}", stacklevel=2)
         self._set_beta(beta)
         if self.is_glm and not self.plain:
             self.term_coding.require_distinct_terms()
@@ -135,24 +147,50 @@ class Problem(CanonicalForm, Printable):
         self._set_factors(k, region, names)
         if simple:
             return
-        parsed = Terms.of(Factors.of(self.names, log, self.categories), terms)
+        parsed = self._parsed(terms, log)
         assign(self, _basis=None if parsed.is_first_order else parsed)
-        if idle := parsed.idle_factors():
-            warnings.warn(f"not used, as it is in no term: {', '.join(idle)}", stacklevel=3)
+
+    def _parsed(self, terms: TermsLike, log: Any) -> Terms:
+        parsed = Terms.of(Factors.of(self.names, log, self.categories), terms)
         if self.categories and (family := family_of(terms)) not in (None, "linear"):
             assign(self, notes=(_without_products(family, parsed.factors),))
+        return parsed
+
+    def _set_outcomes(
+        self,
+        model: Categorical,
+        beta: BetaLike,
+        region: Region | None,
+        names: Any,
+        terms: TermsLike,
+        log: Any,
+    ) -> None:
+        labels, guess = labels_and_guess(beta)
+        k, names = factors_of_outcomes(model, labels, guess.size, names, terms, self.categories)
+        self._set_factors(k if region is None else region.k, region, names)
+        assign(self, _basis=bind_terms(model, self._parsed(terms, log)))
 
     def _set_parameters(
         self, region: Region | None, names: Any, terms: TermsLike, log: Any
     ) -> None:
         if family_of(terms) != "linear":
-            raise InputError("terms go with a generalized linear model; this one has its own rows")
+            raise InputError("terms go with a linear predictor, and this model has none")
         if not self.model.parameters:
             raise InputError("the model must name its parameters")
+        model = self.model
+        if isinstance(model, Nonlinear):
+            names = factors_of_formula(model, names, region, self.categories)
         k = len(names) if isinstance(names, list) else 1
         self._set_factors(k if region is None else region.k, region, names)
         factors = Factors.of(self.names, log, self.categories)
-        assign(self, _basis=NamedParameters(factors, tuple(self.model.parameters)))
+        if not isinstance(model, Nonlinear):
+            assign(self, _basis=NamedParameters(factors, tuple(model.parameters)))
+            return
+        assign(self, _basis=bind_formula(model, factors))
+        if model.sigma is not None:
+            if self.dispersion not in (1, model.sigma**2):
+                raise InputError("give either sigma or its square, the dispersion")
+            assign(self, dispersion=model.sigma**2)
 
     def _set_factors(self, k: int, region: Region | None, names: Any) -> None:
         limits.at_most(k, limits.FACTORS, "factors")
@@ -237,6 +275,8 @@ class Problem(CanonicalForm, Printable):
     @property
     def rows_per_run(self) -> int:
         """The most that the rank of one run's information can be."""
+        if isinstance(self.model, Categorical):
+            return len(self.model.outcomes) - 1  # as their chances sum to 1
         return 1 if self.is_glm else cast(RowCoding, self.coding).rank
 
     @property
@@ -289,6 +329,11 @@ class Problem(CanonicalForm, Printable):
         """The model, for what only a generalized linear one has. Any other is refused."""
         return require_glm(self.model)
 
+    @property
+    def equations(self) -> Equations | None:
+        """Those of a nonlinear or a categorical model; None for any other."""
+        return self._basis.equations if isinstance(self._basis, BoundParameters) else None
+
     @cached_property
     def basis(self) -> Parameters:
         """The parameters as an object, which finds them by name."""
@@ -300,6 +345,8 @@ class Problem(CanonicalForm, Printable):
         limits.at_most(self.k + 1, limits.PARAMETERS, "parameters for the general engine")
         if isinstance(self.basis, Terms):
             return TermCoding(self.basis, self.region)
+        if isinstance(self.basis, BoundParameters):
+            return FormulaCoding(self.model, self.basis, self.region, self.beta, self.betas)
         return RowCoding(self.model, self.basis, self.region, self.beta)
 
     @property
@@ -321,6 +368,18 @@ class Problem(CanonicalForm, Printable):
             return at_center(self.beta, center) + (x - center) @ self.beta[1:]
         coding = self.term_coding
         return coding.rows(coding.encode(x)) @ coding.betas(self.beta)
+
+    def expected(self, points: ArrayLike) -> Array | None:
+        """The expected response under `beta` at points in the user's units, if the model has one.
+
+        A categorical response has a column for the chance of each outcome.
+        """
+        if self.is_glm:
+            return self.glm.mean(self.predictor(points))
+        if self.equations is None:
+            return None
+        means = self.equations.expected(self.beta[None], np.asarray(points, dtype=float))[0]
+        return means if isinstance(self.model, Categorical) else means[:, 0]
 
     def regressors(self, points: ArrayLike) -> Array:
         """f(x) at points in the user's units, one row each."""
@@ -357,6 +416,7 @@ class Problem(CanonicalForm, Printable):
         shown = _FIRST_ORDER_SHOWN if self._basis is None else limits.PARAMETERS
         facts = [
             ["model", self.model.name],
+            *facts_on_model(self.model),
             ["factors", f"{self.k:,}{named}"],
             *(["category", f"{name}: {', '.join(of)}"] for name, of in self.categories.items()),
             *facts_on_beta("mean beta" if self.prior else "beta", self.terms, self.beta, shown),

@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array
-from ..models import require_glm
+from ..models import GLM
 from .coding import solve_scaled
 from .dose_curve import DoseCurve, is_reached
 from .factors import as_names, level_of
@@ -35,6 +35,11 @@ class Estimand(ABC):
 
     name: str
     joint = False  # whether the determinant of their covariance counts, and not its trace
+
+    @property
+    def needs_a_fit(self) -> bool:
+        """Whether it takes the whole model to estimate them, so that no singular design can."""
+        return False
 
     @abstractmethod
     def meaning(self, problem: Problem) -> str:
@@ -206,6 +211,11 @@ class EffectiveDose(Estimand):
             raise InputError("at must map the other factors' names to their values")
         assign(self, level=level, factor=factor, at=dict(at or {}), name=f"ED{100 * level:g}")
 
+    @property
+    def needs_a_fit(self) -> bool:
+        """It takes a fitted curve to find the dose."""
+        return True
+
     def meaning(self, problem: Problem) -> str:
         """What the criterion minimises."""
         axis, point = self._line(problem)
@@ -299,9 +309,15 @@ class EffectiveDose(Estimand):
 
     def predictor(self, model: Any) -> float:
         """The value of the linear predictor at which the model gives the dose's probability."""
-        if require_glm(model).response != "binary":
+        if not isinstance(model, GLM):
+            raise InputError(
+                f"an effective dose needs a generalized linear model; for {model.name}, write it "
+                'as a function of the parameters, as in --quantity "9*ed50" or Quantity("9*ed50")'
+            )
+        if model.response != "binary":
             raise InputError(f"an effective dose needs a binary model, and {model.name} is not")
-        return brentq(lambda z: model.mean(z) - self.level, -1e17, 1e17, xtol=1e-15, maxiter=500)
+        mean: Any = model.mean
+        return brentq(lambda z: mean(z) - self.level, -1e17, 1e17, xtol=1e-15, maxiter=500)
 
 
 def named_dose(name: Any) -> float | None:

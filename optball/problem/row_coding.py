@@ -36,10 +36,16 @@ class RowCoding(Coding):
     def __init__(self, model: Model, parameters: Parameters, region: Region, beta: Array) -> None:
         super().__init__(parameters, region)
         self.model, self._names, self.rank = model, parameters.names, 0
-        rows = self.rows_under(beta[None], self.survey)[0].reshape(-1, len(parameters))
+        self._inspect(beta)
+
+    def _inspect(self, beta: Array) -> None:
+        self._measure(beta)
+        self._require_right_derivatives(beta)
+
+    def _measure(self, beta: Array) -> None:
+        rows = self.rows_under(beta[None], self.survey)[0].reshape(-1, beta.size)
         self.column_sizes = np.sqrt((rows**2).mean(axis=0))
         self._require_distinct_parameters(rows)
-        self._require_right_derivatives(beta)
 
     def rows_under(self, betas: Array, coded: Array) -> Array:
         """F, as [β, the axes of the points, row, parameter]."""
@@ -65,21 +71,27 @@ class RowCoding(Coding):
         return np.hstack([x, self.levels[groups_of(coded)]])
 
     def _rows(self, betas: Array, points: Array) -> Array:
-        rows = np.array([self._call(beta, points) for beta in betas])
+        rows = self._each(betas, points)
         if np.isfinite(rows).all():
             return rows
         # A search may step over a cut, where the model need not make sense.
         (bad,) = np.nonzero(~np.isfinite(rows).all(axis=(0, 2, 3)))
         points = points[bad]
         points[:, : self.k] = self.region.drawn_in(points[:, : self.k])
-        rows[:, bad] = [self._call(beta, points) for beta in betas]
+        rows[:, bad] = self._each(betas, points)
         if (still := np.argwhere(~np.isfinite(rows[:, bad]))).size:
             beta, point, _, parameter = still[0]
-            raise InputError(
-                f"the model's information on {self._names[parameter]} is not finite at "
-                f"({listing(points[point])}), for beta = ({listing(betas[beta])})"
-            )
+            raise self._not_finite(betas[beta], points[point], parameter)
         return rows
+
+    def _not_finite(self, beta: Array, point: Array, parameter: int) -> Exception:
+        return InputError(
+            f"the model's information on {self._names[parameter]} is not finite at "
+            f"({listing(point)}), for beta = ({listing(beta)})"
+        )
+
+    def _each(self, betas: Array, points: Array) -> Array:
+        return np.array([self._call(beta, points) for beta in betas])
 
     def _call(self, beta: Array, points: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -5,8 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .._support.inputs import Array
+from ..models import Categorical, Model, Multinomial, Nonlinear
 
 _TERMS_ON_A_LINE = 4
+
+
+def facts_on_model(model: Model) -> list[list[str]]:
+    """What its name leaves open."""
+    if isinstance(model, Nonlinear):
+        label = {"normal": "mean", "binary": "chance", "poisson": "rate"}[model.family]
+        return [[label, model.formula], ["response", model.family]]
+    if isinstance(model, Categorical):
+        link = [] if isinstance(model, Multinomial) else [["link", model.link]]
+        return [["outcomes", ", ".join(model.outcomes)], *link]
+    return []
 
 
 def facts_on_beta(label: str, terms: Sequence[str], beta: Array, most: int) -> list[list[str]]:

@@ -1,8 +1,8 @@
 """What the solvers need to know of a model, a region and a criterion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import ModuleType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -198,3 +198,17 @@ class RowsProtocol(Protocol):
 
     def derivatives_under(self, betas: Array, coded: Array) -> Array:
         """In u, as [β, the axes of the points, coordinate, row, parameter]."""
+
+
+@runtime_checkable
+class FormulaProtocol(Protocol):
+    """Rows that are also written out, so that another library can compute them."""
+
+    @property
+    def steep_faces(self) -> Mask:
+        """[factor, side]: whether the rows have no derivative where u is −1, and where it is 1."""
+
+    def row_formulas(
+        self, beta: Array, u: list[Any], group: int, functions: Mapping[str, Callable[..., Any]]
+    ) -> list[list[Any]]:
+        """F at one point. `functions` has the other library's "exp", "log", "expit" and so on."""

@@ -20,6 +20,18 @@ PROBLEMS = {name: ob.Problem(name, [0.2, 1.5, -1], region=SQUARE) for name in MO
         region=ob.Box([0.01], [150]),
         log=["x1"],
     ),
+    "a formula, with a category": ob.Problem(
+        ob.Nonlinear("e0 + e*dose^h/(5^h*(1 + drug[B]) + dose^h)", ["e0", "e", "h"], "poisson"),
+        [1, 4, 0.7],
+        region=DOSES,
+        categories={"drug": ["A", "B"]},
+    ),
+    "multinomial, with a log factor and a cut": ob.Problem(
+        ob.Multinomial(3),
+        [0, 1, -1, 1, -0.5, 1],
+        region=ob.Box([0.1, 0], [10, 2]).cut([[0.1, 1]], [2.5]),
+        log=["x1"],
+    ),
     "ordinal, under a prior, on a turned ellipse": ob.Problem(
         ob.Information(examples.cumulative_logit(2), 4),
         ob.Prior([[-1, 0.5, 2, -1], [0, 1, 1, -2]], [1, 3]),
@@ -64,4 +76,4 @@ def test_no_sampled_point_exceeds_the_certificate(problem, rng):
     assert examples.d_sensitivity(problem, design, sample).max() <= verdict.max_sensitivity * (
         1 + 1e-9
     )
-    assert verdict.exhaustive == isinstance(problem.model, ob.GLM)
+    assert verdict.exhaustive != isinstance(problem.model, ob.Information)

@@ -8,16 +8,18 @@ cost more than the effort that is allowed.
 import numpy as np
 
 from ...problem.coding import Coding
+from ...problem.formula_coding import FormulaCoding
 from ...problem.term_coding import TermCoding
+from . import formula_cells
 from .cell_bounds import CellBounds
 from .lagrangian import CellSet
-from .search import Peak, highest_from
+from .search import Peak, higher_peak
 from .sensitivity import GLMSensitivity
 from .taylor import pairs
 
 _FLOATS = 800_000  # computed for one batch of cells, whose arrays then stay in the cache
 _SMALLEST_BATCH = 8
-_PROBES, _PROBES_TO_FOLLOW = 16, 3  # of the highest cells, for a peak that the search missed
+_PROBES = 16  # of the highest cells, for a peak that the search missed
 _MULTIPLYING = 1.2  # the growth of the cells in one step, from which more is to be expected
 _AHEAD = 8  # and then so many times their number must fit into the effort that is left
 # The cells for each parameter are about this to the power k, and seldom far fewer.
@@ -34,6 +36,8 @@ def cell_work(coding: TermCoding, betas: int) -> int:
 
 def worth_trying(coding: Coding, betas: int, effort: float) -> bool:
     """Whether the model can be bounded, and the cells to be expected fit into this effort."""
+    if isinstance(coding, FormulaCoding):
+        return formula_cells.worth_trying(coding, betas, effort)
     if not isinstance(coding, TermCoding):
         return False
     curved = coding.atoms.shape[1] > 1 or coding.round
@@ -64,18 +68,10 @@ def bounded(
 
         parts = [bounds.of(cells.take(slice(i, i + batch))) for i in range(0, count, batch)]
         uppers, axes, multipliers = (np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
-        peak = _higher_peak(sensitivity, peak, cells.take(np.argsort(-uppers)[:_PROBES]), gap)
+        highest = cells.take(np.argsort(-uppers)[:_PROBES])
+        peak = higher_peak(sensitivity, peak, np.vstack([highest.centers, highest.groups]).T, gap)
 
         settled = uppers <= max(peak.value * (1 + gap), good_enough)
         upper = max(upper, uppers[settled].max(initial=0))
         cells = cells._replace(multipliers=multipliers).take(~settled).halved(axes[~settled])
     return peak, max(upper, peak.value)
-
-
-def _higher_peak(sensitivity: GLMSensitivity, peak: Peak, cells: CellSet, gap: float) -> Peak:
-    """One above the centre of some of these cells, if that is higher than the peak known so far."""
-    probes = sensitivity.coding.inside(np.vstack([cells.centers, cells.groups]).T)
-    values = sensitivity(probes)
-    if values.max() <= peak.value * (1 + gap / 4):
-        return peak
-    return highest_from(sensitivity, probes[np.argsort(-values)[:_PROBES_TO_FOLLOW]])

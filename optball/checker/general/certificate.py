@@ -10,8 +10,8 @@ problem has no π. Then a `DualCertificate` supplies them. It may come from anyw
 weakens the bound.
 
 max s is first searched for. It is then bounded over the whole region, if that is affordable: by
-`radial` for a constant intensity on a ball, and else by `cells`. Only then is the certificate
-*exhaustive*, and only then can it say "optimal".
+`radial` for a constant intensity on a ball, and else by `cells` or `formula_cells`. Only then is
+the certificate *exhaustive*, and only then can it say "optimal".
 """
 
 import math
@@ -26,6 +26,7 @@ from ...criteria import Criterion
 from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ..certificate import TOLERANCE, Certificate
+from . import formula_cells
 from .cells import bounded, worth_trying
 from .information import coded, information_of
 from .radial import radial_bound
@@ -73,9 +74,8 @@ def certificate(
     sensitivity, dual_value = sensitivity_of(problem, criterion, dual)
     if sensitivity is None or log_value == -math.inf:
         return Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance)
-    peak, upper = highest(sensitivity, coded(problem, dual.design)[1]), None
-    if isinstance(sensitivity, GLMSensitivity):
-        peak, upper = _bound(sensitivity, peak, effort, tolerance)
+    peak = highest(sensitivity, coded(problem, dual.design)[1])
+    peak, upper = _bound(sensitivity, peak, effort, tolerance)
 
     ratio = float(peak.value if upper is None else upper)
     if log_value is not None:
@@ -92,15 +92,19 @@ def certificate(
         tolerance=tolerance,
         exhaustive=upper is not None,
         levels=tuple(labels[int(index)] for labels, index in levels),
-        scope=None if problem.is_glm else _NO_BOUND,
+        scope=None if problem.is_glm or problem.equations else _NO_BOUND,
     )
 
 
 def _bound(
-    sensitivity: GLMSensitivity, peak: Peak, effort: float, tolerance: float
+    sensitivity: SensitivityFunction, peak: Peak, effort: float, tolerance: float
 ) -> tuple[Peak, float | None]:
     """The highest peak, and a bound over the whole region; None if that would cost too much."""
     good_enough, gap = 1 + tolerance / 4, min(_GAP, tolerance / 4)
+    if not isinstance(sensitivity, GLMSensitivity):
+        if not worth_trying(sensitivity.coding, len(sensitivity.betas), effort):
+            return peak, None
+        return formula_cells.bounded(sensitivity, peak, good_enough, gap, effort)
     radial = radial_bound(sensitivity)
     rotatable = 1 + _NEARLY_ROTATABLE if sensitivity.coding.k > 2 else good_enough
     if radial < max(peak.value * (1 + gap), rotatable):

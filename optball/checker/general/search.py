@@ -31,6 +31,7 @@ _SHORTLIST_AT = (12, 30)  # steps, at each of which the least hopeful third of t
 _FEW_STARTS = 20
 _STEPS_OF_HOPE = 10  # a start that still rises fast may win, however low it is
 _ALONG_CONSTRAINTS = 25  # starts that SLSQP finishes
+_PROBES_TO_FOLLOW = 3
 
 
 class Peak(NamedTuple):
@@ -69,6 +70,15 @@ def highest_from(sensitivity: SensitivityFunction, starts: Array) -> Peak:
         points = np.vstack([points, sensitivity.coding.inside(np.array(finished))])
     values = sensitivity(points)
     return Peak(float(values.max()), points[values.argmax()])
+
+
+def higher_peak(sensitivity: SensitivityFunction, peak: Peak, probes: Array, gap: float) -> Peak:
+    """One above some of these points, if they are higher than the peak that is known so far."""
+    probes = sensitivity.coding.inside(probes)
+    values = sensitivity(probes)
+    if values.max() <= peak.value * (1 + gap / 4):
+        return peak
+    return highest_from(sensitivity, probes[np.argsort(-values)[:_PROBES_TO_FOLLOW]])
 
 
 def _ascended(sensitivity: SensitivityFunction, points: Array) -> tuple[Array, Array]:

@@ -54,7 +54,7 @@ class Taylor:
     def __add__(self, other: Taylor | Real) -> Taylor:
         if not isinstance(other, Taylor):
             return Taylor(self.value + other, self.linear, self.quadratic, self.remainder)
-        return Taylor(*(a + b for a, b in zip(self._parts, other._parts, strict=True)))
+        return Taylor(*(a + b for a, b in zip(self.parts, other.parts, strict=True)))
 
     def __mul__(self, other: Taylor | Real) -> Taylor:
         if not isinstance(other, Taylor):
@@ -96,7 +96,7 @@ class Taylor:
     __array_ufunc__ = None  # so that a NumPy number on the left defers to these
 
     @property
-    def _parts(self) -> tuple[Array, Array, Array, Array]:
+    def parts(self) -> tuple[Array, Array, Array, Array]:
         return self.value, self.linear, self.quadratic, self.remainder
 
     def mapped(self, matrix: Array) -> Taylor:
@@ -105,12 +105,12 @@ class Taylor:
             matrix.reshape(-1, matrix.shape[-1]),
             (*matrix.shape[:-1], self.value.shape[-1]),
         )
-        parts = [*(flat @ part for part in self._parts[:3]), np.abs(flat) @ self.remainder]
+        parts = [*(flat @ part for part in self.parts[:3]), np.abs(flat) @ self.remainder]
         return Taylor(*(part.reshape(*part.shape[:-2], *shape) for part in parts))
 
     def summed(self) -> Taylor:
         """Over the last axis before the cells."""
-        return Taylor(*(part.sum(axis=-2) for part in self._parts))
+        return Taylor(*(part.sum(axis=-2) for part in self.parts))
 
     def squared_length(self) -> Taylor:
         """The same as (self * self).summed(), in a third of the time."""

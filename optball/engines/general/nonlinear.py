@@ -42,9 +42,12 @@ def first_count(coded: CodedProblem) -> int:
 
 def require_fit(coded: CodedProblem, points: int) -> None:
     """Refuse what IPOPT cannot take."""
-    if not coded.problem.is_glm:
+    problem = coded.problem
+    if not problem.is_glm and problem.equations is None:
         raise NotApplicableError("IPOPT needs the model as a formula, and this one is a function")
-    if (model := coded.problem.glm).kinks:
-        raise NotApplicableError(f"IPOPT needs a smooth intensity, and {model.name} has a kink")
+    if problem.is_glm and problem.glm.kinks:
+        name = problem.model.name
+        raise NotApplicableError(f"IPOPT needs a smooth intensity, and {name} has a kink")
+    points *= problem.rows_per_run
     what = "terms for IPOPT (points times values of beta times parameters squared)"
     limits.at_most(points * len(coded.betas) * coded.size**2, limits.IPOPT_TERMS, what)

@@ -74,7 +74,10 @@ class Scores:
         if self._case.continuous and self._optima and not criterion.partial:
             # In a box the search asks for β after β close by, and the last optimum is a good start.
             last = next(reversed(self._optima.values()))
-            near = np.abs(coded.coding.betas(np.array([last[0] - local.beta]))).sum() < _CLOSE_BY
+            step = coded.coding.betas(last[0] - local.beta)
+            if not local.is_glm:  # whose parameters may be in any units
+                step = step / np.maximum(np.ptp(self._case.betas, axis=0), 1e-300)
+            near = np.abs(step).sum() < _CLOSE_BY
             if near and coded.coding.mirror is None:
                 coded = replace(coded, start=coded.support(last[1].design))
         return self._in_common(local, bayesian.solve(coded, default.solve, _TOLERANCE))

@@ -153,13 +153,17 @@ class CodedRows(CodedModel):
         rows = np.tensordot(prior, self.at(points[None]).rows()[0], axes=1)
         return rows.reshape(len(points), -1) / (_PROFILE_SCALE * np.sqrt(self.size))
 
-    def stiffness(self, points: Array, weights: Array, prior: Array) -> Array:
-        # The likeliest β stands for all. Near a factor's limit, the charts slow a point down.
+    def steepness(self, points: Array, prior: Array) -> Array:
+        """How fast the rows change along each coordinate. The likeliest β stands for all."""
         likeliest = [prior.argmax()]
         one = replace(self, betas=self.betas[likeliest], log_scales=self.log_scales[likeliest])
-        derivatives = _AnyRows(one, points).derivatives()[:, 0]
-        slowing = 1 - points[..., :-1] ** 2
-        return np.vecdot((derivatives**2).sum(axis=(-2, -1)), slowing) / self.size
+        derivatives = _AnyRows(one, points.reshape(1, -1, points.shape[-1])).derivatives()
+        squares = (derivatives**2).sum(axis=(-2, -1)).reshape(*points.shape[:-1], -1)
+        return np.sqrt(squares / self.size)
+
+    def stiffness(self, points: Array, weights: Array, prior: Array) -> Array:
+        slowing = 1 - points[..., :-1] ** 2  # by the charts, near a factor's limit
+        return np.vecdot(self.steepness(points, prior) ** 2, slowing)
 
 
 class _AnyRows(RunInformation):

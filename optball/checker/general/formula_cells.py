@@ -1,0 +1,114 @@
+"""Branch and bound on cells as in `cells`, for a model with equations.
+
+One pass over a formula costs the same for a few cells as for a few hundred. So cells are cut into
+as many pieces as that allows, and one factor takes only three or four passes.
+"""
+
+import itertools
+
+import numpy as np
+
+from ..._support.inputs import Array, Indices
+from ...algebra.expressions import NEARLY_ZERO
+from ...problem.formula_coding import FormulaCoding
+from .formula_bounds import Boxes, upper_bounds
+from .search import Peak, higher_peak
+from .sensitivity import SensitivityFunction
+from .taylor import pairs
+
+MOST_FACTORS = 3
+_CHEAP_PASS = 1000  # cells times values of β, up to which a pass costs little more than one cell
+_MOST_PIECES = 32
+_FIRST_PIECES = {1: 128, 2: 16, 3: 6}  # for each factor, by their number
+_FIRST_OCTAVES = np.arange(8, 25)  # for one factor: further ends, at range/2^j above the least
+_NEAR_ZERO = 1e-6  # of the range. A cell below it is cut in equal ratios, and not equal lengths.
+_THIN = 1e-4  # a side is shrunk by this factor, to see what it adds to the bound
+_PASSES = 200
+_PROBES = 16
+_USUAL_CELLS = {1: 300, 2: 10_000, 3: 1_000_000}  # in each group, by the number of factors
+_MOST_OVER_USUAL = 200  # a formula that needs more has a 0/0 somewhere, and would need far more
+_WORK_PER_COEFFICIENT = 4  # numbers computed in one step of a formula
+
+
+def _cell_work(coding: FormulaCoding, betas: int) -> int:
+    coefficients = 4 + coding.k + pairs(coding.k)[0].size
+    steps = len(coding.equations.row_program.steps) + coding.rank * len(coding.counts)
+    return _WORK_PER_COEFFICIENT * coefficients * steps * betas
+
+
+def worth_trying(coding: FormulaCoding, betas: int, effort: float) -> bool:
+    """Whether the cells to be expected fit into this effort."""
+    if coding.k > MOST_FACTORS:
+        return False
+    return _USUAL_CELLS[coding.k] * coding.groups * _cell_work(coding, betas) < effort
+
+
+def bounded(
+    sensitivity: SensitivityFunction, peak: Peak, good_enough: float, gap: float, effort: float
+) -> tuple[Peak, float | None]:
+    """As `cells.bounded`."""
+    coding, betas = sensitivity.coding, len(sensitivity.betas)
+    assert isinstance(coding, FormulaCoding)
+    work = _cell_work(coding, betas)
+    effort = min(effort, _MOST_OVER_USUAL * _USUAL_CELLS[coding.k] * coding.groups * work)
+    boxes, upper = _first_boxes(coding), peak.value
+    for _ in range(_PASSES):
+        if (effort := effort - boxes.groups.size * work) < 0:
+            break
+        uppers = upper_bounds(sensitivity, boxes)
+        highest = boxes.take(np.argsort(-uppers)[:_PROBES])
+        centers = coding.shape.encode((highest.low + highest.high).T / 2)
+        peak = higher_peak(sensitivity, peak, np.column_stack([centers, highest.groups]), gap)
+
+        settled = uppers <= max(peak.value * (1 + gap), good_enough)
+        upper = max(upper, uppers[settled].max(initial=0))
+        if settled.all():
+            return peak, max(upper, peak.value)
+        boxes = boxes.take(~settled)
+        count, axes = boxes.groups.size, np.zeros(boxes.groups.size, dtype=int)
+        if coding.k > 1:
+            effort -= coding.k * count * work
+            axes = _axes_to_cut(sensitivity, boxes)
+        pieces = np.clip(_CHEAP_PASS // (count * betas), 2, _MOST_PIECES ** (1 / coding.k))
+        boxes = _cut(coding, boxes, axes, int(pieces))
+    return peak, None
+
+
+def _first_boxes(coding: FormulaCoding) -> Boxes:
+    low, high = coding.shape.bounds
+    shares = np.linspace(0, 1, _FIRST_PIECES[coding.k] + 1)
+    if coding.k == 1:  # nonlinear models change fastest at the start of their range
+        shares = np.union1d(shares, 0.5**_FIRST_OCTAVES)
+    ends = np.outer(low, 1 - shares) + np.outer(high, shares)
+    ranges = [range(shares.size - 1)] * coding.k
+    *places, groups = np.array(list(itertools.product(*ranges, range(coding.groups)))).T
+    starts = np.array(places)
+    lows, highs = (np.take_along_axis(ends, starts + side, axis=1) for side in (0, 1))
+    return Boxes(lows, highs, groups)
+
+
+def _axes_to_cut(sensitivity: SensitivityFunction, boxes: Boxes) -> Indices:
+    """The side that loosens the bound most, which is tried out by shrinking each in turn."""
+    widths, units = boxes.high - boxes.low, sensitivity.coding.shape.half_widths[:, None]
+    bounds = []
+    for axis in np.eye(len(widths))[..., None]:
+        margin = axis * widths * (1 - _THIN) / 2
+        thin = boxes._replace(low=boxes.low + margin, high=boxes.high - margin)
+        bounds.append(upper_bounds(sensitivity, thin))
+    no_clue = np.isposinf(bounds).all(axis=0)
+    return np.where(no_clue, (widths / units).argmax(axis=0), np.argmin(bounds, axis=0))
+
+
+def _cut(coding: FormulaCoding, boxes: Boxes, axes: Indices, pieces: int) -> Boxes:
+    """Each cell in so many pieces, across its own axis."""
+    cells = np.arange(axes.size)
+    low, high = boxes.low[axes, cells], boxes.high[axes, cells]
+    ends: Array = np.linspace(low, high, pieces + 1)
+    tiny = (low >= 0) & (high < _NEAR_ZERO * 2 * coding.shape.half_widths[axes])
+    if tiny.any():
+        in_ratios = np.geomspace(np.maximum(low[tiny], NEARLY_ZERO), high[tiny], pieces + 1)
+        ends[1:-1, tiny] = in_ratios[1:-1]
+    parts = boxes.take(np.tile(cells, pieces))
+    places = np.tile(axes, pieces), np.arange(pieces * axes.size)
+    parts.low[places], parts.high[places] = ends[:-1].ravel(), ends[1:].ravel()
+    return parts

@@ -1,0 +1,135 @@
+"""A model that is written out: its means as trees, and all that follows from them exactly.
+
+A run whose response has the mean μ and the variance V has the information ∇μ·∇μᵀ/V, so its row is
+∇μ/√V. A response with several outcomes has one such row for each, with μ = V = its chance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._support.inputs import Array
+from ..algebra.expressions import NEARLY_ZERO, Expression, derivatives
+from ..algebra.programs import Program
+
+# A chance or a rate is known only to rounding. This much is added to it, so that where it
+# vanishes together with its gradient, the row has its limit 0 and is not 0/0.
+ROUNDING = 1e-15
+_TRACE = 1e-40  # what is left of a mean of 0, when a factor's 0 is read as `NEARLY_ZERO`
+_FLOATS = 50_000  # in one step's array
+
+
+class Input(NamedTuple):
+    """What a symbol stands for: this column of a point, or the indicator of a level in it."""
+
+    column: int
+    level: int | None = None
+
+
+def variance(response: str, mean: Any) -> Any:
+    """Of one run, as a tree or as an array."""
+    if response == "normal":
+        return 0 * mean + 1
+    if response == "binary":
+        return (mean + ROUNDING) * (1 - mean + ROUNDING)
+    return mean + ROUNDING
+
+
+class Equations:
+    """Each program takes the parameters and then the `inputs`.
+
+    Attributes:
+        means: The one mean, chance or rate; or the chance of each outcome.
+        response: "normal", "binary", "count" or "categorical".
+        parameters: Their symbols, in the order of β.
+        inputs: Every other symbol. The first are the numeric factors, in their order.
+    """
+
+    def __init__(
+        self,
+        means: list[Expression],
+        response: str,
+        parameters: Sequence[str],
+        inputs: Mapping[str, Input],
+    ) -> None:
+        self.means, self.response, self.parameters = means, response, tuple(parameters)
+        self.inputs = dict(inputs)
+        by_parameter = [derivatives(means, name) for name in parameters]
+        self._gradients = [list(one) for one in zip(*by_parameter, strict=True)]
+        self._rows = [
+            entry * variance(response, mean) ** -0.5
+            for mean, gradient in zip(means, self._gradients, strict=True)
+            for entry in gradient
+        ]
+
+    def _program(self, trees: list[Expression]) -> Program:
+        return Program(trees, [*self.parameters, *self.inputs])
+
+    @cached_property
+    def mean_program(self) -> Program:
+        return self._program(self.means)
+
+    @cached_property
+    def gradient_program(self) -> Program:
+        """For each mean: itself, and then its gradient in β."""
+        pairs = zip(self.means, self._gradients, strict=True)
+        return self._program([tree for mean, gradient in pairs for tree in (mean, *gradient)])
+
+    @cached_property
+    def row_program(self) -> Program:
+        """The entries of F, row by row."""
+        return self._program(self._rows)
+
+    @cached_property
+    def _row_derivative_program(self) -> Program:
+        numeric = [name for name, one in self.inputs.items() if one.level is None]
+        return self._program([tree for name in numeric for tree in derivatives(self._rows, name)])
+
+    def arguments(self, numeric: Sequence[Any], levels: Sequence[Any]) -> list[Any]:
+        """The `inputs`, from the numeric factors in any arithmetic and the categories' levels."""
+        columns = [*numeric, *levels]
+        return [
+            columns[column] if level is None else 1.0 * (columns[column] == level)
+            for column, level in self.inputs.values()
+        ]
+
+    def values(
+        self, program: Program, betas: Array, points: Array, zero: Any = NEARLY_ZERO
+    ) -> Array:
+        """As [β, point, tree]. A factor's 0 is read as `zero`, which gives a formula its limit."""
+        k = sum(one.level is None for one in self.inputs.values())
+        numeric = np.where(points[:, :k] == 0, zero, points[:, :k])
+        arguments = self.arguments(list(numeric.T), list(points[:, k:].T))
+        table = np.empty((len(betas), len(points), len(program.outputs)))
+        step = max(1, _FLOATS // max(len(points), 1))
+        for first in range(0, len(betas), step):
+            part = betas[first : first + step]
+            parameters = part[0] if len(part) == 1 else part.T[..., None]
+            for j, value in enumerate(program([*parameters, *arguments])):
+                table[first : first + step, :, j] = value
+        return table
+
+    def expected(self, betas: Array, points: Array) -> Array:
+        """The means, as [β, point, mean]."""
+        means = self.values(self.mean_program, betas, points)
+        return np.where(np.abs(means) < _TRACE, 0.0, means)
+
+    def with_gradients(self, betas: Array, points: Array) -> tuple[Array, Array]:
+        """Those, and their gradients as [β, point, mean, parameter]."""
+        table = self.values(self.gradient_program, betas, points)
+        table = table.reshape(len(betas), len(points), len(self.means), 1 + len(self.parameters))
+        return table[..., 0], table[..., 1:]
+
+    def rows(self, betas: Array, points: Array) -> Array:
+        """F, as [β, point, row, parameter]."""
+        table = self.values(self.row_program, betas, points)
+        return table.reshape(len(betas), len(points), len(self.means), len(self.parameters))
+
+    def row_derivatives(self, betas: Array, points: Array) -> Array:
+        """Of F, as [β, point, numeric factor, row, parameter]."""
+        table = self.values(self._row_derivative_program, betas, points)
+        return table.reshape(len(betas), len(points), -1, len(self.means), len(self.parameters))

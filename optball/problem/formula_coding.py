@@ -1,0 +1,107 @@
+"""A model with equations on its coded region. All values of β are computed at once."""
+
+from __future__ import annotations
+
+import operator
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._support.inputs import Array, Mask
+from ..algebra.expressions import NEARLY_ZERO
+from ..algebra.programs import FLOATS, Arithmetic
+from ..models import Model
+from ..regions.base import Region
+from .binding import BoundParameters
+from .row_coding import RowCoding
+from .validity import Validity
+
+# The derivative of dose^h is infinite at 0 if h < 1. So all are taken this share of the range
+# inside the factors' limits, which is about as near as a coded point can tell.
+_INSIDE = 1e-15
+# A derivative that is so many times greater on a face than this near it is taken to be infinite.
+_STEEPER, _NEAR_A_FACE, _FACE_POINTS = 1.5, 1e-9, 20
+
+
+class FormulaCoding(RowCoding):
+    """It checks the model all over the region, under each of `betas`."""
+
+    def __init__(
+        self, model: Model, parameters: BoundParameters, region: Region, beta: Array, betas: Array
+    ) -> None:
+        self.equations = parameters.equations
+        self._validity = Validity(model, parameters, region)
+        self._guess, self._betas = beta, betas
+        super().__init__(model, parameters, region, beta)
+
+    def _inspect(self, beta: Array) -> None:
+        self.rank = len(self.equations.means)
+        sample = self._points(np.vstack([self.survey, self._extreme_points()]))
+        self._validity.require(self._betas, sample)
+        self._measure(beta)
+
+    def _extreme_points(self) -> Array:
+        """Where each factor is least and greatest, which on a ball no sample would hit."""
+        directions = self.shape.encode_slopes(np.eye(self.k))
+        u = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+        return self.inside(np.column_stack([np.vstack([u, -u]), np.zeros(2 * self.k)]))
+
+    def _each(self, betas: Array, points: Array) -> Array:
+        return self.equations.rows(betas, points)
+
+    def _not_finite(self, beta: Array, point: Array, parameter: int) -> Exception:
+        self._validity.require_at(beta[None], point[None], say_beta=True)
+        return super()._not_finite(beta, point, parameter)
+
+    def _stated_derivatives(self, betas: Array, coded: Array) -> Array:
+        points, (low, high) = self._points(coded), self.region.whole.bounds
+        margin = np.where(self.factors.logged, 0, _INSIDE * (high - low))
+        x = points[:, : self.k] = np.clip(points[:, : self.k], low + margin, high - margin)
+        steps = self.gradients_in_u(np.eye(self.k), x)  # [point, factor, coordinate]
+        derivatives = self.equations.row_derivatives(betas, points)
+        with np.errstate(invalid="ignore", over="ignore"):
+            in_u = steps.mT @ derivatives.reshape(*derivatives.shape[:3], -1)
+        return in_u.reshape(derivatives.shape)
+
+    @cached_property
+    def steep_faces(self) -> Mask:
+        """[factor, side]: whether the rows have no derivative at that limit, as √dose at 0."""
+        steep = np.zeros((self.k, 2), dtype=bool)
+        if self.round and self.k > 1:
+            return steep
+        for axis, side in np.ndindex(steep.shape):
+            coded = np.stack([self.survey[:_FACE_POINTS]] * 2)
+            coded[..., axis] = (2 * side - 1) * np.array([[1], [1 - _NEAR_A_FACE]])
+            on, near = np.abs(self.derivatives_under(self._guess[None], coded)[0, :, :, axis])
+            points = self._points(coded[0])
+            exact = self.equations.values(
+                self.equations.row_program, self._guess[None], points, 0.0
+            )
+            grows = (
+                on.max(axis=(0, 1)) > _STEEPER * near.max(axis=(0, 1)) + self.column_sizes
+            ).any()
+            steep[axis, side] = grows or not np.isfinite(exact).all()
+        return steep
+
+    def row_formulas(
+        self, beta: Array, u: list[Any], group: int, functions: Arithmetic
+    ) -> list[list[Any]]:
+        """F at one point, whose u may be numbers, or any objects that these functions take."""
+        x = self.unit_formulas(u, functions["exp"])
+        x = [one or NEARLY_ZERO if isinstance(one, float) else one for one in x]
+        arguments = self.equations.arguments(x, self.levels[group].tolist())
+        entries = self.equations.row_program([*beta.tolist(), *arguments], _mixed(functions))
+        return [entries[j : j + beta.size] for j in range(0, len(entries), beta.size)]
+
+
+def _mixed(functions: Arithmetic) -> Arithmetic:
+    """Another library's functions and Python's operators; but NumPy's, for plain numbers."""
+    theirs = {**FLOATS, "divide": operator.truediv, "power": operator.pow, **functions}
+
+    def apply(name: str, *operands: Any) -> Any:
+        if all(isinstance(one, float) for one in operands):
+            return float(FLOATS[name](*operands))
+        return theirs[name](*operands)
+
+    return {name: partial(apply, name) for name in FLOATS}
