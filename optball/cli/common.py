@@ -40,6 +40,8 @@ def written(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
         "categories": "--category",
         "cuts": "--cut",
         "contrast": "--contrast",
+        "quantity": "--quantity",
+        "proportional": "--not-proportional",
         "worst_relative": "--worst-absolute",
     }
     given |= {

@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any
 import optball
 
 from .._support.storage import require_writable
+from ..files.models import build_model
 from ..files.problems import given_dispersion
-from ..files.settings import TERM_KEYS, Settings
+from ..files.settings import MODEL_KEYS, TERM_KEYS, Settings
+from ..models import Nonlinear
+from ..problem.functions_of_beta import Quantity
 from ..problem.quantities import EffectiveDose, named_dose
 from . import common, flags, plot
 
@@ -21,7 +24,10 @@ _READING = (
     "response", "trials", "failures", "frequency", "exposure", "offset", "ignore", "event",
     "response_unit", "lost", "confidence", "decimal", "sheet", "encoding",
 )  # fmt: skip
-_USED_KEYS = ("model", "names", *TERM_KEYS, "dispersion", "sigma", "effective_dose", "along", "at")
+_USED_KEYS = (
+    "model", *MODEL_KEYS, "names", *TERM_KEYS, "dispersion", "sigma", "effective_dose", "along",
+    "at", "quantity", "criterion",
+)  # fmt: skip
 
 
 def register(commands: common.Commands) -> None:
@@ -29,7 +35,9 @@ def register(commands: common.Commands) -> None:
     parser = common.command(commands, "fit", run, summary)
     add_data(parser)
     flags.add_model(parser, guess=False)
-    add = parser.add_argument_group("effective doses").add_argument
+    add = parser.add_argument_group(
+        "effective doses, and other functions of the parameters"
+    ).add_argument
     add(
         "--effective-dose",
         "--criterion",
@@ -40,6 +48,7 @@ def register(commands: common.Commands) -> None:
         help="the doses with these chances of a response, as in 0.5,0.9 or ED50,ED90",
     )
     flags.add_dose_line(add)
+    flags.add_quantity(add)
     common.add_json(parser)
     summary = "draw the data and the curve, as .png, .svg or .pdf"
     parser.add_argument("-o", "--output", metavar="FILE", help=summary)
@@ -67,12 +76,27 @@ def add_data(parser: argparse.ArgumentParser) -> None:
     add("--response-unit", metavar="UNIT", help="count, proportion or percent")
     add("--lost", action="append", metavar="MARK", help="a further mark for a lost run")
     common.add_table_options(parser, weights=False)
+    summary = "starting values for a nonlinear model, in order or as NAME=B,...; by default beta"
+    parser.add_argument("--start", type=flags.by_term, metavar="B0,B1,...", help=summary)
     summary = "of the intervals (default 0.95)"
     parser.add_argument("--confidence", type=float, default=0.95, metavar="P", help=summary)
 
 
 def _levels(text: str) -> list[float]:
     return [named_dose(word) or flags.numbers(word)[0] for word in flags.words(text)]
+
+
+def settings_of(arguments: argparse.Namespace) -> Settings:
+    """Starting values that are given by name also say which names are the parameters."""
+    settings = common.settings(arguments)
+    if "mean" in settings and isinstance(arguments.start, dict):
+        return {"parameters": list(arguments.start)} | settings
+    return settings
+
+
+def starts_from_beta(arguments: argparse.Namespace, settings: Settings) -> bool:
+    """Whether the guess of β serves as the starting values."""
+    return arguments.start is None and isinstance(build_model(settings), Nonlinear)
 
 
 def fitted(
@@ -82,7 +106,8 @@ def fitted(
     options = {name: getattr(arguments, name) for name in _READING}
     options |= {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
     options |= {"dispersion": given_dispersion(settings), "factor_count": factor_count}
-    fit = optball.fit(arguments.file, settings.get("model"), **options)
+    start = settings.get("beta") if starts_from_beta(arguments, settings) else arguments.start
+    fit = optball.fit(arguments.file, build_model(settings), start=start, **options)
     if arguments.json:  # the tables would have shown them
         for warning in fit.warnings:
             common.warn(warning)
@@ -96,21 +121,32 @@ def doses_of(fit: Fit, criterion: Any, levels: list[float] | None = None) -> lis
     return fit.effective_doses(levels or [criterion.level], criterion.factor, at=criterion.at)
 
 
-def dose_fields(doses: list[Dose]) -> dict[str, Any]:
-    return {"effective_doses": [dose._asdict() for dose in doses]}
+def quantity_of(settings: Settings) -> Quantity | None:
+    return settings["criterion"] if isinstance(settings["criterion"], Quantity) else None
+
+
+def further_fields(fit: Fit, doses: list[Dose], quantity: Quantity | None) -> dict[str, Any]:
+    estimates = {} if quantity is None else fit.quantities(quantity)
+    return {
+        "effective_doses": [dose._asdict() for dose in doses],
+        "quantities": {name: one._asdict() for name, one in estimates.items()},
+    }
 
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.doses:
         arguments.effective_dose = arguments.doses[0]
-    settings = common.settings(arguments)
+    settings = settings_of(arguments)
     if arguments.output:
         require_writable(arguments.output, plot.SUFFIXES)
-    if unused := [key for key in settings if key not in (*_USED_KEYS, "criterion")]:
+    used = (*_USED_KEYS, "beta") if starts_from_beta(arguments, settings) else _USED_KEYS
+    if unused := [key for key in settings if key not in used]:
         common.warn(f"not used, as no design is made: the file's {', '.join(unused)}")
     fit = fitted(arguments, settings)
     doses = doses_of(fit, settings["criterion"], arguments.doses)
     if arguments.output:
         plot.save(arguments.output, lambda: optball.plot.fit(fit, doses=doses))
-    common.show(arguments, lambda: fit.tables(doses), lambda: fit.to_dict() | dose_fields(doses))
+    quantity = quantity_of(settings)
+    fields = further_fields(fit, doses, quantity)
+    common.show(arguments, lambda: fit.tables(doses, quantity), lambda: fit.to_dict() | fields)
     return 0

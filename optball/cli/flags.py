@@ -10,9 +10,10 @@ from ..files import settings as keys
 from ..files.problems import build_criterion
 from ..files.settings import Settings, read_settings
 from ..models import NAMES
+from ..models.categorical import LINKS
 
 PROBLEM_FLAGS = ("problem", *(key for key in keys.ALL_KEYS if key not in ("runs", "resolution")))
-_CRITERIA = ("criterion", "contrast", "subset", "effective_dose")
+_CRITERIA = ("criterion", "contrast", "subset", "effective_dose", "quantity")
 
 
 def numbers(text: str) -> list[float]:
@@ -59,6 +60,18 @@ def _terms_or_formula(text: str) -> Any:
     return parts if len(parts := terms(text)) > 1 else text
 
 
+def _count_or_words(text: str) -> int | list[str]:
+    return int(text) if text.strip().isdecimal() else words(text)
+
+
+class _Quantity(argparse.Action):
+    def __call__(self, _: Any, namespace: argparse.Namespace, text: Any, flag: Any = None) -> None:
+        name, _, formula = text.rpartition("=")
+        if (name := name.strip() or formula) in (known := namespace.quantity or {}):
+            raise argparse.ArgumentError(self, f"{name} is given twice")
+        namespace.quantity = {**known, name: formula}
+
+
 class _Category(argparse.Action):
     def __call__(self, _: Any, namespace: argparse.Namespace, text: Any, flag: Any = None) -> None:
         name, _, levels = text.partition("=")
@@ -84,7 +97,22 @@ def add_model(parser: argparse.ArgumentParser, *, guess: bool = True) -> None:
     add("--category", dest="categories", action=_Category, metavar="NAME=A,B", help="one for each")
     summary = "the responses' variance over the model's; with data, pearson to estimate it"
     add("--dispersion", type=_number_or_pearson, help=summary)
-    add("--sigma", type=float, help="for the linear model, their standard deviation instead")
+    add("--sigma", type=float, help="for a normal response, their standard deviation instead")
+
+    add = parser.add_argument_group("a nonlinear model, or several outcomes").add_argument
+    add("--mean", metavar="FORMULA", help="in place of --model, as in 'a*exp(-b*time)'")
+    add("--parameters", type=words, metavar="A,B,...", help="in the mean, in the order of beta")
+    add("--family", help="of a nonlinear model's response: normal, binary or poisson")
+    add("--outcomes", type=_count_or_words, metavar="N", help="or their labels in order, as A,B,C")
+    add("--link", help=", ".join(LINKS))
+    summary = "give each threshold of an ordinal model its own slopes"
+    add("--not-proportional", dest="proportional", action="store_const", const=False, help=summary)
+    add("--without", type=terms, metavar="SLOPE,...", help="hold these at 0")
+
+
+def add_quantity(add: Callable[..., Any]) -> None:
+    summary = "a function of the parameters, as in 9*ed50 or ED90=9*ed50; one or more"
+    add("--quantity", action=_Quantity, metavar="FORMULA", help=summary)
 
 
 def add_dose_line(add: Callable[..., Any]) -> None:
@@ -106,6 +134,7 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     add("--subset", type=terms, metavar="TERM,...", help="the terms that matter")
     add("--effective-dose", type=float, metavar="P", help="the dose with this chance of a response")
     add_dose_line(add)
+    add_quantity(add)
 
     add = parser.add_argument_group("the region (the unit ball by default)").add_argument
     add("--low", type=numbers, metavar="X,...", help="each factor's least value, with --high")
@@ -167,6 +196,10 @@ def _replaced(flags: Settings) -> list[tuple[str, tuple[str, ...], set[str]]]:
     elif flags.keys() & {"radius", "semi_axes", "shape"}:
         kept = {"center", "rotation" if "semi_axes" in flags else ""}
         replaced.append(("region", (*keys.SHAPE_KEYS, "box"), kept))
+    if "mean" in flags:
+        replaced.append(("model", ("model", *keys.MODEL_KEYS), {"parameters", "family"}))
+    elif "model" in flags and flags["model"].strip().lower() != "nonlinear":
+        replaced.append(("model", ("mean", "parameters"), set()))
     if flags.keys() & _CRITERIA:
         kept = {"along", "at"} if "effective_dose" in flags else set()
         replaced.append(("criterion", ("criterion", *keys.QUANTITY_KEYS), kept))

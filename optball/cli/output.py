@@ -17,6 +17,7 @@ from ..files import spreadsheets
 from ..files.settings import Settings
 from ..problem.design import Design
 from ..problem.problem import Problem
+from ..problem.summary import facts_on_model
 from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
 from .common import numbers, require_distinct
@@ -83,6 +84,7 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
     facts = [
         *([["bound", bound]] if bound else []),
         ["model", f"{problem.model.name}, on {problem.region.describe()}"],
+        *facts_on_model(problem.model),
         *exact.facts_on_beta(),
         ["method", sheet.method(exact)],
     ]

@@ -37,16 +37,18 @@ def register(commands: common.Commands) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.beta:
+    settings = fit.settings_of(arguments)
+    beta_is_idle = not fit.starts_from_beta(arguments, settings)
+    if arguments.beta and beta_is_idle:
         raise InputError("the pilot gives beta, so --beta has no use here")
-    settings = common.settings(arguments)
     output.require_output(arguments, arguments.problem, arguments.file)
-    if "beta" in settings:
+    if "beta" in settings and beta_is_idle:
         common.warn("not used, as the pilot gives it: the file's beta")
     if uncertain := [key for key in PRIOR_KEYS + WORST_KEYS if key in settings]:
         common.warn(f"not used, as the pilot gives beta (see --robust): {', '.join(uncertain)}")
     fitted = fit.fitted(arguments, settings, _factor_count(settings))
     doses = fit.doses_of(fitted, settings["criterion"])
+    quantity = fit.quantity_of(settings)
     pilot = _on_its_region(fitted, settings)
     if settings.get("factors", pilot.problem.k) != pilot.problem.k:
         raise InputError(
@@ -70,9 +72,9 @@ def run(arguments: argparse.Namespace) -> int:
             theory += optball.robustness(
                 result.problem, result, criterion=result.criterion
             ).tables()
-        return pilot.tables(doses) + output.sheet_tables(result, sheet) + theory
+        return pilot.tables(doses, quantity) + output.sheet_tables(result, sheet) + theory
 
-    on_pilot = {"pilot": pilot.to_dict() | fit.dose_fields(doses)}
+    on_pilot = {"pilot": pilot.to_dict() | fit.further_fields(fitted, doses, quantity)}
     common.show(arguments, tables, lambda: result_fields(result, sheet) | on_pilot)
     return output.exit_status(result)
 

@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.power is not None and arguments.width is not None:
         raise InputError("give either --power or --width")
     if problem.model.response != "normal":
-        common.name_unused(arguments, ["known_variance"], "the model is not linear")
+        common.name_unused(arguments, ["known_variance"], "the response is not normal")
     shared = {
         "alpha": arguments.alpha,
         "criterion": settings["criterion"],
@@ -107,13 +107,13 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _curve_table(view: Power, counts: Array) -> Table:
-    shown = slice(1, 1 + _MOST_TERMS)
+    shown = view.problem.effects[:_MOST_TERMS]
     rows = [
         [f"{count:.0f}", *(fixed(power, 3) for power in powers[shown])]
         for count, powers in zip(counts, view.curve(counts), strict=True)
     ]
     title = "Power with the same shares of more or fewer runs"
-    return Table(title, ["runs", *view.problem.terms[shown]], rows)
+    return Table(title, ["runs", *(view.problem.terms[j] for j in shown)], rows)
 
 
 def _needed_table(

@@ -233,7 +233,7 @@ class Result(Printable):
         if self.orbits is not None and self.search is None:
             tables += self.orbits.tables()
         if self._design is not None or self.problem.k <= _PRINTED_FACTORS:
-            tables += self.design.tables(self.problem.decimals())
+            tables += self.design.tables(self.problem.decimals(points=self.design.points))
         if self.least_favourable is not None and self.search is None:
             tables.append(self.least_favourable.table("Least favourable prior", self.problem.terms))
         return tables + self.certificate.tables()

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask
-from ..models import GLM
+from ..models import GLM, Categorical, Model, Nonlinear
 from .separation import separated, sides_of
 
 _STEPS = 300
@@ -25,11 +25,12 @@ class NoEstimateError(InputError):
     """The likelihood has no maximum, or it was not reached."""
 
 
-def require_fittable(model: GLM) -> str:
+def require_fittable(model: Model) -> str:
     """The kind of the model's response."""
-    if model.response is None:
+    if model.response is None or not isinstance(model, GLM | Nonlinear | Categorical):
         raise InputError(
-            f"only linear, binary and count models can be fitted, and {model.name} is none of them"
+            "only generalized linear models for normal, binary and count responses, and nonlinear "
+            f"or categorical ones, can be fitted, and {model.name} is none of them"
         )
     return model.response
 

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,31 +14,42 @@ from .._support.errors import InputError
 from .._support.inputs import Array, Real
 from ..checker.covariance import is_regular, quantity_errors, total_covariance
 from ..problem.design import Design
+from ..problem.functions_of_beta import Quantity
 from ..problem.problem import Problem
 from ..problem.quantities import Contrast
 from . import fitting, wald
-from .replicas import SINGULAR_FITS, fitted_batches, settings_of
+from .replicas import SINGULAR_FITS, covariances_at, fitted_batches, settings_of
 
 _FLOATS = 2_000_000  # in one working array
 _MOST_KEPT = 50_000_000  # entries of covariances; more are computed again for each test
 
 
 class Hypothesis(NamedTuple):
-    """That the terms at these places are all zero; or, with `weights`, that this sum of them is."""
+    """That the terms at these places are all zero; or, with `weights`, that this sum of them is.
+
+    Or, with a `function`, that this is. It takes rows of β, and gives its values and gradients.
+    `weights` is then its gradient under the guess.
+    """
 
     name: str
     places: tuple[int, ...]
     weights: Array | None = None
+    function: Callable[[Array], tuple[Array, Array]] | None = None
 
     @property
     def size(self) -> int:
         return len(self.places) if self.weights is None else 1
 
     def effects(self, betas: Array) -> Array:
+        if self.function is not None:
+            return self.function(np.atleast_2d(betas))[0].reshape(*betas.shape[:-1], 1)
         chosen = betas[..., self.places]
         return chosen if self.weights is None else (chosen @ self.weights)[..., None]
 
-    def covariances(self, of_betas: Array) -> Array:
+    def covariances(self, of_betas: Array, betas: Array) -> Array:
+        if self.function is not None:
+            gradients = self.function(betas)[1][..., None]
+            return gradients.mT @ of_betas @ gradients
         chosen = of_betas[..., self.places, :][..., self.places]
         if self.weights is None:
             return chosen
@@ -55,6 +67,15 @@ def of_category(problem: Problem, name: str) -> Hypothesis:
 def of_contrast(name: str, weights: Array) -> Hypothesis:
     (places,) = np.nonzero(weights)
     return Hypothesis(name, tuple(places.tolist()), weights[places])
+
+
+def of_quantity(problem: Problem, quantity: Quantity, index: int) -> Hypothesis:
+    def function(betas: Array) -> tuple[Array, Array]:
+        values, gradients = quantity.under(problem.basis, betas)
+        return values[:, index], gradients[..., index]
+
+    linear = of_contrast(list(quantity.formulas)[index], function(problem.beta[None])[1][0])
+    return linear._replace(function=function)
 
 
 def named(problem: Problem, spelling: str) -> Hypothesis:
@@ -85,7 +106,7 @@ class Precision:
     def covariance(self, test: Hypothesis) -> Array:
         """Of the hypothesis's effects. It is infinite if the runs cannot estimate them."""
         if test.weights is None:
-            return test.covariances(self._covariance)
+            return test.covariances(self._covariance, self.problem.beta)
         # A contrast may be estimable though none of its terms is.
         weights = np.zeros(self.problem.parameters)
         weights[list(test.places)] = test.weights
@@ -109,7 +130,7 @@ class Replicas:
         self, precision: Precision, design: Design, repeats: int, rng: np.random.Generator
     ) -> None:
         problem, degrees = precision.problem, precision.degrees
-        fitting.require_fittable(problem.glm)
+        fitting.require_fittable(problem.model)
         if not is_regular(problem, design):
             raise InputError(SINGULAR_FITS)
         self._precision, self._repeats = precision, repeats
@@ -140,12 +161,12 @@ class Replicas:
     def _covariances(self, test: Hypothesis) -> Array:
         """Each experiment's own estimate of the covariance of the effects."""
         problem = self._precision.problem
-        rows = problem.regressors(self._points)
-        parts = np.array_split(self._betas, 1 + len(self._betas) * rows.size // _FLOATS)
+        floats = self._betas.size * len(self._points) * problem.rows_per_run
+        parts = np.array_split(self._betas, 1 + floats // _FLOATS)
         whole = self._kept or (
-            fitting.covariance(problem.glm, rows, part @ rows.T, self._counts) for part in parts
+            covariances_at(problem, part, self._points, self._counts) for part in parts
         )
         if len(self._betas) * problem.parameters**2 <= _MOST_KEPT:
             whole = self._kept = list(whole)
-        unscaled = np.concatenate([test.covariances(part) for part in whole])
+        unscaled = np.concatenate(list(map(test.covariances, whole, parts)))
         return unscaled * self._dispersions[:, None, None]

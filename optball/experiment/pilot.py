@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,9 @@ from ..engines.result import Result
 from ..files.pilots.stated import ColumnNames
 from ..files.tables import listed
 from ..models import ModelLike
+from ..problem.binding import BoundParameters
 from ..problem.design import Design
+from ..problem.functions_of_beta import Quantity
 from ..problem.priors import Prior
 from ..problem.problem import Problem
 from ..problem.terms import TermsLike
@@ -67,8 +70,24 @@ class Pilot(Printable):
 
     @cached_property
     def robust_problem(self) -> Problem:
-        """The problem with the fit's own uncertainty, a normal prior about the estimate."""
-        return self.problem.with_beta(Prior.normal(self.problem.beta, self.covariance))
+        """The problem with the fit's own uncertainty, a normal prior about the estimate.
+
+        If that reaches values at which a nonlinear or an ordinal model makes no sense, such as a
+        negative ED50, the prior is its other nodes, and a warning says so.
+        """
+        prior = Prior.normal(self.problem.beta, self.covariance)
+        try:
+            return self.problem.with_beta(prior)
+        except InputError:
+            if self.problem.is_glm:
+                raise
+        valid = np.array([self.problem.admits(beta) for beta in prior.betas])
+        warnings.warn(
+            f"{prior.weights[~valid].sum():.2%} of the fit's normal prior is left out, as the "
+            "model is not valid there",
+            stacklevel=2,
+        )
+        return self.problem.with_beta(Prior(prior.betas[valid], prior.weights[valid]))
 
     def next_runs(
         self,
@@ -105,11 +124,11 @@ class Pilot(Printable):
             "notes": list(self.notes),
         }
 
-    def tables(self, doses: Iterable[Dose] = ()) -> list[Table]:
+    def tables(self, doses: Iterable[Dose] = (), quantity: Quantity | None = None) -> list[Table]:
         if self.fit is None:
             return self.problem.tables() + notes_table(self.notes)
         own_notes = [note for note in self.notes if note not in self.fit.all_notes]
-        return self.fit.tables(doses) + notes_table(own_notes)
+        return self.fit.tables(doses, quantity) + notes_table(own_notes)
 
 
 def fit_pilot(
@@ -135,7 +154,7 @@ def fit_pilot(
 
     Args:
         data: As for `fit`: a file, a table, or a result of statsmodels. Or what `fit` returned.
-        model: A binary or count model, or "linear".
+        model: As for `fit`.
         region: Where the next runs may go; pilot runs may lie outside it. By default the unit ball
             if the pilot is in coded units, and else the ellipsoid inside the pilot's own ranges.
         names: The numeric factors' columns, in the region's order.
@@ -150,7 +169,7 @@ def fit_pilot(
         offset: For counts, the column with the logarithm of that.
         decimal: "." or ",", for a file in which 1.234 could mean either.
         sheet: The sheet of a workbook that has several tables.
-        **reading: The other arguments of `fit`, such as `event` and `dispersion`.
+        **reading: The other arguments of `fit`, such as `start`, `event` and `dispersion`.
 
     Returns:
         The pilot, with its `problem`, `fit`, `notes` and `next_runs`. The problem has the fit's
@@ -192,7 +211,10 @@ def _pilot(fitted: Fit, region: Region | None) -> Pilot:
             "name the factors' columns (--names, or names=)"
         )
     more: dict[str, Any] = {}
-    if not basis.is_first_order:
+    if isinstance(basis, BoundParameters):
+        more = {"log": basis.factors.log, "categories": seen.categories}
+        more |= {} if basis.terms is None else {"terms": basis.terms.names[1:]}
+    elif not basis.is_first_order:
         more = {"terms": basis.names[1:], "log": basis.factors.log, "categories": seen.categories}
     problem = Problem(
         fitted.model,
@@ -236,8 +258,10 @@ def _as_design(
     problem: Problem, points: Array, trials: Array, offsets: Array | float, most_rows: int
 ) -> Design:
     """The pilot as runs of exposure 1 that hold the same information."""
-    z = problem.predictor(points)
-    counts = trials * np.exp(problem.glm.log(z + offsets) - problem.glm.log(z))
+    if problem.is_glm:
+        z = problem.predictor(points)
+        offsets = problem.glm.log(z + offsets) - problem.glm.log(z)
+    counts = trials * np.exp(offsets)
     if len(points) > limits.RUNS:
         points, place = np.unique(points, axis=0, return_inverse=True)
         counts = np.bincount(place.ravel(), counts)

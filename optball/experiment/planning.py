@@ -83,8 +83,8 @@ def run_sheet(
     value = yardstick(all_runs) if yardstick else engine.efficiency(all_runs, info)
     if not value and steps is not None and efficiency(problem, runs, criterion=criterion) > 0:
         raise InputError("the resolution is too coarse: the rounded runs cannot estimate the model")
-    mean = problem.glm.mean(problem.predictor(points)) if problem.is_glm else None
-    expected = None if mean is None else frozen(mean)
+    mean = problem.expected(points)
+    expected = None if mean is None or mean.ndim > 1 else frozen(mean)
     return RunSheet(problem, criterion, sheet, expected, value, steps, seed, all_runs, info, cost)
 
 
@@ -99,7 +99,7 @@ def _checked_share(reserve: float | None, applies: bool) -> float | None:
     if not 0 <= share <= 1:
         raise InputError(f"the reserve is a share of the runs, from 0 to 1, and not {share:g}")
     if share and not applies:
-        raise InputError("a reserve goes with a search for an effective dose, contrast or subset")
+        raise InputError("a reserve goes with a search for a quantity, contrast or subset")
     return share
 
 

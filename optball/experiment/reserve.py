@@ -88,7 +88,9 @@ class Planner:
         self._rounded, self._count, self._runs = rounded, len(runs), runs
         self._d_optimal = self._best(problem.local, D, self._count, made)
         self._d_optimal_at: dict[float, Design | None] = {1.0: self._d_optimal}
-        self._steepnesses = _STEEPNESSES if problem.model.response == "binary" else (1.0,)
+        self._steepnesses = (
+            _STEEPNESSES if problem.is_glm and problem.model.response == "binary" else (1.0,)
+        )
         self._error_cap = np.inf
         if isinstance(criterion.source, EffectiveDose) and self._is_regular(self._d_optimal):
             errors = np.abs(dose_errors(problem, criterion.source, self._all(self._d_optimal)))

@@ -75,7 +75,8 @@ def robustness(
         design: A `Design`, a `Result`, or points with equal weights.
         betas: One true β per row, in the user's units. By default the predictor is shifted, its
             slope scaled, and the slope's direction turned towards the second canonical axis. For an
-            uncertain β, its mean and the ends of its main axes, or its values if they are few.
+            uncertain β, its mean and the ends of its main axes, or its values if they are few. A
+            model with no one predictor has each parameter scaled in turn, where that is valid.
         criterion: What to judge by.
 
     Returns:
@@ -173,9 +174,13 @@ def _scenarios(problem: Problem) -> tuple[list[str], Array]:
 def _each_parameter_scaled(problem: Problem) -> tuple[list[str], Array]:
     """For a model that has no predictor to shift or turn."""
     labels, truths = ["as guessed"], [problem.beta]
-    for j, scale in itertools.product(np.flatnonzero(problem.beta), (0.8, 1.25)):
-        labels.append(f"{problem.terms[j]} times {scale:g}")
-        truths.append(problem.beta * np.where(np.arange(problem.parameters) == j, scale, 1))
+    # Under the user's own function, a larger change might leave the values that it is meant for.
+    scales = (0.8, 1.25) if problem.equations is None else (0.5, 2)
+    for j, scale in itertools.product(np.flatnonzero(problem.beta), scales):
+        truth = problem.beta * np.where(np.arange(problem.parameters) == j, scale, 1)
+        if problem.admits(truth):
+            labels.append(f"{problem.terms[j]} times {scale:g}")
+            truths.append(truth)
     return labels, np.array(truths)
 
 

@@ -18,6 +18,7 @@ from ..engines.choice import engine_for
 from ..engines.gate import criterion_for
 from ..problem.design import Design
 from ..problem.factors import as_names
+from ..problem.functions_of_beta import Quantity
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose, Estimand, Subset
 from ..solve.exact import exact_design
@@ -84,8 +85,8 @@ def runs_needed(
         power: For each test, as `optball.power` makes it. It is not used if a `width` is given.
         width: In its place, the most that each interval may measure from end to end.
         terms: Those that count. A category's name stands for the test of all its terms. By default
-            they are the criterion's contrasts or subset, its effective dose for a `width`, and
-            otherwise all terms but the intercept.
+            they are the criterion's contrasts, quantities or subset, its effective dose for a
+            `width`, and otherwise all terms but intercepts and thresholds.
         alpha: The level of the tests, and one less the confidence of the intervals.
         criterion: That of the designs.
         known_variance: For the linear model, take σ as known, and not as to be estimated.
@@ -136,12 +137,14 @@ def _tests(
         terms = terms or source.terms
     if terms:
         return [hypotheses.named(problem, term) for term in terms]
+    if isinstance(source, Quantity):
+        return [hypotheses.of_quantity(problem, source, j) for j in range(len(source.formulas))]
     if isinstance(source, Estimand) and (for_width or not isinstance(source, EffectiveDose)):
         # By the delta method, a dose varies as the contrast with its gradient does.
         names = source.values(problem)
         gradients = source.gradients(problem, problem.beta[None]).reshape(-1, len(names))
         return list(map(hypotheses.of_contrast, names, (problem.coding.to_user @ gradients).T))
-    return [hypotheses.of_term(problem, j) for j in range(int(problem.is_glm), problem.parameters)]
+    return [hypotheses.of_term(problem, j) for j in problem.effects]
 
 
 def _goal(
@@ -179,7 +182,7 @@ def _asymptotic_runs(goal: _Goal, criterion: Criterion, sheet: Callable[[int], D
     if criterion.partial:
         # A sheet has a reserve, so its shares are not the optimum's, and they change with its size.
         typical = sheet(_TYPICAL_RUNS * fewest)
-        if isinstance(criterion.source, EffectiveDose) and not is_regular(problem, typical):
+        if criterion.source.needs_a_fit and not is_regular(problem, typical):
             raise InputError("with no reserve the runs fit no curve, however many they are")
         runs = in_shares_of(typical)
         runs = in_shares_of(sheet(runs))

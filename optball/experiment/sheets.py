@@ -52,7 +52,8 @@ class RunSheet(Printable):
         problem: The problem that the runs are for.
         criterion: The one that `efficiency` refers to.
         design: The runs as they stand on the sheet.
-        expected: Each run's expected response under the guess; None if the model has none.
+        expected: Each run's expected response under the guess; None if the model has none, or
+            has several outcomes.
         efficiency: After rounding, against the optimal approximate design.
         resolution: The steps that the factors were rounded to, if any.
         seed: Of the random order; None if the order is not random.
@@ -115,6 +116,8 @@ class RunSheet(Printable):
         """Why these runs should not be made as they stand; None if nothing speaks against it."""
         if not self._regular and self._dose is not None:
             return f"these runs fit no curve, so they give no estimate of the {self._dose.name}"
+        if not self._regular and getattr(self.criterion.source, "needs_a_fit", False):
+            return "these runs fit no curve, so they give no estimate of the quantity"
         if not self._regular and self.efficiency > 0:
             return "these runs estimate what the criterion asks for, but cannot fit the whole model"
         if not self._regular:
@@ -225,7 +228,7 @@ class RunSheet(Printable):
     def runs_table(self, *, whole: bool = False) -> Table:
         """The runs; unless their order is random, replicates are one row with a count."""
         steps = np.zeros(self.problem.k) if self.resolution is None else self.resolution
-        pairs = zip(steps, self.problem.decimals(), strict=True)
+        pairs = zip(steps, self.problem.decimals(points=self.design.points), strict=True)
         decimals = [decimals_of(step) if step else usual for step, usual in pairs]
         decimals += [0] * len(self.problem.categories)
         columns = [
@@ -257,7 +260,7 @@ class RunSheet(Printable):
         title = "Standard errors to expect" + (
             ", at the mean beta" if self.problem.uncertain else ""
         )
-        if self.problem.model.name == "linear":
+        if self.problem.model.response == "normal":
             title += f", for a response of standard deviation {self.problem.dispersion**0.5:.4g}"
         elif self.problem.dispersion != 1:
             title += f", at a dispersion of {self.problem.dispersion:.3g}"

@@ -101,7 +101,7 @@ def simulate(
     """Draw responses for an exact design, refit β, and repeat.
 
     Args:
-        problem: One with a linear, binary or count model.
+        problem: One with a model that `fit` takes.
         design: A `Result`, a `Design` or points, with one row for each run.
         replicates: How often each run is made in one experiment.
         repeats: The number of experiments.
@@ -124,7 +124,7 @@ def simulate(
         0.0
     """
     own = as_points(problem, design)
-    require_fittable(problem.glm)
+    require_fittable(problem.model)
     if not own.equally_weighted:
         raise InputError("a simulation needs whole runs: take them from exact_design")
     if not is_regular(problem, own):
@@ -144,6 +144,8 @@ def simulate(
             notes.append(f"the {name} design {why}, and is left out")
     if problem.uncertain and true_beta is None:
         notes.append("the responses are drawn under the mean beta")
+    if not problem.is_glm:
+        notes.append("each fit starts from the true beta")
     if problem.dispersion != 1 and problem.model.response != "normal":
         notes.append(
             f"a setting's n runs vary as n/{problem.dispersion:.3g} would, by the dispersion"

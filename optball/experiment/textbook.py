@@ -17,6 +17,7 @@ from ..problem.design import Design
 from ..problem.problem import Problem
 
 _MOST_POINTS = 100_000
+_FEWEST_EVEN = 5
 # The factors that vary together, from Box and Behnken, Technometrics 2 (1960), table 4.
 _BLOCKS = {k: list(itertools.combinations(range(k), 2)) for k in (3, 4, 5)} | {
     6: [(0, 1, 3), (1, 2, 4), (2, 3, 5), (0, 3, 4), (1, 4, 5), (0, 2, 5)],
@@ -44,6 +45,13 @@ def box_behnken(problem: Problem, center_runs: int = 3) -> Design:
     return _placed(problem, np.vstack(parts), center_runs)
 
 
+def evenly_spaced(problem: Problem, count: int) -> Design:
+    """So many values of the one factor, which is what most experiments on a curve have."""
+    coding = problem.coding
+    u, groups = np.meshgrid(np.linspace(-1, 1, count), np.arange(coding.groups))
+    return problem.design(coding.decode(np.column_stack([u.ravel(), groups.ravel()])))
+
+
 def _placed(problem: Problem, directions: Array, center_runs: int = 0) -> Design:
     """Unit vectors, taken out to the boundary, and runs at the centre."""
     center = np.zeros((whole_number(center_runs, "center_runs", 0), problem.k))
@@ -62,5 +70,7 @@ def rivals(problem: Problem) -> dict[str, Design]:
     groups = 1 if problem.plain else problem.coding.groups
     if problem.k > limits.FACTORS_FOR_CUBES or groups * 2**problem.k > _MOST_POINTS:
         return {}
+    if problem.k == 1 and problem.equations is not None:
+        return {"evenly spaced": evenly_spaced(problem, max(problem.parameters + 2, _FEWEST_EVEN))}
     designs = {"central composite": central_composite(problem), "factorial": factorial(problem)}
     return designs | ({"Box-Behnken": box_behnken(problem)} if problem.k in _BLOCKS else {})

@@ -12,11 +12,14 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, positive_number, whole_number
 from .._support.storage import PathLike
-from ..models import as_model
-from ..problem.factors import Factors, checked_categories, checked_names, default_names
+from ..models import GLM, Categorical, Model, Nonlinear
+from ..problem.binding import BoundParameters, numeric_factors
+from ..problem.counting import count_factors, factors_of_outcomes
+from ..problem.factors import Factors, as_names, checked_categories, checked_names, default_names
+from ..problem.functions_of_beta import Quantity
 from ..problem.labels import aligned, factor_names, split_rows
 from ..problem.priors import FIRST_NODES, Prior, WorstCase
-from ..problem.problem import Problem, count_factors, labels_and_guess
+from ..problem.problem import Problem, labels_and_guess
 from ..problem.quantities import Contrast, EffectiveDose, Estimand, Subset, named_dose
 from ..problem.terms import Terms
 from ..regions.base import Region, Shape
@@ -24,6 +27,7 @@ from ..regions.box import Box
 from ..regions.ellipsoid import Ellipsoid
 from ..regions.subregion import Subregion
 from .cuts import read_cuts
+from .models import build_model, describe_model
 from .settings import PRIOR_KEYS, SHAPE_KEYS, TERM_KEYS, WORST_KEYS, Settings, read_settings
 
 
@@ -50,8 +54,35 @@ def read_problem(path: PathLike) -> Problem:
 
 
 def build_problem(settings: Settings) -> Problem:
-    if "model" not in settings:
+    if (model := build_model(settings)) is None:
         raise InputError("no model is given: use --model, or a problem file with that key")
+    more = {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
+    if (dispersion := given_dispersion(settings)) is not None:
+        more["dispersion"] = dispersion
+    if isinstance(model, GLM):
+        beta, region = _beta_and_region_of_a_glm(settings)
+    else:
+        beta = _build_beta(settings, 0)
+        region = _region_of_another_model(settings, model, beta)
+    return Problem(model, beta, region=region, **more)
+
+
+def _region_of_another_model(settings: Settings, model: Model, beta: Any) -> Region | None:
+    k, names = None, settings.get("names")
+    categories = checked_categories(settings.get("categories"))
+    if isinstance(model, Categorical):
+        labels, guess = labels_and_guess(beta)
+        terms = settings.get("terms", "linear")
+        k, names = factors_of_outcomes(model, labels, guess.size, names, terms, categories)
+    elif isinstance(model, Nonlinear):
+        names = numeric_factors(model, categories) if names is None else names
+        k = len(as_names(names, "names"))
+    if settings.get("factors", k) != k:
+        raise InputError(f"{settings['factors']} factors are asked for, but the model has {k}")
+    return build_region({**settings, "names": names}, k)
+
+
+def _beta_and_region_of_a_glm(settings: Settings) -> tuple[Any, Region | None]:
     k, size = None, 0
     if "factors" in settings:
         k = whole_number(settings["factors"], "factors", 1)
@@ -68,20 +99,17 @@ def build_problem(settings: Settings) -> Problem:
     region = build_region({**settings, "names": names}, k or max(guess.size - 1, 1))
     if region is None and "factors" in settings and settings.keys() & TERM_KEYS:
         region = Ellipsoid.ball(np.zeros(k or 1))
-    more = {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
-    if (dispersion := given_dispersion(settings)) is not None:
-        more["dispersion"] = dispersion
-    return Problem(settings["model"], beta, region=region, **more)
+    return beta, region
 
 
 def given_dispersion(settings: Settings) -> float | None:
-    """The dispersion, which for the linear model may be given by its root, sigma."""
+    """The dispersion, which for a normal response may be given by its root, sigma."""
     if "sigma" not in settings:
         return settings.get("dispersion")
     if "dispersion" in settings:
         raise InputError("give either sigma or its square, the dispersion")
-    if "model" in settings and as_model(settings["model"]).name != "linear":
-        raise InputError("sigma goes with the linear model; for another, give the dispersion")
+    if (model := build_model(settings)) is not None and model.response != "normal":
+        raise InputError("sigma goes with a normal response; for another, give the dispersion")
     return positive_number(settings["sigma"], "sigma") ** 2
 
 
@@ -189,6 +217,8 @@ def build_criterion(settings: Settings) -> Any:
         asked.append(Contrast(settings["contrast"]))
     if "subset" in settings:
         asked.append(Subset(settings["subset"]))
+    if "quantity" in settings:
+        asked.append(Quantity(settings["quantity"]))
     if (level := settings.get("effective_dose", named_dose(name))) is not None:
         asked.append(EffectiveDose(level, settings.get("along"), at=settings.get("at")))
     elif settings.keys() & {"along", "at"}:
@@ -196,13 +226,15 @@ def build_criterion(settings: Settings) -> Any:
     if len(asked) > 1 or (
         asked and name is not None and str(name).upper() != asked[0].name.upper()
     ):
-        raise InputError("give one criterion: a name, a contrast, a subset or an effective dose")
+        raise InputError(
+            "give one criterion: a name, a contrast, a subset, an effective dose or a quantity"
+        )
     return asked[0] if asked else "D" if name is None else name
 
 
 def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
     """The problem with the keys of a problem file, and a version if it needs one past the first."""
-    if not problem.is_glm or isinstance(problem.region, Subregion):
+    if not (problem.is_glm or problem.equations) or isinstance(problem.region, Subregion):
         raise InputError("a file cannot hold a model or a region that is given by your own code")
     whole, (rows, bounds) = problem.region.whole, problem.region.cuts
     keys = ("center", "semi_axes", "rotation") if whole.round else ("low", "high")
@@ -211,13 +243,14 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
         {"box": not whole.round, "cuts": len(rows) and _plain({"A": rows, "b": bounds})}
     )
     later = {
-        "terms": None if problem.plain or problem.basis.is_first_order else list(problem.terms[1:]),
+        "terms": _listed_terms(problem),
         "log": list(problem.log),
         "categories": {name: list(levels) for name, levels in problem.categories.items()},
         **(criterion.settings() if isinstance(criterion, Estimand) else {}),
     }
     fields = {
         "model": problem.model.name,
+        **describe_model(problem.model),
         "beta": problem.beta.tolist(),
         "names": list(problem.names),
     }
@@ -239,7 +272,17 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
     other_logs = problem.log and (problem.basis.factors.atom_scales != 1).any()
     if "dispersion" in later or other_logs or grows:
         version = {"version": 3}
+    if not problem.is_glm or isinstance(criterion, Quantity):
+        version = {"version": 4}
     return {**version, **fields, **_plain(later), "region": region | later_region}
+
+
+def _listed_terms(problem: Problem) -> list[str] | None:
+    """Those after the intercept; None if they are the default, or the model has none."""
+    if problem.plain:
+        return None
+    basis = problem.basis.terms if isinstance(problem.basis, BoundParameters) else problem.basis
+    return None if basis is None or basis.is_first_order else list(basis.names[1:])
 
 
 def _plain(values: dict[str, Any]) -> dict[str, Any]:

@@ -10,9 +10,10 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.storage import PathLike, decode, encodings, read_bytes, require_version
 
-VERSION = 3  # 2 adds every key that the paper's problem has no need of, and 3 a few more
+VERSION = 4  # docs/files.md says which keys each one adds
+MODEL_KEYS = ("mean", "parameters", "family", "outcomes", "link", "proportional", "without")
 TERM_KEYS = ("terms", "log", "categories")
-QUANTITY_KEYS = ("contrast", "subset", "effective_dose", "along", "at")
+QUANTITY_KEYS = ("contrast", "subset", "effective_dose", "along", "at", "quantity")
 KEYS = (
     "model",
     "beta",
@@ -23,6 +24,7 @@ KEYS = (
     "resolution",
     "dispersion",
     "sigma",
+    *MODEL_KEYS,
     *TERM_KEYS,
     *QUANTITY_KEYS,
 )
@@ -38,8 +40,11 @@ PRIOR_KEYS, WORST_KEYS = (
     tuple(TABLES[x][0] + key for key in TABLES[x][1]) for x in ("prior", "worst_case")
 )
 ALL_KEYS = (*KEYS, *REGION_KEYS, *PRIOR_KEYS, *WORST_KEYS)
-_TEXT_KEYS = ("model", "names", "criterion", *TERM_KEYS, "subset", "along", "at", "cuts")
-_SWITCHES = ("box", "prior_grow", "worst_relative")
+_TEXT_KEYS = (
+    "model", "names", "criterion", *MODEL_KEYS, *TERM_KEYS, "subset", "along", "at", "quantity",
+    "cuts",
+)  # fmt: skip
+_SWITCHES = ("box", "proportional", "prior_grow", "worst_relative")
 
 Settings = dict[str, Any]
 
@@ -92,6 +97,7 @@ def _known(table: Mapping[str, Any], keys: tuple[str, ...], path: PathLike, name
     settings = {}
     for written, value in table.items():
         key = written.strip().lower().replace("-", "_").replace("centre", "center")
+        key = "family" if key == "response" and not name else key  # as `Nonlinear` calls it
         if key in settings:
             raise InputError(f"{path} gives {key} twice")
         if key not in keys:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support.inputs import Array
-from ..algebra.expressions import NEARLY_ZERO, Expression, derivatives
+from .._support.inputs import Array, Mask
+from ..algebra.expressions import NEARLY_ZERO, Expression, derivatives, symbols_in
 from ..algebra.programs import Program
 
 # A chance or a rate is known only to rounding. This much is added to it, so that where it
@@ -88,6 +88,12 @@ class Equations:
     def _row_derivative_program(self) -> Program:
         numeric = [name for name, one in self.inputs.items() if one.level is None]
         return self._program([tree for name in numeric for tree in derivatives(self._rows, name)])
+
+    @cached_property
+    def is_nonlinear_in(self) -> Mask:
+        """For each parameter, whether the mean is nonlinear in it, as in ed50 but not in emax."""
+        by_parameter = zip(self.parameters, zip(*self._gradients, strict=True), strict=True)
+        return np.array([name in symbols_in(*trees) for name, trees in by_parameter])
 
     def arguments(self, numeric: Sequence[Any], levels: Sequence[Any]) -> list[Any]:
         """The `inputs`, from the numeric factors in any arithmetic and the categories' levels."""

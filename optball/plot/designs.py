@@ -15,6 +15,7 @@ from ..engines.choice import engine_for
 from ..engines.found import in_full
 from ..engines.gate import criterion_for, reduces
 from ..engines.result import Result
+from ..models import Categorical
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_design, as_points
@@ -70,8 +71,11 @@ def design(
     """
     problem, given = unpack(subject, design)
     criterion = criterion_of(subject)
-    if not problem.is_glm:  # it has no expected response to draw
-        return sensitivity(subject, design, ax=ax)
+    model, in_space = problem.model, problem.k == 3 and not problem.categories
+    if not problem.is_glm and not (problem.equations and (fields.can_draw(problem) or in_space)):
+        return sensitivity(subject, design, ax=ax)  # as there is no response to draw
+    if isinstance(model, Categorical) and problem.k == 1 and not problem.categories:
+        return fields.outcomes(axes(ax), problem, as_points(problem, given), model.outcomes)
     papers = reduces(problem, criterion)
     if problem.k <= 2 and not papers and fields.can_draw(problem):
         return fields.over(ax, problem, as_points(problem, given), *fields.response_field(problem))

@@ -23,7 +23,8 @@ from .style import (
     axes,
     label,
     legend,
-    response,
+    response_at,
+    response_name,
     title_of,
 )
 
@@ -40,12 +41,33 @@ def group_names(problem: Problem) -> list[str]:
 
 
 def response_field(problem: Problem) -> tuple[Field, str]:
-    coding = problem.term_coding
-
     def field(coded: Array) -> Array:
-        return response(problem, coding.rows(coded) @ coding.betas(problem.beta))[0]
+        return response_at(problem, problem.coding.decode(coded))
 
-    return field, response(problem, np.zeros(1))[1]
+    return field, response_name(problem)
+
+
+def line_of(problem: Problem, group: int, count: int, also: Array | tuple[()] = ()) -> Array:
+    """Coded points along the one factor. A nonlinear curve may do much near the start."""
+    u = np.union1d(np.linspace(-1, 1, count), also)
+    if not problem.is_glm:
+        u = np.union1d(u, np.geomspace(1e-7, 0.1, count // 4) - 1)
+    return problem.coding.inside(np.column_stack([u, np.full(u.size, group)]))
+
+
+def outcomes(ax: Axes, problem: Problem, design: Design, labels: tuple[str, ...]) -> Axes:
+    """One factor and several outcomes: the chance of each, over the design's weights."""
+    line, design = problem.coding.decode(line_of(problem, 0, 801)), design.distinct()
+    chances = np.asarray(problem.expected(line)).T
+    for j, (chance, name) in enumerate(zip(chances, labels, strict=True)):
+        style = ("-", "--", ":", "-.")[j // len(COLORS)]
+        ax.plot(line[:, 0], chance, style, color=COLORS[j % len(COLORS)], label=f"outcome {name}")
+    ax.vlines(design.points[:, 0], 0, design.weights, color="black", linewidth=1)
+    ax.scatter(design.points[:, 0], design.weights, s=50, label="weight of the design", **POINTS)
+    _log_axes(ax, problem)
+    label(ax, title_of(problem), problem.names[0], "chance, or weight")
+    legend(ax)
+    return ax
 
 
 def can_draw(problem: Problem) -> bool:
@@ -86,8 +108,7 @@ def _curves(
 ) -> Axes:
     coding, coded = problem.coding, problem.coding.encode(design.points)
     for group, (title, color) in enumerate(zip(group_names(problem), itertools.cycle(COLORS))):
-        u = np.union1d(np.linspace(-1, 1, 801), coded[:, 0])
-        line = coding.inside(np.column_stack([u, np.full(u.size, group)]))
+        line = line_of(problem, group, 801, coded[:, 0])
         ax.plot(coding.decode(line)[:, 0], field(line), color=color, label=title or name)
     if bound is not None:
         ax.axhline(bound, color="black", linestyle="--", linewidth=1, label=_bound_label(bound))
@@ -166,7 +187,7 @@ def in_space(ax: Axes, problem: Problem, design: Design) -> Axes:
     design = design.distinct()
     for line in outline(problem):
         ax.plot(*line.T, color=GREY, linewidth=0.5, alpha=0.6)
-    values, name = response(problem, problem.predictor(design.points))
+    values, name = response_at(problem, design.points), response_name(problem)
     look = {"cmap": "Blues", "edgecolors": "black", "depthshade": False}
     dots = ax.scatter(*design.points[:, :3].T, c=values, s=areas(design.weights), **look)
     floor = problem.region.whole.bounds[0][2]

@@ -34,7 +34,8 @@ def power(view: Power, *, ax: Axes | None = None) -> Axes:
     ax, terms = axes(ax), view.problem.terms
     runs = np.linspace(min(view.problem.parameters, view.runs), 3 * view.runs, 200)
     curves = view.curve(runs)
-    for j in np.sort(1 + np.argsort(curves[0, 1:])[:_MOST_TERMS]):
+    effects = np.array(view.problem.effects)
+    for j in np.sort(effects[np.argsort(curves[0, effects])[:_MOST_TERMS]]):
         (line,) = ax.plot(runs, curves[:, j], label=terms[j])
         if view.simulated is not None:
             ax.plot(

@@ -67,7 +67,8 @@ def report(
     require_plotly()
     if not isinstance(result, Result):
         raise InputError("a report needs the result of exact_design, augment or next_runs")
-    require_glm(result.problem.model)  # the view shows the expected response
+    if result.problem.equations is None:
+        require_glm(result.problem.model)  # the view shows the expected response
     sheet = sheet or run_sheet(result.problem, result)
     if sheet.problem is not result.problem or sheet.criterion is not result.criterion:
         raise InputError("the sheet is for another problem or criterion than the result")

@@ -3,7 +3,10 @@
 import textwrap
 from typing import Any
 
+import numpy as np
+
 from .._support.inputs import Array
+from ..models import Categorical
 from ..problem.problem import Problem
 
 Axes = Any  # plain or three-dimensional
@@ -60,10 +63,10 @@ def label(ax: Axes, title: str, *names: str) -> None:
 
 
 def title_of(problem: Problem) -> str:
-    if not problem.is_glm:
-        return f"{problem.model.name} model, with {problem.parameters} parameters"
-    low, high = (f"{end:.3g}".replace("-", "−") for end in problem.predictor_range)
     under = " (mean β)" if problem.uncertain else ""
+    if not problem.is_glm:
+        return f"{problem.model.name} model, with {problem.parameters} parameters{under}"
+    low, high = (f"{end:.3g}".replace("-", "−") for end in problem.predictor_range)
     return f"{problem.model.name}, k = {problem.k}; the predictor runs from {low} to {high}{under}"
 
 
@@ -71,6 +74,19 @@ def response(problem: Problem, z: Array) -> tuple[Array, str]:
     """The expected response at these predictors, and its name; else the predictors themselves."""
     mean = problem.glm.mean(z)
     return (z, "predictor") if mean is None else (mean, "expected response")
+
+
+def response_at(problem: Problem, points: Array) -> Array:
+    """The one number that shows the response at each point; `response_name` says what it is."""
+    if problem.equations is None:
+        return response(problem, problem.predictor(points))[0]
+    return problem.equations.expected(problem.beta[None], points)[0, :, -1]
+
+
+def response_name(problem: Problem) -> str:
+    if isinstance(problem.model, Categorical):
+        return f"chance of the outcome {problem.model.outcomes[-1]}"
+    return response(problem, np.zeros(1))[1] if problem.is_glm else "expected response"
 
 
 def areas(weights: Array) -> Array:

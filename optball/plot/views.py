@@ -24,7 +24,7 @@ from ..solve.optimal import optimal_design
 from . import fields
 from .designs import criterion_of, unpack
 from .orbit_pictures import CIRCLE
-from .style import BLUE, GREY, ORANGE, RED, response, title_of
+from .style import BLUE, GREY, ORANGE, RED, response, response_at, response_name, title_of
 
 Trace = dict[str, Any]
 _HOVERED_FACTORS = 24
@@ -143,7 +143,7 @@ class _Scene:
         self.problem, self.criterion = problem, criterion
         self.papers = reduces(problem, criterion)
         self.canonical = self.papers and problem.k > 3
-        self.height = response(problem, np.zeros(1))[1]
+        self.height = response_name(problem)
 
     def place(self, points: Array) -> Array:
         problem = self.problem
@@ -154,7 +154,7 @@ class _Scene:
             return np.column_stack([canonical[:, 0], canonical[:, 1:] @ across])
         if problem.k >= 3:
             return points[:, :3]
-        heights = response(problem, problem.predictor(points))[0]
+        heights = response_at(problem, points)
         return np.column_stack([points[:, : problem.k], heights])
 
     def layout(self) -> dict[str, Any]:
@@ -205,8 +205,7 @@ class _Scene:
         names = fields.group_names(problem)[: fields.MOST_GROUPS]
         for group, (name, color) in enumerate(zip(names, itertools.cycle(fields.COLORS))):
             if problem.k == 1:
-                u = np.linspace(-1, 1, 401)
-                lines = [coding.inside(np.column_stack([u, np.full(u.size, group)]))]
+                lines = [fields.line_of(problem, group, 401)]
             else:
                 mesh = fields.mesh_of(problem, group)
                 lines = [*mesh[20::20, ::6], *mesh[::2, :-1:30].swapaxes(0, 1)]
@@ -243,12 +242,12 @@ class _Scene:
 
     def _points(self, design: Design) -> Trace:
         problem = self.problem
-        decimals = [*problem.decimals(5), *[0] * len(problem.categories)]
+        decimals = [*problem.decimals(5, design.points), *[0] * len(problem.categories)]
         first, place = distinct_in_print(design.points, decimals)
         weights = np.bincount(place, design.weights)
         kept = np.sort(np.argsort(-weights, kind="stable")[:_MOST_POINTS])
         points, weights = design.points[first[kept]], weights[kept]
-        means = response(problem, problem.predictor(points))[0]
+        means = response_at(problem, points)
         hovers = []
         rows = zip(*problem.design(points).columns().values(), strict=True)
         for row, weight, mean in zip(rows, weights, means, strict=True):

@@ -55,6 +55,11 @@ def numeric_factors(model: Nonlinear, categories: Categories) -> list[str]:
     return [name for name in model.factors if _category_of(name, categories) is None]
 
 
+def categories_in(model: Nonlinear) -> list[str]:
+    """The names that the formula gives a level of, as in drug[B]."""
+    return [found["category"] for found in map(_INDICATOR.fullmatch, model.factors) if found]
+
+
 def _category_of(name: str, categories: Categories) -> str | None:
     found = _INDICATOR.fullmatch(name)
     category = found["category"] if found else name

@@ -42,6 +42,8 @@ _FREE_OF_BETA = (
     "model", "region", "categories", "dispersion", "notes", "_names", "_basis", "coding", "basis",
 )  # fmt: skip
 _FIRST_ORDER_SHOWN = 15
+_AS_GOOD_AS_ZERO = 1e-13  # of a factor's range
+_SCALE_PER_POINT = 100  # which leaves the least point two digits fewer than the range has
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -252,6 +254,14 @@ class Problem(CanonicalForm, Printable):
         other._set_beta(beta)
         return other
 
+    def admits(self, beta: BetaLike) -> bool:
+        """Whether `with_beta` would take this value."""
+        try:
+            self.with_beta(beta)
+        except InputError:
+            return False
+        return True
+
     @cached_property
     def memo(self) -> dict[Any, Any]:
         """What has been computed for this problem, such as its optima. It lives as long."""
@@ -288,6 +298,16 @@ class Problem(CanonicalForm, Printable):
     def terms(self) -> tuple[str, ...]:
         """The parameters' names, in the order of β."""
         return ("intercept", *self.names) if self._basis is None else self._basis.names
+
+    @property
+    def effects(self) -> list[int]:
+        """The places of the parameters worth testing: all but intercepts and thresholds."""
+        if isinstance(self.model, Categorical):
+            return [
+                j for j, name in enumerate(self.terms) if name not in self.model.intercept_names
+            ]
+        first = self.is_glm or self.terms[0] == "e0"  # the usual name of a placebo's response
+        return list(range(int(first), self.parameters))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -390,11 +410,20 @@ class Problem(CanonicalForm, Printable):
         """A `Design` with this problem's names and labels."""
         return Design(points, weights, names=self.columns, categories=self.categories)
 
-    def decimals(self, digits: int = 6) -> list[int]:
-        """For each numeric factor, the decimals that show so many digits of its scale."""
+    def decimals(self, digits: int = 6, points: Array | None = None) -> list[int]:
+        """For each numeric factor, the decimals that show so many digits of its scale.
+
+        A nonlinear model may need points very near 0, so there they also show each of `points`.
+        """
         whole = self.region.whole
         scales = np.where(np.isin(self.names, self.log), 10 * whole.bounds[0], np.inf)
         scales = np.minimum(whole.half_widths / max(1.0, self._steepness / 10), scales)
+        if points is not None and self.equations is not None:
+            sizes = np.abs(points[:, : self.k])
+            least = np.where(sizes > _AS_GOOD_AS_ZERO * whole.half_widths, sizes, np.inf).min(
+                axis=0
+            )
+            scales = np.minimum(scales, _SCALE_PER_POINT * least)
         return [decimals_for(scale, digits) for scale in scales]
 
     @cached_property

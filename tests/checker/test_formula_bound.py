@@ -8,7 +8,7 @@ import optball as ob
 from optball.algebra.parsing import parse
 from optball.algebra.programs import Program
 from optball.checker.general import certificate, search
-from optball.checker.general.enclosures import ENCLOSURES, Enclosure
+from optball.checker.general.enclosures import ENCLOSURES, Enclosed
 from optball.checker.general.taylor import pairs
 from random_formulas import formula
 
@@ -26,7 +26,7 @@ def test_an_enclosure_holds_every_sampled_value(rng):
         program = Program([parse(f"x*{formula(rng, ['a', 'x', 'y'], 3)}", "it")], ["a", "x", "y"])
         low = 10 ** rng.uniform(-2, 0.5, (2, 20))
         high, delta = low + 10 ** rng.uniform(-3, 0, low.shape), rng.uniform(-1, 1, (2, 40, 20))
-        factors = [Enclosure.of_factor(j, low, high) for j in range(2)]
+        factors = [Enclosed.of_factor(j, low, high) for j in range(2)]
         with np.errstate(all="ignore"):
             model = program([0.7, *factors], ENCLOSURES)[0].best_model()
         (values,) = program([0.7, *((low + high)[:, None] + delta * (high - low)[:, None]) / 2])

@@ -19,12 +19,12 @@ from ...algebra.programs import Program, where_varying
 from .taylor import Taylor
 
 
-class Enclosure(NamedTuple):
+class Enclosed(NamedTuple):
     model: Taylor
     range: Interval
 
     @classmethod
-    def of_factor(cls, axis: int, low: Array, high: Array) -> Enclosure:
+    def of_factor(cls, axis: int, low: Array, high: Array) -> Enclosed:
         """For cells whose ends have the factors along their first axis."""
         linear = np.zeros_like(low)
         linear[axis] = (high[axis] - low[axis]) / 2
@@ -54,29 +54,29 @@ class Enclosure(NamedTuple):
         )
 
 
-def _parts(operand: Enclosure | Real) -> tuple[Real, Real]:
-    return operand if isinstance(operand, Enclosure) else (operand, operand)
+def _parts(operand: Enclosed | Real) -> tuple[Real, Real]:
+    return operand if isinstance(operand, Enclosed) else (operand, operand)
 
 
-def _add(a: Enclosure | Real, b: Enclosure | Real) -> Enclosure:
+def _add(a: Enclosed | Real, b: Enclosed | Real) -> Enclosed:
     models, ranges = zip(_parts(a), _parts(b), strict=True)
-    return Enclosure(models[0] + models[1], INTERVALS["add"](*ranges))
+    return Enclosed(models[0] + models[1], INTERVALS["add"](*ranges))
 
 
-def _multiply(a: Enclosure | Real, b: Enclosure | Real) -> Enclosure:
+def _multiply(a: Enclosed | Real, b: Enclosed | Real) -> Enclosed:
     models, ranges = zip(_parts(a), _parts(b), strict=True)
-    return Enclosure(models[0] * models[1], INTERVALS["multiply"](*ranges))
+    return Enclosed(models[0] * models[1], INTERVALS["multiply"](*ranges))
 
 
-def _divide(a: Enclosure | Real, b: Enclosure | Real) -> Enclosure:
+def _divide(a: Enclosed | Real, b: Enclosed | Real) -> Enclosed:
     return _multiply(a, ENCLOSURES["power"](b, -1.0))
 
 
-def _power(a: Enclosure | Real, b: Enclosure | Real) -> Enclosure:
-    if isinstance(b, Enclosure):
+def _power(a: Enclosed | Real, b: Enclosed | Real) -> Enclosed:
+    if isinstance(b, Enclosed):
         return ENCLOSURES["exp"](_multiply(b, ENCLOSURES["log"](a)))
     if np.ndim(b) == 0 and b == 2:
-        return Enclosure(a.model * a.model, INTERVALS["power"](a.tight_range(), b))
+        return Enclosed(a.model * a.model, INTERVALS["power"](a.tight_range(), b))
     return _through("power", a, b)
 
 
@@ -90,7 +90,7 @@ def _taylor_series(operation: str) -> tuple[Program, Program]:
     return Program(series[:3], names), Program(series[3:], names)
 
 
-def _through(operation: str, z: Enclosure, *constants: Real) -> Enclosure:
+def _through(operation: str, z: Enclosed, *constants: Real) -> Enclosed:
     """g(z) by Taylor's theorem, whose remainder has g‴ somewhere between the centre and z."""
     at_the_center, third = _taylor_series(operation)
     span, center = z.tight_range(), z.model.value
@@ -98,17 +98,17 @@ def _through(operation: str, z: Enclosure, *constants: Real) -> Enclosure:
     (bound,) = third([between, *constants], INTERVALS)
     value, first, second = at_the_center([center, *constants])
     model = z.model.through(value, first, second, bound.magnitude)
-    enclosure = Enclosure(model, INTERVALS[operation](span, *constants))
+    enclosure = Enclosed(model, INTERVALS[operation](span, *constants))
     return enclosure._replace(model=enclosure.best_model())
 
 
-def _function(operation: str) -> Callable[[Enclosure], Enclosure]:
+def _function(operation: str) -> Callable[[Enclosed], Enclosed]:
     return lambda z: _through(operation, z)
 
 
 _FUNCTIONS = ("exp", "expm1", "log", "expit", "pnorm", "sin", "cos", "atan")
 ENCLOSURES = where_varying(
-    Enclosure,
+    Enclosed,
     {
         "add": _add,
         "negate": lambda a: _multiply(a, -1.0),

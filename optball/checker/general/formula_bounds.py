@@ -9,7 +9,7 @@ import numpy as np
 from ..._support.inputs import Array, Indices
 from ...algebra.expressions import NEARLY_ZERO
 from ...problem.formula_coding import FormulaCoding
-from .enclosures import ENCLOSURES, Enclosure
+from .enclosures import ENCLOSURES, Enclosed
 from .lagrangian import CellSet, upper_in_region
 from .sensitivity import SensitivityFunction
 from .taylor import Taylor, pairs
@@ -69,7 +69,7 @@ def _rows(coding: FormulaCoding, betas: Array, boxes: Boxes) -> Taylor:
     k, size = coding.k, (len(betas), boxes.groups.size)
     low = np.where(boxes.low == 0, NEARLY_ZERO, boxes.low)
     low, high = (np.broadcast_to(end[:, None], (k, *size)) for end in (low, boxes.high))
-    x = [Enclosure.of_factor(j, low, high) for j in range(k)]
+    x = [Enclosed.of_factor(j, low, high) for j in range(k)]
     x = [ENCLOSURES["exp"](x[j]) if coding.factors.logged[j] else x[j] for j in range(k)]
     inputs = coding.equations.arguments(x, list(coding.levels[boxes.groups].T))
     entries = coding.equations.row_program([*betas.T[..., None], *inputs], ENCLOSURES)
@@ -78,7 +78,7 @@ def _rows(coding: FormulaCoding, betas: Array, boxes: Boxes) -> Taylor:
     first_axes = (), (k,), (pairs(k)[0].size,), ()
     parts = [np.zeros((*first, *shape)) for first in first_axes]
     for (row, column), entry in zip(np.ndindex(shape[1:3]), entries, strict=True):
-        model = entry.best_model().parts if isinstance(entry, Enclosure) else (entry,)
+        model = entry.best_model().parts if isinstance(entry, Enclosed) else (entry,)
         for whole, part in zip(parts, model, strict=False):
             whole[..., row, column, :] = part
     return Taylor(*parts)

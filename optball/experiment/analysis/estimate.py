@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,12 @@ from ..._support.errors import InputError
 from ..._support.inputs import Array, between_0_and_1, frozen, positive_number
 from ...files.pilots.stated import ColumnNames, Stated
 from ...files.tables import Format
-from ...models import ModelLike
+from ...models import ModelLike, Nonlinear, require_glm
+from ...problem.binding import BoundParameters
 from ...problem.factors import as_names
-from ...problem.terms import TermsLike
+from ...problem.terms import Terms, TermsLike
 from .. import fitting
+from .by_equations import EquationFit
 from .goodness import SCALING_LEVEL, Goodness, goodness_of
 from .result import Fit
 from .sources import Source, read_source
@@ -34,6 +37,7 @@ def fit(
     data: Any,
     model: ModelLike | None = None,
     *,
+    start: Any = None,
     names: Sequence[str] | None = None,
     terms: TermsLike | None = None,
     log: Sequence[str] | None = None,
@@ -55,23 +59,27 @@ def fit(
     encoding: str | None = None,
     factor_count: int | None = None,
 ) -> Fit:
-    """Fit a generalized linear model by maximum likelihood, and test how well it fits.
+    """Fit a model by maximum likelihood, and test how well it fits.
 
-    A fit is accepted only when its score is below 1e-6 standard errors. Every likelihood but
-    cauchit's is concave, so that is the maximum; for cauchit it is the highest from many starts.
+    A fit is accepted only when its score is below 1e-6 standard errors. Every GLM's likelihood but
+    cauchit's is concave, so that is the maximum. For cauchit and for a nonlinear mean it is the
+    highest from many starts.
     Columns with the usual names of docs/files.md need not be named.
 
     Args:
         data: A CSV, TSV or xlsx file; a pandas table, a dictionary of columns or a list of rows;
             or a result of statsmodels' GLM, GEE, OLS, Logit, Probit or Poisson, which needs no
             `model`.
-        model: A binary or count model, or "linear" for least squares.
+        model: A binary or count model, "linear" for least squares, or a nonlinear, ordinal or
+            multinomial one.
+        start: Starting values, in order or by name, which a nonlinear mean needs.
         names: The numeric factors' columns. By default those in the terms, or all other columns.
         terms: As for `Problem`; "linear" by default. A formula's left side names the response.
         log: The factors that enter by their logarithm. A control at 0 is then left out.
         categories: Their columns' names, for levels in sorted order; or a mapping to the levels.
         response: The column of outcomes, successes, proportions, counts or measurements; or
-            several, if the replicates stand side by side.
+            several, if the replicates stand side by side. For a categorical model, several columns
+            hold the counts of its outcomes.
         trials: The column with the number of runs behind each response, or that number itself.
         failures: The column of failures, in place of the trials.
         frequency: The column that says how often each row occurred.
@@ -93,8 +101,8 @@ def fit(
         The fit, with its `beta`, `standard_errors`, `intervals`, `deviance` and `warnings`.
 
     Raises:
-        InputError: The data cannot be read, could be read in two ways, or are singular or
-            separated. The message says what to do about it.
+        InputError: The data cannot be read, could be read in two ways, are singular or
+            separated, or do not determine a parameter. The message says what to do.
 
     References:
         McCullagh and Nelder, Generalized Linear Models, second edition (1989). Albert and
@@ -126,11 +134,31 @@ def fit(
         lost=as_names(lost, "lost"),
     )
     source = read_source(data, model, terms, stated, Format(decimal, sheet, encoding), factor_count)
+    if isinstance(source.basis, BoundParameters):
+        return _fitted_by_equations(source, start, dispersion, confidence)
+    if start is not None:
+        source.notes.append("the starting values are not used, as a GLM needs none")
     return _fitted(source, dispersion, confidence)
 
 
+def _fitted_by_equations(
+    source: Source, start: Any, asked: float | str | None, confidence: float
+) -> Fit:
+    if isinstance(source.model, Nonlinear) and source.model.sigma is not None and asked is None:
+        asked = source.model.sigma**2
+    found = EquationFit(source, None if start is None else source.basis.vector(start, "the start"))
+    goodness = found.goodness()
+    dispersion = _dispersion(source, goodness, asked)
+    covariance = found.unscaled * dispersion.value
+    fit = _as_fit(
+        source, found.beta, covariance, dispersion, goodness, found.null_deviance(), confidence
+    )
+    return replace(fit, warnings=(*fit.warnings, *found.warnings(covariance)))
+
+
 def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit:
-    model, seen, notes = source.model, source.seen, source.notes
+    model, seen = require_glm(source.model), source.seen
+    assert isinstance(source.basis, Terms)
     rows = source.basis.values(seen.points)
     beta = _maximum(source, rows)
     z = rows @ beta + seen.offsets
@@ -141,25 +169,38 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
     covariance = unscaled * dispersion.value
     if source.foreign is not None and asked is None:
         beta, covariance, dispersion = _as_given(source, beta, unscaled, goodness)
+    if not model.concave_likelihood:
+        source.notes.append("this likelihood can have several maxima; the fit is the highest found")
+    return _as_fit(
+        source, beta, covariance, dispersion, goodness, _null_deviance(source), confidence
+    )
 
-    warnings = list(seen.warnings)
+
+def _as_fit(
+    source: Source,
+    beta: Array,
+    covariance: Array,
+    dispersion: _Dispersion,
+    goodness: Goodness,
+    null_deviance: float,
+    confidence: float,
+) -> Fit:
+    seen, notes, warnings = source.seen, source.notes, list(source.seen.warnings)
     if (complaint := goodness.complaint()) is not None:
         warnings.append(f"{complaint}; {_consequence(source, goodness, dispersion)}")
-    if not model.concave_likelihood:
-        notes.append("this likelihood can have several maxima; the fit is the highest found")
     if seen.offsets.any():
         notes.append("beta, and the next runs, refer to an exposure of 1")
     if idle := source.basis.idle_factors():
         notes.append(f"in no term: {', '.join(idle)}")
     return Fit(
-        model=model,
+        model=source.model,
         beta=frozen(beta),
         covariance=frozen(covariance),
         dispersion=dispersion.value,
         dispersion_degrees=dispersion.degrees,
         confidence=confidence,
         goodness=goodness,
-        null_deviance=_null_deviance(source),
+        null_deviance=null_deviance,
         warnings=tuple(warnings),
         notes=tuple(notes),
         data=seen,
@@ -170,7 +211,7 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
 def _maximum(source: Source, rows: Array) -> Array:
     seen = source.seen
     try:
-        return fitting.fit(source.model, rows, seen.totals, seen.trials, seen.offsets)
+        return fitting.fit(require_glm(source.model), rows, seen.totals, seen.trials, seen.offsets)
     except fitting.NoEstimateError as error:
         left_out = "".join(f" ({note})" for note in source.notes if "left out" in note)
         raise fitting.NoEstimateError(f"{error}{left_out}") from None
@@ -179,7 +220,7 @@ def _maximum(source: Source, rows: Array) -> Array:
 def _null_deviance(source: Source) -> float:
     seen, ones = source.seen, np.ones((len(source.seen.points), 1))
     z = _maximum(source, ones) + seen.offsets
-    return float(source.model.deviance(z, seen.totals, seen.trials).sum())
+    return float(require_glm(source.model).deviance(z, seen.totals, seen.trials).sum())
 
 
 def _dispersion(source: Source, goodness: Goodness, asked: float | str | None) -> _Dispersion:
@@ -188,7 +229,7 @@ def _dispersion(source: Source, goodness: Goodness, asked: float | str | None) -
     if asked is None and source.model.response != "normal" and not goodness.calls_for_scaling:
         return _Dispersion(1.0, None)
     estimate, seen = goodness.estimated_dispersion, source.seen
-    if estimate is None or estimate <= _EXACT_FIT * (seen.totals**2 / seen.trials).sum():
+    if estimate is None or estimate <= _EXACT_FIT * (seen.totals.T**2 / seen.trials).sum():
         raise InputError(
             "the data leave no residual to estimate the variance from; add runs, or give the "
             "dispersion (--sigma or --dispersion, or dispersion=)"
@@ -233,7 +274,7 @@ def _as_given(
 def _consequence(source: Source, goodness: Goodness, dispersion: _Dispersion) -> str:
     """What a failed test of fit has changed, or what the user can do about it."""
     if source.model.response == "normal":
-        return "try further terms"
+        return "try another mean" if isinstance(source.model, Nonlinear) else "try further terms"
     if dispersion.value != 1:
         return (
             f"the errors are scaled by a dispersion of {dispersion.value:.3g}, which does not mend "

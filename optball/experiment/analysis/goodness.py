@@ -97,8 +97,10 @@ class _Part(NamedTuple):
     def chi_squared(self) -> GoodnessTest:
         """With few expected events X² has a longer tail, so its first two moments are matched."""
         scale = 1 + max(self.excess, 0) / (2 * self.degrees)
-        p_value = special.chdtrc(self.degrees / scale, self.statistic / scale)
-        return GoodnessTest(self.statistic, (self.degrees,), float(np.nan_to_num(p_value, nan=1)))
+        matched = np.nan_to_num(special.chdtrc(self.degrees / scale, self.statistic / scale), nan=1)
+        # A very long tail puts most of that distribution near 0, and would make any X² look large.
+        p_value = max(matched, special.chdtrc(self.degrees, self.statistic))
+        return GoodnessTest(self.statistic, (self.degrees,), float(p_value))
 
     def against(self, error: "_Part") -> GoodnessTest:
         ratio = (self.statistic / self.degrees) / (error.statistic / error.degrees)
@@ -129,6 +131,29 @@ def goodness_of(model: GLM, seen: Observations, z: Array, parameters: int) -> Go
     overall = None if model.response == "normal" else whole.chi_squared()
     tests = _tests(settings, error, known_variance=overall is not None)
     return Goodness(deviance, rows.statistic, rows.degrees, overall, tests, squares / whole.degrees)
+
+
+def goodness_of_outcomes(seen: Observations, chances: Array, parameters: int) -> Goodness:
+    """For a categorical response, with the fitted chances as [row, outcome]."""
+    outcomes, (first, setting) = chances.shape[1], distinct_rows(seen.points)
+    chances = np.maximum(chances, 1e-150)
+
+    def pearson(counts: Array, chances: Array, rows: float) -> _Part:
+        trials = counts.sum(axis=1)
+        expected = trials[:, None] * chances
+        excess = ((1 / chances).sum(axis=1) - outcomes**2 - 2 * outcomes + 2) / trials  # Haldane's
+        degrees = round(rows) * (outcomes - 1) - parameters
+        return _Part(float(((counts - expected) ** 2 / expected).sum()), degrees, excess.sum())
+
+    rows = pearson(seen.totals, chances, seen.repeats.sum())
+    deviance = 2 * float(special.kl_div(seen.totals, seen.trials[:, None] * chances).sum())
+    sums = np.column_stack([np.bincount(setting, column) for column in seen.totals.T])
+    settings = pearson(sums, chances[first], len(first))
+    # As for a binary response, only sums of single outcomes tell anything of the fit.
+    if settings.degrees <= 0 or np.median(sums.sum(axis=1)) <= 1:
+        return Goodness(deviance, rows.statistic, rows.degrees, None, {}, None)
+    test, dispersion = settings.chi_squared(), settings.statistic / settings.degrees
+    return Goodness(deviance, rows.statistic, rows.degrees, test, {EITHER: test}, dispersion)
 
 
 def _sums_of_squares(

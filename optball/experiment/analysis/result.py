@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,9 +15,12 @@ from ..._support.display import Printable, Table, percent
 from ..._support.inputs import Array
 from ...files.pilots.observations import Observations
 from ...files.tables import listed
-from ...models import GLM
+from ...models import Model
+from ...problem.binding import BoundParameters
+from ...problem.functions_of_beta import Quantity
 from ...problem.parameters import ByTerm
 from ...problem.quantities import EffectiveDose
+from ...problem.summary import facts_on_model
 from ...problem.terms import Terms
 from ..wald import critical_value
 from .doses import Dose, DoseLine
@@ -30,6 +33,15 @@ _TEST_NAMES = {
     EITHER: "test of fit",
 }
 _MOST_DOSE_GROUPS = 50  # combinations of levels for which a dose is printed
+
+
+class Estimate(NamedTuple):
+    """Of a function of the parameters, with the ends of its interval."""
+
+    estimate: float
+    standard_error: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,10 +61,10 @@ class Fit(Printable):
         warnings: What speaks against the model.
         notes: What was assumed, and what was left out.
         data: The `points`, `totals` and `trials` that were fitted.
-        basis: The terms as an object.
+        basis: The parameters as an object.
     """
 
-    model: GLM
+    model: Model
     beta: Array
     covariance: Array
     dispersion: float
@@ -63,7 +75,7 @@ class Fit(Printable):
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
     data: Observations
-    basis: Terms
+    basis: Terms | BoundParameters
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -139,6 +151,7 @@ class Fit(Printable):
         """
         dose = EffectiveDose(level, factor, at=at)
         target = dose.predictor(self.model)
+        assert isinstance(self.basis, Terms)
         line = DoseLine(self.basis, self.data.points, dose)
         return line.solve(target, self.beta, self.covariance_root, self.quantile)
 
@@ -158,6 +171,30 @@ class Fit(Printable):
             for level in levels
             for group in groups
         ]
+
+    def quantities(self, quantity: Quantity | str) -> dict[str, Estimate]:
+        """Functions of the parameters, with standard errors and intervals by the delta method.
+
+        Args:
+            quantity: A `Quantity`, or its formula.
+
+        Returns:
+            For each by its name, the `estimate`, `standard_error`, `low` and `high`.
+
+        Raises:
+            InputError: A name in the formula is no parameter.
+        """
+        quantity = quantity if isinstance(quantity, Quantity) else Quantity(quantity)
+        (values,), (gradients,) = quantity.under(self.basis, self.beta[None])
+        errors = np.linalg.norm(gradients.T @ self.covariance_root, axis=1)
+        return {
+            name: Estimate(
+                value, error, value - self.quantile * error, value + self.quantile * error
+            )
+            for name, value, error in zip(
+                quantity.formulas, values.tolist(), errors.tolist(), strict=True
+            )
+        }
 
     @property
     def all_notes(self) -> tuple[str, ...]:
@@ -191,14 +228,22 @@ class Fit(Printable):
             "notes": list(self.all_notes),
         }
 
-    def tables(self, doses: Iterable[Dose] = ()) -> list[Table]:
+    def tables(self, doses: Iterable[Dose] = (), quantity: Quantity | None = None) -> list[Table]:
         read = [[name, reading] for name, reading in self.columns.items()]
         return [
             *([Table("How the columns were read", None, read)] if read else []),
             self._estimates_table(),
             *self._doses_table(list(doses)),
-            Table("", None, self._facts()),
+            *([] if quantity is None else [self._quantities_table(quantity)]),
+            Table("", None, facts_on_model(self.model) + self._facts()),
         ]
+
+    def _quantities_table(self, quantity: Quantity) -> Table:
+        rows = [
+            [name, *(f"{x:.4g}" for x in one)] for name, one in self.quantities(quantity).items()
+        ]
+        header = ["", "estimate", "std. error", f"{percent(self.confidence)} from", "to"]
+        return Table("Functions of the parameters, by the delta method", header, rows)
 
     def _estimates_table(self) -> Table:
         ends = [f"{percent(self.confidence)} from", "to"]

@@ -2,18 +2,26 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from ..._support import limits
 from ..._support.errors import InputError
 from ..._support.storage import read_bytes
+from ...files.names import matches
 from ...files.pilots.observations import Observations, observations
 from ...files.pilots.stated import Stated, with_formula
 from ...files.tables import DataTable, Format, listed, read_table
-from ...models import GLM, ModelLike, as_glm
+from ...models import Categorical, Model, ModelLike, Nonlinear, as_glm, as_model
+from ...problem.binding import (
+    BoundParameters,
+    bind_formula,
+    bind_terms,
+    categories_in,
+    numeric_factors,
+)
 from ...problem.factors import Factors
-from ...problem.terms import Terms, TermsLike
+from ...problem.terms import Terms, TermsLike, family_of
 from ..fitting import require_fittable
 from ..statsmodels_fits import ForeignFit, is_fit, read_fit
 
@@ -22,9 +30,9 @@ from ..statsmodels_fits import ForeignFit, is_fit, read_fit
 class Source:
     """`foreign` is the other program's own fit, if that is what was given."""
 
-    model: GLM
+    model: Model
     seen: Observations
-    basis: Terms
+    basis: Terms | BoundParameters
     notes: list[str]
     foreign: ForeignFit | None = None
 
@@ -41,13 +49,42 @@ def read_source(
         return _from_statsmodels(data, model, terms, stated, layout)
     if model is None:
         raise InputError("name the model to fit, such as 'logit', 'poisson' or 'linear'")
-    fitted = as_glm(model)
-    kind = require_fittable(fitted)
+    fitted = as_model(model)
+    require_fittable(fitted)
+    if isinstance(fitted, Nonlinear):
+        return _for_a_formula(data, fitted, terms, stated, layout)
     table = _table(data, stated, layout)
     stated = with_formula(stated, terms, table, factor_count)
-    seen = observations(table, stated, kind)
+    seen = observations(table, stated, fitted)
     basis = Terms.of(Factors.of(seen.names, stated.log, seen.categories), terms or "linear")
+    if isinstance(fitted, Categorical):
+        return Source(fitted, seen, bind_terms(fitted, basis), table.notes)
     return Source(fitted, seen, basis, table.notes)
+
+
+def _for_a_formula(
+    data: Any, model: Nonlinear, terms: TermsLike | None, stated: Stated, layout: Format
+) -> Source:
+    """The mean names its factors. It takes a dose of 0 as it is, whatever `log` says."""
+    if terms is not None and family_of(terms) != "linear":
+        raise InputError("terms go with a linear predictor, and this model has none")
+    categories = {**dict.fromkeys(categories_in(model)), **stated.categories}
+    names = stated.names or numeric_factors(model, categories)
+    table = _table(data, replace(stated, names=names, categories=categories), layout)
+    # A usual model's factor may be called anything, and is then the one column that is left.
+    unnamed = model.is_named and stated.names is None and not matches(names[0], table.header)
+    seen = observations(
+        table,
+        replace(stated, names=None if unnamed else names, categories=categories, log=()),
+        model,
+    )
+    if unnamed and len(seen.names) > 1:
+        raise InputError(
+            f"{table.source}: which of {listed(seen.names)} is the {names[0]}? Name it (--names, "
+            "or names=)"
+        )
+    basis = bind_formula(model, Factors.of(seen.names, stated.log, seen.categories))
+    return Source(model, seen, basis, table.notes)
 
 
 def _from_statsmodels(

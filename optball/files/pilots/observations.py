@@ -1,6 +1,7 @@
 """From a table and what the user said of it, to the numbers that a fit needs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -8,13 +9,15 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array, Mask
+from ...models import Categorical, Model
 from ...problem.factors import Categories, checked_categories
 from ..labels import category_column, levels_in, require_legible
 from ..names import is_called
 from ..numbers import is_number
 from ..remarks import drop_remarks
-from ..tables import OUR_OWN, DataTable
+from ..tables import OUR_OWN, DataTable, is_missing
 from . import doubts, vocabulary
+from .grades import read_grades, response_by_labels
 from .outcomes import Outcomes, drop_lost_runs, drop_unexposed, read_outcomes
 from .roles import Roles, assign_roles
 from .stated import Stated
@@ -26,7 +29,8 @@ _CONTROL_DOSES = dict.fromkeys(vocabulary.CONTROLS, "0")
 class Observations(NamedTuple):
     """At each point, `totals` sums the responses of `trials` runs, with this offset in z.
 
-    A row that stands for several equal rows has their sums, and their number in `repeats`.
+    A row that stands for several equal rows has their sums, and their number in `repeats`. For a
+    categorical response, `totals` has a column for the count of each outcome.
     """
 
     names: tuple[str, ...]
@@ -41,18 +45,24 @@ class Observations(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def observations(table: DataTable, stated: Stated, kind: str) -> Observations:
-    """The pilot in a table, whose notes then say what was left out.
-
-    `kind` is that of the model's response: "binary", "count" or "normal".
-    """
+def observations(table: DataTable, stated: Stated, model: Model) -> Observations:
+    """The pilot in a table, whose notes then say what was left out."""
+    kind, graded = str(model.response), model if isinstance(model, Categorical) else None
+    if graded:
+        stated = replace(stated, outcomes=graded.outcomes)
+        if stated.response is None:
+            stated = replace(stated, response=response_by_labels(table, graded))
     roles = assign_roles(table, stated, kind)
     _drop_rows_without_data(table, roles, stated)
     _require_numbers(table, roles)
     doubts.require_numberings(table, roles)
     in_percent = [name for name, j in roles.factors.items() if table.without_percent_signs(j)]
 
-    outcomes = read_outcomes(table, roles, stated, kind)
+    outcomes = (
+        read_grades(table, roles, graded)[0]
+        if graded
+        else read_outcomes(table, roles, stated, kind)
+    )
     outcomes = _without(table, outcomes, outcomes.trials * outcomes.repeats == 0, "no runs")
     controls = _controls(table, roles, stated)
     warnings = _natural_response(outcomes, controls) if kind == "binary" else ()
@@ -75,18 +85,28 @@ def observations(table: DataTable, stated: Stated, kind: str) -> Observations:
         )
     points = np.column_stack([*numeric, *levels])
     require_legible(table, [name for name, j in roles.factors.items() if j in roles.guessed])
-    doubts.require_one_outcome(table, roles, outcomes, points, kind, named=stated.names is not None)
+    if not (graded and roles.side_by_side):
+        # Like binary outcomes, single grades are often tabulated with their frequencies.
+        like, named = "binary" if graded else kind, stated.names is not None
+        doubts.require_one_outcome(table, roles, outcomes, points, like, named=named)
     doubts.require_factors(table, roles, outcomes, points, kind)
+
+    totals = outcomes.totals * outcomes.repeats
+    readings = _readings(table, roles, outcomes, categories, in_percent)
+    if graded:
+        totals = read_grades(table, roles, graded)[1] * outcomes.repeats[:, None]
+        for j, label in zip(roles.side_by_side.get("response", ()), graded.outcomes, strict=False):
+            readings[table.header[j]] = f"response: the count of the outcome {label}"
 
     return Observations(
         names=tuple(roles.factors),
         points=points,
-        totals=outcomes.totals * outcomes.repeats,
+        totals=totals,
         trials=outcomes.trials * outcomes.repeats,
         repeats=outcomes.repeats,
         offsets=outcomes.offsets,
         categories=categories,
-        columns=_readings(table, roles, outcomes, categories, in_percent),
+        columns=readings,
         response="response" if roles.side_by_side else table.header[roles.response],
         warnings=warnings,
     )
@@ -96,6 +116,10 @@ def _drop_rows_without_data(table: DataTable, roles: Roles, stated: Stated) -> N
     levels = {j: stated.categories[name] or () for name, j in roles.categories.items()}
     responses = roles.side_by_side.get("response", [roles.response])
     drop_remarks(table, [*roles.factors.values(), *responses], levels)
+    if stated.outcomes and roles.side_by_side:  # a column of counts for each, and no replicates
+        lost = [all(is_missing(cells[j]) for j in responses) for _, cells in table.rows]
+        table.drop(np.array(lost, dtype=bool), "no response")
+        return
     if roles.side_by_side:
         stack(table, roles.side_by_side)
     drop_lost_runs(table, roles, stated)
@@ -166,7 +190,8 @@ def _natural_response(outcomes: Outcomes, controls: Mask) -> tuple[str, ...]:
         return ()
     return (
         f"the control has {events:,.0f} events in {runs:,.0f} runs, but this model has no natural "
-        "mortality; the slope and the effective doses may be biased",
+        "mortality; the slope and the effective doses may be biased, so try "
+        "--model natural-mortality",
     )
 
 

@@ -33,7 +33,7 @@ def drop_lost_runs(table: DataTable, roles: Roles, stated: Stated) -> None:
     """Leave out the rows without a response. Among plus signs, a dash is an outcome."""
     cells = table.cells(roles.response)
     marks = set(map(name_key, stated.lost))
-    outcomes = {name_key(str(stated.event))}
+    outcomes = {name_key(str(label)) for label in (stated.event, *stated.outcomes)}
     if "+" in cells:
         outcomes |= {"-", "−", "–"}
     others = {name_key(cell) for cell in cells if cell} - marks - outcomes
@@ -57,20 +57,22 @@ def drop_unexposed(table: DataTable, roles: Roles) -> None:
 
 
 def read_outcomes(table: DataTable, roles: Roles, stated: Stated, kind: str) -> Outcomes:
-    trials = _counts(table, roles.outcome.get("trials"))
+    trials = whole_numbers(table, roles.outcome.get("trials"))
     if kind == "binary":
         totals, trials, reading = _successes(table, roles, stated, trials)
     elif kind == "count":
-        totals, reading = _counts(table, roles.response), "counts"
+        totals, reading = whole_numbers(table, roles.response), "counts"
     else:
         totals = table.values(roles.response) * trials
         reading = "means over the trials" if "trials" in roles.outcome else "measurements"
     table.require_all((trials > 0) | (totals == 0), "it has responses, but no trials")
-    repeats = _counts(table, roles.outcome.get("frequency"))
+    repeats = whole_numbers(table, roles.outcome.get("frequency"))
     return Outcomes(totals, trials, repeats, _offsets(table, roles), reading)
 
 
-def _counts(table: DataTable, column: int | None, words: dict[str, str] | None = None) -> Array:
+def whole_numbers(
+    table: DataTable, column: int | None, words: dict[str, str] | None = None
+) -> Array:
     """A column of whole numbers; ones if there is no such column."""
     if column is None:
         return np.ones(len(table.rows))
@@ -99,11 +101,11 @@ def _successes(
     signed = table.without_percent_signs(roles.response)
     words, reading = _outcome_words(table, roles, stated)
     if words:
-        totals = _counts(table, roles.response, words)
+        totals = whole_numbers(table, roles.response, words)
     else:
         totals, reading = _from_numbers(table, roles, trials, _units(table, roles, stated, signed))
     if "failures" in roles.outcome:
-        both = totals + _counts(table, roles.outcome["failures"], words)
+        both = totals + whole_numbers(table, roles.outcome["failures"], words)
         if "trials" in roles.outcome:
             table.require_all(both == trials, "its successes and failures do not sum to its trials")
         return totals, both, reading
@@ -206,7 +208,7 @@ def _in_unit(table: DataTable, roles: Roles, trials: Array, unit: str) -> Array:
     """The numbers of successes; for shares, those that they were rounded from."""
     column, name = roles.response, table.header[roles.response]
     if unit == "count":
-        return _counts(table, column)
+        return whole_numbers(table, column)
     if "trials" not in roles.outcome:
         raise InputError(
             f"{table.source}: {name!r} holds proportions, which need the number of trials "

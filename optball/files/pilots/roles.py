@@ -48,7 +48,7 @@ class Roles:
 
 
 def assign_roles(table: DataTable, stated: Stated, kind: str) -> Roles:
-    """`kind` is that of the model's response: "binary", "count" or "normal"."""
+    """`kind` is that of the model's response: `Model.response`."""
     if not table.named:
         raise InputError(f"{table.source} needs a header that names the factors and the response")
     _require_suitable(stated, kind)

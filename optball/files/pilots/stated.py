@@ -48,6 +48,7 @@ class Stated:
     response_unit: str | None = None
     lost: Sequence[str] = ()
     among_factors: Sequence[str] = ()  # named by a formula that leaves room for more
+    outcomes: Sequence[str] = ()  # of a categorical model; "none" is then no lost run
 
 
 def with_formula(

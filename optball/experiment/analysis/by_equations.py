@@ -1,0 +1,189 @@
+"""The estimate of a nonlinear or a categorical model, and what speaks against it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from ..._support.display import listing
+from ..._support.errors import InputError
+from ..._support.inputs import Array, Mask
+from ...files.pilots.observations import Observations
+from ...files.tables import listed
+from ...models import GLM, Categorical, as_glm
+from ...models.equations import ROUNDING, Equations, variance
+from ...problem.binding import BoundParameters
+from ...problem.design import distinct_rows
+from .. import scoring
+from ..fitting import NoEstimateError
+from .goodness import Goodness, goodness_of, goodness_of_outcomes
+from .sources import Source
+
+_STEPS = 500
+# Further starts have each value of the user's times up to so many decades more or less.
+_FURTHER_STARTS, _DECADES = 24, 1.0
+_STARTS_WORK = 2e5  # fewer of them, once starts × settings × parameters passes this
+_BETTER = 1e-6  # the share of the deviance by which another start must win
+_AT_A_LIMIT = 1e-9  # a fitted variance that is as good as 0
+
+# For each response, the GLM with the same likelihood, and its predictor as a function of the mean.
+_CANONICAL = {
+    "normal": ("linear", lambda mean: mean),
+    "binary": ("logit", lambda mean: special.logit(np.clip(mean, ROUNDING, 1 - ROUNDING))),
+    "count": ("poisson", lambda mean: np.log(np.maximum(mean, ROUNDING))),
+}
+
+
+def canonical_glm(response: str) -> GLM:
+    return as_glm(_CANONICAL[response][0])
+
+
+class EquationFit:
+    """The maximum of the likelihood.
+
+    Attributes:
+        unscaled: The inverse of the expected information there.
+    """
+
+    def __init__(self, source: Source, start: Array | None) -> None:
+        assert isinstance(source.basis, BoundParameters)
+        self._source, self._equations = source, source.basis.equations
+        self._data = data = _by_setting(source.seen)
+        self._doubts: list[str] = []
+        self._require_enough_settings()
+        self.beta = self._maximum(self._first_guess() if start is None else start)
+        self.unscaled = scoring.covariances(
+            self._equations, self.beta[None], data.points, data.sizes
+        )[0]
+
+    def _require_enough_settings(self) -> None:
+        model, (_, settings, means) = self._source.model, self._data.totals.shape
+        if isinstance(model, Categorical):
+            if not (counts := self._data.totals[0].sum(axis=0)).all():
+                raise NoEstimateError(
+                    f"the outcome {model.outcomes[counts.argmin()]} never occurs, so the data do "
+                    "not determine its parameters; join it to another outcome, or add runs"
+                )
+            means -= 1
+        if settings * means < len(self._equations.parameters):
+            raise NoEstimateError(
+                f"the data have {settings} distinct settings, which do not determine the "
+                f"parameters {listed(self._equations.parameters)}; add runs at other settings"
+            )
+
+    def _first_guess(self) -> Array:
+        """That of a categorical model with no slopes. A nonlinear one has no such guess."""
+        model, names = self._source.model, self._equations.parameters
+        if not isinstance(model, Categorical):
+            raise InputError(
+                f"a nonlinear fit needs starting values for {', '.join(names)}: give --start, or "
+                "start=, or a problem file with beta"
+            )
+        counts, guess = self._data.totals[0].sum(axis=0), np.zeros(len(names))
+        places = [names.index(name) for name in model.intercept_names]
+        guess[places] = model.intercepts(counts / counts.sum())
+        return guess
+
+    def _maximum(self, start: Array) -> Array:
+        """From the start; or from another of the same signs, if that ends at a better fit."""
+        count = int(min(_STARTS_WORK / (self._data.totals.size * start.size), _FURTHER_STARTS))
+        count *= not isinstance(self._source.model, Categorical)
+        scales = 10 ** np.random.default_rng(0).uniform(-_DECADES, _DECADES, (count, start.size))
+        starts = np.vstack([start, start * scales])
+        data = self._data._replace(totals=np.repeat(self._data.totals, len(starts), axis=0))
+        ends = scoring.maximize(self._equations, data, starts, _STEPS)
+        if np.isinf(ends.deviances[0]):
+            raise InputError(
+                f"at the starting values ({listing(start)}) the model is not finite or not valid "
+                "at some of the runs; give others"
+            )
+
+        # A nonlinear parameter that has changed its sign may have put a pole between the runs.
+        turned = (ends.betas * start < 0) & self._equations.is_nonlinear_in
+        deviances = np.where(turned.any(axis=1), np.inf, ends.deviances)
+        deviances[0] = ends.deviances[0]
+        margin = _BETTER * (deviances.min() + ROUNDING * (data.totals[0] ** 2).sum())
+        lowest = deviances <= deviances.min() + margin
+        if (lowest & ends.settled).any():
+            best = int(np.argmax(lowest & ends.settled))
+        elif ends.settled[0]:
+            best, drifting = 0, self._named(ends.undetermined[lowest.argmax()])
+            self._doubts.append(
+                f"this is a local maximum; from other starting values the fit gets better as it "
+                f"drifts, so the data may not determine {drifting}"
+            )
+        else:
+            best = int(lowest.argmax())
+            raise NoEstimateError(
+                f"the data do not determine {self._named(ends.undetermined[best])}: the likelihood "
+                "has no clear maximum, and the fit drifts to "
+                f"({listing(ends.betas[best], '.3g')}); add runs where the response changes or "
+                "levels off, fit a simpler model, or start elsewhere"
+            )
+
+        if best:
+            self._source.notes.append("other starting values gave a better fit, which is shown")
+        if turned[best].any() and not isinstance(self._source.model, Categorical):
+            self._doubts.append(
+                f"the estimate of {self._named(turned[best])} has the other sign than its starting "
+                "value, so the data may not determine it; look at the curve"
+            )
+        return ends.betas[best]
+
+    def _named(self, parameters: Mask) -> str:
+        return listed(np.array(self._equations.parameters)[parameters].tolist())
+
+    def goodness(self) -> Goodness:
+        seen, response = self._source.seen, self._equations.response
+        means = self._equations.expected(self.beta[None], seen.points)[0]
+        if response == "categorical":
+            return goodness_of_outcomes(seen, means, self.beta.size)
+        z = _CANONICAL[response][1](means[:, 0]) + seen.offsets
+        return goodness_of(canonical_glm(response), seen, z, self.beta.size)
+
+    def null_deviance(self) -> float:
+        """That of a constant mean."""
+        totals, sizes = _columns(self._source.seen)
+        means = totals.sum(axis=0) / sizes.sum()
+        return float(scoring.deviances(self._equations.response, means, totals, sizes))
+
+    def warnings(self, covariance: Array) -> list[str]:
+        limits = _at_a_limit(self._equations, self.beta, self._data)
+        return [*self._doubts, *limits, *self._vague(covariance)]
+
+    def _vague(self, covariance: Array) -> list[str]:
+        """A nonlinear parameter that could as well be 0 has no useful interval."""
+        if isinstance(self._source.model, Categorical):
+            return []
+        errors = np.sqrt(covariance.diagonal())
+        vague = (errors > np.abs(self.beta)) & self._equations.is_nonlinear_in
+        if not vague.any():
+            return []
+        names = self._named(vague)
+        return [
+            f"the data barely determine {names}: the standard error passes the estimate, so the "
+            "intervals, which take the model as linear near it, may be far off"
+        ]
+
+
+def _columns(seen: Observations) -> tuple[Array, Array]:
+    return seen.totals.reshape(len(seen.points), -1), seen.trials * np.exp(seen.offsets)
+
+
+def _by_setting(seen: Observations) -> scoring.Data:
+    """The likelihood needs only the sums at each distinct point."""
+    (totals, sizes), (first, place) = _columns(seen), distinct_rows(seen.points)
+    sums = np.column_stack([np.bincount(place, column) for column in totals.T])
+    return scoring.Data(seen.points[first], sums[None], np.bincount(place, sizes))
+
+
+def _at_a_limit(equations: Equations, beta: Array, data: scoring.Data) -> list[str]:
+    means, gradients = equations.with_gradients(beta[None], data.points)
+    sizes = np.abs(gradients[0])
+    moved = (sizes > np.sqrt(_AT_A_LIMIT) * sizes.max(axis=(0, 1))).any(axis=-1)
+    if not (moved & (variance(equations.response, means[0]) < _AT_A_LIMIT)).any():
+        return []
+    return [
+        "the fit puts a chance or a rate at its limit, where standard errors are too small and a "
+        "design cannot be made; move that parameter a little inside before you design"
+    ]
