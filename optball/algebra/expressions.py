@@ -153,6 +153,11 @@ def derivatives(trees: list[Expression], name: str) -> list[Expression]:
     known: dict[Expression, Expression] = {}
     for node in bottom_up(trees):
         total = ONE if node.name == name else ZERO
+        if node.operation == "log" and node.operands[0].operation == "divide":
+            # The chain rule would give a quotient of two numbers that may both be enormous.
+            top, bottom = node.operands[0].operands
+            known[node] = known[top] / top - known[bottom] / bottom
+            continue
         for place, operand in enumerate(node.operands):
             if known[operand].value != 0:
                 total = total + _through(node, place, known[operand])

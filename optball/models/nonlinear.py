@@ -97,7 +97,8 @@ class Nonlinear(Model):
         assign(self, name=name, parameters=names, family=family, response=FAMILIES[family])
         assign(self, sigma=None if sigma is None else positive_number(sigma, "sigma"))
         assign(self, tree=parse(mean, "the mean", names), formula=" ".join(mean.split()))
-        if absent := [one for one in names if one not in symbols_in(self.tree)]:
+        present = symbols_in(self.tree)
+        if absent := [one for one in names if one not in present]:
             hint = did_you_mean(absent[0], self.factors)
             raise InputError(f"the parameter {absent[0]!r} does not appear in the mean{hint}")
         if not self.factors:
@@ -108,7 +109,7 @@ class Nonlinear(Model):
         """Whether it is one of the usual models, given by its name."""
         return self.name in NAMED
 
-    @property
+    @cached_property
     def factors(self) -> tuple[str, ...]:
         """The formula's names that are not parameters, from left to right."""
         return tuple(name for name in symbols_in(self.tree) if name not in self.parameters)

@@ -197,9 +197,9 @@ def groups_of(coded: Array) -> Indices:
 
 def _gradient_lengths(region: Region) -> Array:
     """For each of the region's own constraints, the usual length of its gradient in its shape."""
-    whole = region.whole
-    u = np.random.default_rng(0).uniform(-1, 1, (_SCALING_SAMPLE, region.k)) / np.sqrt(region.k)
     if not region.constraints(region.center)[0].size:
         return np.empty(0)
+    whole = region.whole
+    u = np.random.default_rng(0).uniform(-1, 1, (_SCALING_SAMPLE, region.k)) / np.sqrt(region.k)
     gradients = whole.encode_slopes(region.constraints(whole.decode(u))[1])
     return np.median(np.linalg.norm(gradients, axis=-1), axis=0)

@@ -6,6 +6,8 @@ boxes on which interval arithmetic finds no bound.
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from .._support.display import listing
@@ -102,7 +104,7 @@ class Validity:
     def _require_limits(self, betas: Array, sample: Array, say_beta: bool) -> None:
         """Where a formula has no value at a factor's 0, it must have a limit that floats reach."""
         at_zero = (sample[:, : self._factors.k] == 0).any(axis=1)
-        points = np.unique(sample[at_zero], axis=0)
+        points = sample[at_zero]
         lacking = ~np.isfinite(self._values(betas, points, 0.0))
         if not lacking.any():
             return
@@ -127,7 +129,7 @@ class Validity:
 
     def _require_no_pole(self, betas: Array, sample: Array, say_beta: bool) -> None:
         k, (low, high) = self._factors.k, self._region.whole.bounds
-        levels = np.unique(sample[:, k:], axis=0)
+        levels = np.array([*itertools.product(*map(range, self._factors.sizes))], dtype=float)
         # A box is a row of: β, the levels, the factors' least values, and their greatest.
         boxes = np.hstack([np.repeat(betas, len(levels), axis=0), np.tile(levels, (len(betas), 1))])
         boxes = np.hstack([boxes, np.tile([*low, *high], (len(boxes), 1))])

@@ -43,6 +43,7 @@ def test_an_enclosure_holds_every_sampled_value(rng):
 def test_no_sampled_point_is_above_an_exhaustive_bound(seed, monkeypatch):
     """The search is blinded, so that it is the cells that must find the highest peak."""
     monkeypatch.setattr(certificate, "highest", lambda s, own: search.Peak(0.0, own[0]))
+    monkeypatch.setattr(certificate, "highest_among", lambda s, own: search.Peak(0.0, own[0]))
     rng, region = np.random.default_rng(seed), REGIONS[seed % 4]
     names = ["x", "y"][: region.k]
     mean = f"a*{names[-1]} + sin(b*x + {formula(rng, ['b', *names], 2)})"

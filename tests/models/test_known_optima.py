@@ -5,6 +5,7 @@ import pytest
 
 import known_models as known
 import optball as ob
+from optball_solvers.approximate import one_factor
 
 
 @pytest.mark.parametrize("name", known.ON_A_REGION)
@@ -49,6 +50,17 @@ def test_an_uncertain_beta_by_three_routes(kind):
     results = [ob.optimal_design(problem, method=m) for m in ("auto", "cvxpy", "ipopt")]
     assert {result.status for result in results} == {"optimal"}
     assert np.ptp([result.log_det for result in results]) < 1e-3
+
+
+@pytest.mark.parametrize("criterion", ["D", "A", "I"])
+def test_the_short_way_on_an_interval_agrees_with_the_long_one(criterion, monkeypatch):
+    answers, short_way = [], one_factor.solve
+    monkeypatch.setattr(one_factor, "solve", lambda *given: answers.append(short_way(*given)))
+    problem = known.named("emax", [0, 1, 25], 0, 150)
+    long_way, (short,) = ob.optimal_design(problem, criterion), answers
+    assert short.design.weights == pytest.approx(long_way.design.weights, abs=1e-6)
+    points = problem.coding.decode(short.design.points)
+    assert points == pytest.approx(long_way.design.points, abs=1e-4)
 
 
 def test_two_outcomes_are_a_binary_glm():

@@ -30,7 +30,7 @@ from . import formula_cells
 from .cells import bounded, worth_trying
 from .information import coded, information_of
 from .radial import radial_bound
-from .search import Peak, highest
+from .search import Peak, highest, highest_among
 from .sensitivity import GLMSensitivity, SensitivityFunction, sensitivity_function
 
 FULL_EFFORT = 4e9  # numbers computed for the cells, which takes about ten seconds
@@ -74,8 +74,7 @@ def certificate(
     sensitivity, dual_value = sensitivity_of(problem, criterion, dual)
     if sensitivity is None or log_value == -math.inf:
         return Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance)
-    peak = highest(sensitivity, coded(problem, dual.design)[1])
-    peak, upper = _bound(sensitivity, peak, effort, tolerance)
+    peak, upper = _highest_and_bound(sensitivity, coded(problem, dual.design)[1], effort, tolerance)
 
     ratio = float(peak.value if upper is None else upper)
     if log_value is not None:
@@ -96,15 +95,25 @@ def certificate(
     )
 
 
-def _bound(
-    sensitivity: SensitivityFunction, peak: Peak, effort: float, tolerance: float
+def _highest_and_bound(
+    sensitivity: SensitivityFunction, design: Array, effort: float, tolerance: float
 ) -> tuple[Peak, float | None]:
     """The highest peak, and a bound over the whole region; None if that would cost too much."""
     good_enough, gap = 1 + tolerance / 4, min(_GAP, tolerance / 4)
+    if formula_cells.is_quicker_than_a_search(sensitivity):
+        peak = highest_among(sensitivity, design)
+        peak, upper = formula_cells.bounded(
+            sensitivity, peak, good_enough, gap, FULL_EFFORT, design
+        )
+        if upper is None:
+            peak = max(peak, highest(sensitivity, design), key=lambda one: one.value)
+        return peak, upper
+
+    peak = highest(sensitivity, design)
     if not isinstance(sensitivity, GLMSensitivity):
         if not worth_trying(sensitivity.coding, len(sensitivity.betas), effort):
             return peak, None
-        return formula_cells.bounded(sensitivity, peak, good_enough, gap, effort)
+        return formula_cells.bounded(sensitivity, peak, good_enough, gap, effort, design)
     radial = radial_bound(sensitivity)
     rotatable = 1 + _NEARLY_ROTATABLE if sensitivity.coding.k > 2 else good_enough
     if radial < max(peak.value * (1 + gap), rotatable):

@@ -7,8 +7,8 @@ closes in slowly, but also holds where there is none, as for √dose at 0. Each 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -19,9 +19,15 @@ from ...algebra.programs import Program, where_varying
 from .taylor import Taylor
 
 
-class Enclosed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Enclosed:
     model: Taylor
     range: Interval
+
+    @cached_property
+    def reciprocal(self) -> Enclosed:
+        """Derivatives divide by the same thing again and again."""
+        return _through("power", self, -1.0)
 
     @classmethod
     def of_factor(cls, axis: int, low: Array, high: Array) -> Enclosed:
@@ -55,7 +61,7 @@ class Enclosed(NamedTuple):
 
 
 def _parts(operand: Enclosed | Real) -> tuple[Real, Real]:
-    return operand if isinstance(operand, Enclosed) else (operand, operand)
+    return (operand.model, operand.range) if isinstance(operand, Enclosed) else (operand, operand)
 
 
 def _add(a: Enclosed | Real, b: Enclosed | Real) -> Enclosed:
@@ -69,7 +75,7 @@ def _multiply(a: Enclosed | Real, b: Enclosed | Real) -> Enclosed:
 
 
 def _divide(a: Enclosed | Real, b: Enclosed | Real) -> Enclosed:
-    return _multiply(a, ENCLOSURES["power"](b, -1.0))
+    return _multiply(a, b.reciprocal if isinstance(b, Enclosed) else np.divide(1, b))
 
 
 def _power(a: Enclosed | Real, b: Enclosed | Real) -> Enclosed:
@@ -99,7 +105,7 @@ def _through(operation: str, z: Enclosed, *constants: Real) -> Enclosed:
     value, first, second = at_the_center([center, *constants])
     model = z.model.through(value, first, second, bound.magnitude)
     enclosure = Enclosed(model, INTERVALS[operation](span, *constants))
-    return enclosure._replace(model=enclosure.best_model())
+    return Enclosed(enclosure.best_model(), enclosure.range)
 
 
 def _function(operation: str) -> Callable[[Enclosed], Enclosed]:
@@ -111,7 +117,7 @@ ENCLOSURES = where_varying(
     Enclosed,
     {
         "add": _add,
-        "negate": lambda a: _multiply(a, -1.0),
+        "negate": lambda a: Enclosed(-a.model, INTERVALS["negate"](a.range)),
         "multiply": _multiply,
         "divide": _divide,
         "power": _power,

@@ -72,7 +72,8 @@ def _rows(coding: FormulaCoding, betas: Array, boxes: Boxes) -> Taylor:
     x = [Enclosed.of_factor(j, low, high) for j in range(k)]
     x = [ENCLOSURES["exp"](x[j]) if coding.factors.logged[j] else x[j] for j in range(k)]
     inputs = coding.equations.arguments(x, list(coding.levels[boxes.groups].T))
-    entries = coding.equations.row_program([*betas.T[..., None], *inputs], ENCLOSURES)
+    parameters = betas[0] if len(betas) == 1 else betas.T[..., None]  # numbers are quicker
+    entries = coding.equations.row_program([*parameters, *inputs], ENCLOSURES)
 
     shape = (size[0], coding.rank, betas.shape[1], size[1])
     first_axes = (), (k,), (pairs(k)[0].size,), ()

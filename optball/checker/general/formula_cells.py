@@ -1,10 +1,8 @@
 """Branch and bound on cells as in `cells`, for a model with equations.
 
 One pass over a formula costs the same for a few cells as for a few hundred. So cells are cut into
-as many pieces as that allows, and one factor takes only three or four passes.
+as many pieces as that allows, and one factor takes only a few passes.
 """
-
-import itertools
 
 import numpy as np
 
@@ -20,7 +18,11 @@ MOST_FACTORS = 3
 _CHEAP_PASS = 1000  # cells times values of β, up to which a pass costs little more than one cell
 _MOST_PIECES = 32
 _FIRST_PIECES = {1: 128, 2: 16, 3: 6}  # for each factor, by their number
-_FIRST_OCTAVES = np.arange(8, 25)  # for one factor: further ends, at range/2^j above the least
+_FIRST_OCTAVES = np.arange(8, 25, 0.5)  # for one factor: further ends, at range/2^j above the least
+_OCTAVES_ABOVE_ZERO = np.arange(25, 130, 5)  # and if that is 0, where floats are dense
+# At an optimum's points the sensitivity touches its bound. These shares of the way to the next
+# point are ends too, which mostly saves a second pass.
+_ABOUT_A_POINT = np.outer([-1, 1], np.linspace(0, 1, 40) ** 2.5).ravel()
 _NEAR_ZERO = 1e-6  # of the range. A cell below it is cut in equal ratios, and not equal lengths.
 _THIN = 1e-4  # a side is shrunk by this factor, to see what it adds to the bound
 _PASSES = 200
@@ -43,22 +45,34 @@ def worth_trying(coding: FormulaCoding, betas: int, effort: float) -> bool:
     return _USUAL_CELLS[coding.k] * coding.groups * _cell_work(coding, betas) < effort
 
 
+def is_quicker_than_a_search(sensitivity: SensitivityFunction) -> bool:
+    """Then the cells are to find the peaks too, whatever effort was asked for."""
+    coding = sensitivity.coding
+    return isinstance(coding, FormulaCoding) and coding.k * len(sensitivity.betas) == 1
+
+
 def bounded(
-    sensitivity: SensitivityFunction, peak: Peak, good_enough: float, gap: float, effort: float
+    sensitivity: SensitivityFunction,
+    peak: Peak,
+    good_enough: float,
+    gap: float,
+    effort: float,
+    design: Array,
 ) -> tuple[Peak, float | None]:
-    """As `cells.bounded`."""
+    """As `cells.bounded`. The design's coded points say where small cells will be needed."""
     coding, betas = sensitivity.coding, len(sensitivity.betas)
     assert isinstance(coding, FormulaCoding)
     work = _cell_work(coding, betas)
     effort = min(effort, _MOST_OVER_USUAL * _USUAL_CELLS[coding.k] * coding.groups * work)
-    boxes, upper = _first_boxes(coding), peak.value
+    boxes, upper = _first_boxes(coding, design, betas), peak.value
     for _ in range(_PASSES):
         if (effort := effort - boxes.groups.size * work) < 0:
             break
         uppers = upper_bounds(sensitivity, boxes)
-        highest = boxes.take(np.argsort(-uppers)[:_PROBES])
-        centers = coding.shape.encode((highest.low + highest.high).T / 2)
-        peak = higher_peak(sensitivity, peak, np.column_stack([centers, highest.groups]), gap)
+        if uppers.max() > good_enough:
+            highest = boxes.take(np.argsort(-uppers)[:_PROBES])
+            centers = coding.shape.encode((highest.low + highest.high).T / 2)
+            peak = higher_peak(sensitivity, peak, np.column_stack([centers, highest.groups]), gap)
 
         settled = uppers <= max(peak.value * (1 + gap), good_enough)
         upper = max(upper, uppers[settled].max(initial=0))
@@ -74,17 +88,27 @@ def bounded(
     return peak, None
 
 
-def _first_boxes(coding: FormulaCoding) -> Boxes:
+def _first_boxes(coding: FormulaCoding, design: Array, betas: int) -> Boxes:
     low, high = coding.shape.bounds
     shares = np.linspace(0, 1, _FIRST_PIECES[coding.k] + 1)
     if coding.k == 1:  # nonlinear models change fastest at the start of their range
         shares = np.union1d(shares, 0.5**_FIRST_OCTAVES)
+        if low[0] == 0:
+            shares = np.union1d(shares, 0.5**_OCTAVES_ABOVE_ZERO)
+        if betas * len(design) * _ABOUT_A_POINT.size <= _CHEAP_PASS:
+            shares = np.union1d(shares, _about(np.unique(design[:, 0] + 1) / 2))
     ends = np.outer(low, 1 - shares) + np.outer(high, shares)
-    ranges = [range(shares.size - 1)] * coding.k
-    *places, groups = np.array(list(itertools.product(*ranges, range(coding.groups)))).T
-    starts = np.array(places)
+    places = np.indices([shares.size - 1] * coding.k + [coding.groups]).reshape(coding.k + 1, -1)
+    starts, groups = places[:-1], places[-1]
     lows, highs = (np.take_along_axis(ends, starts + side, axis=1) for side in (0, 1))
     return Boxes(lows, highs, groups)
+
+
+def _about(points: Array) -> Array:
+    """Ends of cells that shrink towards each of these shares of the range."""
+    gaps = np.diff(points, prepend=-np.inf, append=np.inf)
+    reaches = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
+    return np.clip(points[:, None] + reaches[:, None] * _ABOUT_A_POINT, 0, 1)
 
 
 def _axes_to_cut(sensitivity: SensitivityFunction, boxes: Boxes) -> Indices:

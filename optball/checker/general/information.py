@@ -155,7 +155,8 @@ def _of_any_model(
     decompositions = []
     for part in _in_parts(betas, len(points) * coding.rank * size):
         rows = coding.rows_under(part, points) * np.sqrt(weights)[:, None, None] / units
-        rows = np.pad(rows.reshape(len(part), -1, size), [(0, 0), (0, size), (0, 0)])
+        zeros = np.zeros((len(part), size, size))  # so that there is an axis for each parameter
+        rows = np.concatenate([rows.reshape(len(part), -1, size), zeros], axis=1)
         decompositions.append(np.linalg.svd(rows, full_matrices=False)[1:])
     lengths, axes = map(np.concatenate, zip(*decompositions, strict=True))
 

@@ -68,6 +68,12 @@ def highest_from(sensitivity: SensitivityFunction, starts: Array) -> Peak:
         distinct = ranked[np.sort(np.unique(ranked.round(1), axis=0, return_index=True)[1])]
         finished = [_along_constraints(sensitivity, one) for one in distinct[:_ALONG_CONSTRAINTS]]
         points = np.vstack([points, sensitivity.coding.inside(np.array(finished))])
+    return highest_among(sensitivity, points)
+
+
+def highest_among(sensitivity: SensitivityFunction, points: Array) -> Peak:
+    """The highest of these very points, each moved into the region if it is outside."""
+    points = sensitivity.coding.inside(points)
     values = sensitivity(points)
     return Peak(float(values.max()), points[values.argmax()])
 

@@ -72,7 +72,7 @@ def solve(
 
         progress = best is None or found.gap < best.gap / 2
         best = found if best is None or found.gap < best.gap else best
-        close = found.gap < max(2 * tolerance, TOLERANCE / 4)
+        close = found.certificate.optimal or found.gap < max(2 * tolerance, TOLERANCE / 4)
         peak = found.certificate.argmax
         if close or not progress or attempt.status != "not_certified" or peak is None:
             break

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.approximate import free_points, singular
+from optball_solvers.approximate import free_points, one_factor, singular
 from optball_solvers.general.support import Support
 
 from .coded_problem import Attempt, CodedProblem
@@ -15,6 +15,12 @@ _FIRST_RIDGE, _COARSE_RIDGE, _COARSE_TOLERANCE = 1e-2, 1e-3, 1e-4
 
 
 def solve(coded: CodedProblem, tolerance: float) -> Attempt:
+    few_betas = coded.coarse is coded.full
+    if coded.start is None and few_betas and one_factor.suits(coded.full):
+        quick = one_factor.solve(coded.full, coded.sample, tolerance)
+        if quick is not None:
+            return Attempt(METHOD, [quick.design], coded.weights, history=tuple(quick.history))
+
     rng, start = np.random.default_rng(0), coded.start or first_design(coded, tolerance)
     objective, budget = coded.conditioned(coded.full, start), coded.budget
     if not coded.criterion.partial:

@@ -145,7 +145,8 @@ class GeneralEngine(Engine):
 
     def _by_default(self) -> Found:
         coded, found = self.coded(), self.reference()
-        if found.dual is None and found.gap > 2 * self._tolerance(coded):
+        unfinished = not found.certificate.optimal and found.gap > 2 * self._tolerance(coded)
+        if found.dual is None and unfinished:
             found = self._continued(coded, found, default.solve)
         return self._with_full_effort(coded, found, default.solve)
 
