@@ -25,7 +25,11 @@ def regressors(problem: ob.Problem, points: Array) -> Array:
 
 def generic_cvxpy(problem: ob.Problem, points: Array) -> ob.Design:
     """log det over weights on the points, with M as one matrix product so that it compiles fast."""
-    rows, p = regressors(problem, points), problem.parameters
+    return cvxpy_on_rows(regressors(problem, points), points)
+
+
+def cvxpy_on_rows(rows: Array, points: Array) -> ob.Design:
+    p = rows.shape[1]
     weights = cp.Variable(len(points), nonneg=True)
     outer = (rows[:, :, None] * rows[:, None, :]).reshape(len(points), -1)
     information = cp.reshape(outer.T @ weights, (p, p), order="C")

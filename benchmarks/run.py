@@ -21,6 +21,7 @@ from threadpoolctl import threadpool_limits
 import baselines
 import general
 import general_baselines
+import nonlinear
 import optball as ob
 from measure import Report, ms, peak_megabytes, per_call, timed
 from optball.theory import printed
@@ -273,7 +274,7 @@ def process(report: Report) -> None:
 SECTIONS = {
     f.__name__: f
     for f in (approximate, dimension, exact, certificates, growth, sweeps, equations, process)
-} | {f.__name__: f for f in general.SECTIONS}
+} | {f.__name__: f for f in (*general.SECTIONS, *nonlinear.SECTIONS)}
 
 
 def main(names: list[str]) -> int:
