@@ -53,7 +53,7 @@ def weighted(report: Report) -> None:
     ]
     header = ["method", "time", "ratio", "efficiency"]
     report.table("An approximate design: second-order logit, k = 5", header, rows)
-    report.target("At least 20 times faster", f"{theirs / ours:.0f}", theirs >= 20 * ours)
+    report.target("At least 60 times faster", f"{theirs / ours:.0f}", theirs >= 60 * ours)
     report.target("A better design", f"{efficiency:.6f}", efficiency < 1)
 
 

@@ -54,7 +54,8 @@ class Logit(Binary):
     name, center, log_concave, theorem = "logit", 0.0, True, 2
 
     def log(self, z: Real) -> Real:
-        return -abs(z) - 2 * np.log1p(np.exp(-abs(z)))
+        below = -abs(z)
+        return below - 2 * np.log1p(np.exp(below))
 
     def slope(self, z: Real) -> Real:
         return -np.tanh(z / 2)

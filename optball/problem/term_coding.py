@@ -54,6 +54,8 @@ class TermCoding(Coding):
         self._atom_gradients = np.eye(atom_count)[self.atoms.T, 1 : 1 + self.k] @ self.turn
         at_the_center = np.column_stack([np.zeros((self.groups, self.k)), np.arange(self.groups)])
         self._atom_constants = self.atoms_at(at_the_center)[:, self.atoms.T].swapaxes(0, 1)
+        maps = np.concatenate([self._atom_gradients.mT, self._atom_constants[:, :1]], axis=1)
+        self._atom_maps, self._last_axis = np.ascontiguousarray(maps), np.eye(self.k + 1)[-1]
 
     def rows(self, coded: Array) -> Array:
         """The coded terms."""
@@ -61,9 +63,7 @@ class TermCoding(Coding):
 
     def rows_and_pullback(self, coded: Array) -> tuple[Array, Callable[[Array], Array]]:
         """With the function that turns a gradient in the terms into one in u."""
-        u, groups = coded[..., : self.k], groups_of(coded) if self.groups > 1 else 0
-        affine = zip(self._atom_gradients, self._atom_constants, strict=True)
-        parts = [u @ gradients.T + constants[groups] for gradients, constants in affine]
+        parts = self._parts(coded)
         monomials = math.prod(parts[1:], start=parts[0])
 
         def pullback(gradient: Array) -> Array:
@@ -75,6 +75,15 @@ class TermCoding(Coding):
             return sum(others, start=first)
 
         return monomials if self.mix is None else monomials @ self.mix.T, pullback
+
+    def _parts(self, coded: Array) -> list[Array]:
+        """For each place in the monomials, the atom that stands there."""
+        if self.groups == 1:  # then the constants are one more row of a matrix product
+            with_one = coded + self._last_axis
+            return [with_one @ affine for affine in self._atom_maps]
+        u, groups = coded[..., : self.k], groups_of(coded)
+        affine = zip(self._atom_gradients, self._atom_constants, strict=True)
+        return [u @ gradients.T + constants[groups] for gradients, constants in affine]
 
     def atoms_at(self, coded: Array) -> Array:
         atoms = np.ones((*coded.shape[:-1], 1 + self.k + self.indicators.shape[1]))

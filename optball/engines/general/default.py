@@ -27,7 +27,8 @@ def solve(coded: CodedProblem, tolerance: float) -> Attempt:
         end = free_points.solve(objective, start, coded.sample, rng, tolerance, budget)
         status = budget.stopped or "not_certified"
         history = tuple(end.history)
-        return Attempt(METHOD, [end.design], end.objective.prior, status=status, history=history)
+        prior, last = end.objective.prior, end.spread_out
+        return Attempt(METHOD, [end.design], prior, last=last, status=status, history=history)
 
     end = singular.solve_with_ridge(
         objective, coded.regular, start, coded.sample, rng, tolerance, budget

@@ -4,7 +4,7 @@ It is column generation, or the vertex-direction method of Fedorov and Wynn with
 mended. The support points move, and the weights are optimal after every step. A round has
 
 1. a local search on all points and weights, after which points that have met are merged;
-2. Newton's method for the weights;
+2. Newton's method for the weights, or an interior-point method if very many are nearly level;
 3. a search for peaks of the sensitivity. They join the design, and step 2 follows again.
 
 It stops when no peak that it finds is more than the `tolerance` above the design's own level. By
@@ -23,6 +23,7 @@ from ..general.merging import fewest_points, merged
 from ..general.objective import DesignObjective
 from ..general.support import Support
 from ..protocols import Array, Record
+from . import interior_point
 from .newton import best_weights
 from .peaks import MANY_PARAMETERS, SAME_POINT, Peaks, has_ridges, peaks_of
 
@@ -43,6 +44,7 @@ _GAP_FOR_MOVING, _GAP_FOR_MOVING_ON_RIDGES = 1e-4, 2e-3
 _JOININGS_NEAR_SINGULAR, _GAIN_OF_TINY_WEIGHTS = 20, 1e-6
 _BATCHES = 8  # of joining points; Newton's cost is cubic in them
 _BATCH, _BATCH_PER_PARAMETER = 10, 4
+_NEAR_ENOUGH = 1.0  # gaps, by which a point may lie below the level and still be offered weight
 _GAP_LEFT = 0.2  # the share of the gap at which the next search for peaks does more than a batch
 _WEIGHT_ERROR_PER_TOLERANCE, _WEIGHT_ERROR_PER_GAP = 0.002, 0.05
 _SMOOTHING_ERROR = 1e-6  # a local search sees cuts and kinks smoothed, so it may lose a little
@@ -59,7 +61,7 @@ _POINTS_PER_PARAMETER, _SPARE_POINTS, _ENTRIES_PER_POINT = 4, 8, 15
 _FIRST_MERGING = 0.02
 # Spare points spread along ridges, so that one long local search does the work of many rounds.
 _RIDGE_POINTS_PER_ENTRY, _MOST_RIDGE_POINTS = 0.6, 300
-_ALONG_RIDGES = Accuracy(gain=1e-13, iterations=250, rounds=1)
+_ALONG_RIDGES = Accuracy(gain=1e-13, iterations=220, rounds=1)
 _SKETCH = Accuracy(gain=1e-5, iterations=25, rounds=2)
 _SKETCH_STEPS, _SKETCH_MERGING, _SKETCH_CANDIDATES_PER_POINT = 8, 0.05, 15
 
@@ -71,12 +73,15 @@ class Solution:
     Attributes:
         objective: Conditioned, and for a maximin with the least favourable prior.
         gap: What the solver's own search says that the log efficiency may lack.
+        spread_out: The same information on many more points, if it was found so. That is the
+            better start for a further solve.
     """
 
     objective: DesignObjective
     design: Support
     gap: float
     history: list[Record] = field(default_factory=list)
+    spread_out: Support | None = None
 
 
 def first_design(
@@ -130,6 +135,9 @@ class _ColumnGeneration:
     ) -> None:
         self._candidates, self._rng = candidates, rng
         self._tolerance, self._budget = tolerance, budget
+        # Only Newton's method gives weights the digits that a bound over the region needs.
+        many_points = has_ridges(objective) and tolerance > TOLERANCE
+        self._from_inside = many_points and interior_point.suits(objective)
         self._objective, self._design = self._reweighted(objective, start)
         self._seen = start.points  # one that loses its weight may be needed again
         self._best = Solution(self._objective, self._design, np.inf)
@@ -150,12 +158,15 @@ class _ColumnGeneration:
             if self._finished() or rounds_without_progress == _PATIENCE:
                 break
         best = self._best
+        if self._from_inside:
+            vertex = interior_point.at_a_vertex(best.objective, best.design)
+            best = replace(best, design=vertex, spread_out=best.design)
         if self._budget.stopped:
             return replace(best, history=self._history)
         # A rougher design is only compared with, or solved further, and never shown.
         if self._tolerance <= TOLERANCE or best.gap <= 2 * TOLERANCE:
             best = self._without_twins(best)
-        design = fewest_points(best.objective, best.design)
+        design = best.design if self._from_inside else fewest_points(best.objective, best.design)
         return replace(best, design=design, history=self._history)
 
     def _finished(self) -> bool:
@@ -169,6 +180,9 @@ class _ColumnGeneration:
     ) -> tuple[DesignObjective, Support]:
         """While the `gap` is wide, the weights need not be exact."""
         tolerance = max(_WEIGHT_ERROR_PER_TOLERANCE * self._tolerance, _WEIGHT_ERROR_PER_GAP * gap)
+        if self._from_inside:
+            tolerance = max(tolerance, self._tolerance / 10)
+            return objective, interior_point.best_weights(objective, design, tolerance)
         return best_weights(objective, design, tolerance)
 
     def _peaks(self, objective: DesignObjective, design: Support) -> Peaks:
@@ -188,7 +202,10 @@ class _ColumnGeneration:
         maximin = self._objective.is_maximin
         if self._tolerance >= (_MAXIMIN_WITHOUT_HESSIANS if maximin else _WITHOUT_HESSIANS):
             accuracy = accuracy._replace(hessians=0)
-        moved = _moved(self._objective, self._design, accuracy, SAME_POINT, self._budget)
+        start = self._design
+        if self._from_inside:  # most of its points hold only a trace of weight
+            start = interior_point.at_a_vertex(self._objective, start)
+        moved = _moved(self._objective, start, accuracy, SAME_POINT, self._budget)
         objective, design = self._reweighted(*moved)
         if objective.is_maximin or objective.value(design) > self._value() - _SMOOTHING_ERROR:
             self._objective, self._design, self._seen = objective, design, design.points
@@ -200,8 +217,11 @@ class _ColumnGeneration:
             self._record(value, peaks.gap)
             if self._finished():
                 return
-            self._seen = np.vstack([self._seen, peaks.points])
-            self._join_the_most_sensitive(peaks.gap)
+            if self._from_inside:
+                self._join_all(peaks)
+            else:
+                self._seen = np.vstack([self._seen, peaks.points])
+                self._join_the_most_sensitive(peaks.gap)
             only_tiny = near_singular and self._value() < value + _GAIN_OF_TINY_WEIGHTS
             wide = _GAP_FOR_MOVING_ON_RIDGES if has_ridges(self._objective) else _GAP_FOR_MOVING
             if peaks.gap > wide and not only_tiny:
@@ -228,6 +248,14 @@ class _ColumnGeneration:
             wanted = wanted[excess[wanted] > enough / 10]
             joined = design.with_points(self._seen[wanted])
             self._objective, self._design = self._reweighted(objective, joined, gap)
+
+    def _join_all(self, peaks: Peaks) -> None:
+        """The peaks, and the design's points that are nearly sensitive enough, all at once."""
+        objective, design = self._objective, self._design
+        excess = objective.sensitivity(objective.at(design).gradients, design.points) - 1
+        kept = (excess > -_NEAR_ENOUGH * peaks.gap) | (design.weights > _LIGHT / len(excess))
+        joined = Support(design.points[kept], design.weights[kept]).with_points(peaks.points)
+        self._objective, self._design = self._reweighted(objective, joined, peaks.gap)
 
     def _without_twins(self, best: Solution) -> Solution:
         """Where the optimum is nearly flat, two close points may share the work of one."""

@@ -17,12 +17,14 @@ SAME_POINT = 2e-3  # a coded distance
 MANY_PARAMETERS = 15  # from which the sensitivity of one β has ridges, and not hills
 _ON_HILLS = Accuracy(gain=1e-10, iterations=60, rounds=6)
 _ON_RIDGES = _ON_HILLS._replace(iterations=15)  # once on a ridge, a search crawls and gains little
+_ROUGHLY_ON_RIDGES, _ROUGH = _ON_HILLS._replace(iterations=8), 1e-6  # from that tolerance on
 _GAIN_PER_TOLERANCE = 1e-3
 
 # The most sensitive candidates mostly lie about the design's own points. So the starts are drawn,
 # with a chance that is a power of the sensitivity, and the lower hills have their turn.
 _POWER = 8
 _DRAWN, _DRAWN_PER_PARAMETER, _HIGHEST = 20, 5, 10
+_ENTRIES_PER_START = 3  # of M. A design with more points than that starts from the heavier ones.
 _WORTH_ADDING = 0.01  # of the highest peak's excess
 
 
@@ -63,12 +65,18 @@ def peaks_of(
     count = _DRAWN + _DRAWN_PER_PARAMETER * objective.model.size
     drawn = draw(_POWER * np.log(np.clip(ratios, 1e-300, 1)), count, rng)
     chosen = np.union1d(drawn, np.argsort(-ratios)[:_HIGHEST])
-    starts, budget = np.vstack([design.points, candidates[chosen]]), budget or Budget()
+    own_points = design.points
+    entries = max(objective.model.size**2 // _ENTRIES_PER_START, count)
+    if len(own_points) > entries and tolerance > _ROUGH:
+        own_points = own_points[draw(np.log(design.weights + 1e-300), entries, rng)]
+    starts, budget = np.vstack([own_points, candidates[chosen]]), budget or Budget()
     if not budget.spent():
         on_faces = objective.region.best_of_faces(sensitivity, len(objective.prior), rng)
         starts = np.vstack([starts, on_faces])
 
-    accuracy = _ON_RIDGES if has_ridges(objective) else _ON_HILLS
+    accuracy = _ON_HILLS
+    if has_ridges(objective):
+        accuracy = _ROUGHLY_ON_RIDGES if tolerance > _ROUGH else _ON_RIDGES
     accuracy = accuracy._replace(gain=max(accuracy.gain, _GAIN_PER_TOLERANCE * tolerance))
     found = local_peaks(objective, evaluation, starts, accuracy, budget)
     excess = sensitivity(found) - level

@@ -145,7 +145,8 @@ class _SharedRows(RunInformation):
         if self._few:
             terms = self._terms[:, None]
             products = self._intensities[..., None] * (terms @ matrices)
-            traces, images = np.vecdot(products, terms), products.sum(axis=1)
+            traces = np.vecdot(products, terms)
+            images = products[:, 0] if products.shape[1] == 1 else products.sum(axis=1)
         else:
             traces = self.traces(matrices)
             mixed = (self._intensities.mT @ _flat(matrices)).reshape(*self._terms.shape, -1)

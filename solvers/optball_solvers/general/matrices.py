@@ -18,7 +18,10 @@ def whiteners(matrices: Array, ridge: float = _RIDGE) -> Array:
     size = matrices.shape[-1]
     flat = matrices.reshape(-1, size, size)
     if len(flat) == 1:  # LAPACK itself has less overhead than NumPy's wrappers
-        factor, failed = lapack.dpotrf(_with_ridge(flat, ridge)[0], lower=True)
+        matrix = flat[0].copy()
+        diagonal = matrix.ravel()[:: size + 1]
+        diagonal += ridge * diagonal.sum() + _TINY
+        factor, failed = lapack.dpotrf(matrix, lower=True)
         if not failed:
             return lapack.dtrtri(factor, lower=True)[0].reshape(matrices.shape)
     if size <= _SMALL and len(flat) >= _MANY:
