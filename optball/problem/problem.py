@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -20,21 +19,22 @@ from ..models import GLM, Categorical, Model, ModelLike, Nonlinear, as_model, re
 from ..models.equations import Equations
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
-from .binding import BoundParameters, bind_formula, bind_terms
+from .binding import BoundParameters
 from .canonical import CanonicalForm, Line
 from .coding import Coding
-from .counting import count_factors, count_slopes, factors_of_formula, factors_of_outcomes
+from .counting import count_slopes
 from .design import Design
-from .factors import Categories, Factors, checked_categories, checked_names, default_names
+from .factors import Categories, Factors, default_names
 from .formula_coding import FormulaCoding
-from .labels import Labels, factor_names, split_vector
-from .parameters import NamedParameters, Parameters
+from .labels import Labels, split_vector
+from .parameters import Parameters
 from .priors import Prior, WorstCase
 from .row_coding import RowCoding
 from .slope import OrbitCoding, Slope, at_center, resolving_grid
+from .structure import Given, structure_of
 from .summary import facts_on_beta, facts_on_model, inequality
 from .term_coding import TermCoding
-from .terms import Terms, TermsLike, family_of, first_order
+from .terms import Terms, TermsLike, first_order
 
 BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
 
@@ -110,94 +110,16 @@ class Problem(CanonicalForm, Printable):
         categories: Mapping[str, Sequence[Any]] | None = None,
         dispersion: float = 1.0,
     ) -> None:
-        assign(self, model=as_model(model), categories=checked_categories(categories))
-        assign(self, dispersion=positive_number(dispersion, "the dispersion"), notes=())
-        if region is not None and not isinstance(region, Region):
-            kind = type(region).__name__
-            raise InputError(f"the region must be an optball.Ellipsoid or Box, not {kind}")
-        names, terms = _listed(names), _listed(terms)
-        if isinstance(self.model, GLM):
-            self._set_terms(beta, region, names, terms, log)
-        elif isinstance(self.model, Categorical):
-            self._set_outcomes(self.model, beta, region, names, terms, log)
-        else:
-            self._set_parameters(region, names, terms, log)
-        if isinstance(self._basis, Terms | BoundParameters) and (
-            idle := self._basis.idle_factors()
-        ):
-            where = "not in the mean" if isinstance(self.model, Nonlinear) else "in no term"
-            warnings.warn(f"not used, as it is {where}: {', '.join(idle)}", stacklevel=2)
+        assign(self, model=as_model(model))
+        labels, guess = labels_and_guess(beta)
+        given = Given(labels, guess, region, names, terms, log, categories)
+        found = structure_of(self.model, given)
+        assign(self, region=found.region, categories=found.categories, notes=found.notes)
+        assign(self, _names=found.names, _basis=found.basis)
+        assign(self, dispersion=_dispersion(self.model, dispersion))
         self._set_beta(beta)
         if self.is_glm and not self.plain:
             self.term_coding.require_distinct_terms()
-
-    def _set_terms(
-        self, beta: BetaLike, region: Region | None, names: Any, terms: TermsLike, log: Any
-    ) -> None:
-        labels, guess = labels_and_guess(beta)
-        if names is None and labels is not None:
-            names = factor_names(labels)
-        simple = family_of(terms) == "linear" and not log and not self.categories
-        if simple and labels is None:
-            k = count_slopes(guess, region)
-        elif region is not None:
-            k = region.k
-        elif isinstance(names, list):
-            k = len(names)
-        else:
-            k = count_factors(labels, guess.size, terms, self.categories)
-        self._set_factors(k, region, names)
-        if simple:
-            return
-        parsed = self._parsed(terms, log)
-        assign(self, _basis=None if parsed.is_first_order else parsed)
-
-    def _parsed(self, terms: TermsLike, log: Any) -> Terms:
-        parsed = Terms.of(Factors.of(self.names, log, self.categories), terms)
-        if self.categories and (family := family_of(terms)) not in (None, "linear"):
-            assign(self, notes=(_without_products(family, parsed.factors),))
-        return parsed
-
-    def _set_outcomes(
-        self,
-        model: Categorical,
-        beta: BetaLike,
-        region: Region | None,
-        names: Any,
-        terms: TermsLike,
-        log: Any,
-    ) -> None:
-        labels, guess = labels_and_guess(beta)
-        k, names = factors_of_outcomes(model, labels, guess.size, names, terms, self.categories)
-        self._set_factors(k if region is None else region.k, region, names)
-        assign(self, _basis=bind_terms(model, self._parsed(terms, log)))
-
-    def _set_parameters(
-        self, region: Region | None, names: Any, terms: TermsLike, log: Any
-    ) -> None:
-        if family_of(terms) != "linear":
-            raise InputError("terms go with a linear predictor, and this model has none")
-        if not self.model.parameters:
-            raise InputError("the model must name its parameters")
-        model = self.model
-        if isinstance(model, Nonlinear):
-            names = factors_of_formula(model, names, region, self.categories)
-        k = len(names) if isinstance(names, list) else 1
-        self._set_factors(k if region is None else region.k, region, names)
-        factors = Factors.of(self.names, log, self.categories)
-        if not isinstance(model, Nonlinear):
-            assign(self, _basis=NamedParameters(factors, tuple(model.parameters)))
-            return
-        assign(self, _basis=bind_formula(model, factors))
-        if model.sigma is not None:
-            if self.dispersion not in (1, model.sigma**2):
-                raise InputError("give either sigma or its square, the dispersion")
-            assign(self, dispersion=model.sigma**2)
-
-    def _set_factors(self, k: int, region: Region | None, names: Any) -> None:
-        limits.at_most(k, limits.FACTORS, "factors")
-        assign(self, region=region or _unit_ball(max(k, 1)), _basis=None)
-        assign(self, _names=checked_names(names, self.k))
 
     def _set_beta(self, beta: BetaLike) -> None:
         prior = beta if isinstance(beta, Prior | WorstCase) else None
@@ -459,14 +381,13 @@ class Problem(CanonicalForm, Printable):
         return [Table("Problem", None, facts)]
 
 
-@lru_cache(maxsize=4)
-def _unit_ball(k: int) -> Ellipsoid:
-    return Ellipsoid(semi_axes=np.ones(k))
-
-
-def _listed(value: Any) -> Any:
-    """An iterable as a list, which can be read twice."""
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value
+def _dispersion(model: Model, given: float) -> float:
+    dispersion = positive_number(given, "the dispersion")
+    if not isinstance(model, Nonlinear) or model.sigma is None:
+        return dispersion
+    if dispersion not in (1, model.sigma**2):
+        raise InputError("give either sigma or its square, the dispersion")
+    return model.sigma**2
 
 
 def labels_and_guess(beta: BetaLike) -> tuple[Labels | None, Array]:
@@ -475,8 +396,3 @@ def labels_and_guess(beta: BetaLike) -> tuple[Labels | None, Array]:
         return beta.labels, beta.mean
     labels, values = split_vector(beta)
     return labels, finite_array(values, "beta", 1)
-
-
-def _without_products(family: str | None, factors: Factors) -> str:
-    example = f"~ {factors.names[0]} * {next(iter(factors.categories))}"
-    return f'the terms "{family}" have no product with a category; for one, write as in "{example}"'
