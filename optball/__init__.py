@@ -15,6 +15,7 @@ from .checker.exact.certificate import ExactCertificate
 from .criteria import Criterion, Kiefer
 from .engines.result import Result
 from .experiment.planning import run_sheet
+from .files.candidates import Candidates
 from .files.problems import read_problem
 from .models import (
     GLM,
@@ -30,6 +31,7 @@ from .models import (
     TypeICensoring,
     UniformCensoring,
 )
+from .problem.blocks import Blocks
 from .problem.design import Design, Orbits
 from .problem.functions_of_beta import Quantity
 from .problem.priors import Prior, WorstCase
@@ -38,6 +40,7 @@ from .problem.quantities import Contrast, EffectiveDose, Subset
 from .regions.base import Region
 from .regions.box import Box
 from .regions.ellipsoid import Ellipsoid
+from .regions.simplex import Simplex
 from .regions.subregion import Subregion
 from .solve.exact import augment, exact_design
 from .solve.judging import certify, efficiency
@@ -57,7 +60,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "GLM",
+    "Blocks",
     "Box",
+    "Candidates",
     "Certificate",
     "ContinuationRatio",
     "Contrast",
@@ -84,6 +89,7 @@ __all__ = [
     "Quantity",
     "Region",
     "Result",
+    "Simplex",
     "SolverError",
     "Subregion",
     "Subset",

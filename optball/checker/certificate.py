@@ -76,7 +76,7 @@ class Certificate(Printable):
             )
             return [Table("Certificate", None, [["verdict", verdict]])]
         place = self.argmax[: self.argmax.size - len(self.levels)]
-        place = np.where(np.abs(place) < 1e-9 * np.abs(place).max(), 0, place)
+        place = np.where(np.abs(place) < 1e-9 * np.abs(place).max(initial=0), 0, place)
         peak = f"{self.max_sensitivity:.10g}"
         facts = [
             ["efficiency", f"at least {rounded_down(self.efficiency_bound)}"],

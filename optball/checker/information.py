@@ -9,9 +9,10 @@ from scipy import linalg
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..criteria import Covariance, Criterion
-from ..problem.design import Design, Orbits
+from ..problem.design import Design, Orbits, distinct_rows
 from ..problem.problem import Problem
 from ..problem.terms import first_order
+from ..regions.listed import ListedRuns
 
 _EPS = np.finfo(float).eps
 _GRADED = 1e-5  # pivots this unequal let the rounding of heavy runs pass for information
@@ -66,6 +67,21 @@ def require_fit(problem: Problem, design: Design, *, inside: bool = True) -> Non
     if inside and (outside := problem.region.outside(numeric)).size:
         i = int(outside[0])
         raise InputError(f"point {i + 1} {problem.region.why_outside(numeric, i)}")
+    if inside and isinstance(problem.region, ListedRuns):
+        _require_listed(problem.region, design)
+
+
+def _require_listed(region: ListedRuns, design: Design) -> None:
+    first = distinct_rows(design.points)[0]
+    if missing := [i for i in first if not region.rows_at(design.points[i]).size]:
+        raise InputError(f"point {missing[0] + 1} is not among the candidates")
+    if region.at_most is not None and design.total_runs is not None:
+        (used,) = np.nonzero(design.weights)
+        if (excess := region.assigned(design.points[used], design.counts[used]) < 0).any():
+            raise InputError(
+                f"point {used[excess.argmax()] + 1} is run more often than at_most allows "
+                f"({region.at_most})"
+            )
 
 
 def _masses(problem: Problem, positions: Array, weights: Array) -> tuple[float, Array, float]:

@@ -11,11 +11,13 @@ from .._support.inputs import assign
 from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
 from ..criteria.linear import Variance, Volume
 from ..criteria.screening import is_invariant
+from ..problem.coding import solve_scaled
 from ..problem.moments import MeanInformation, region_moments
 from ..problem.priors import Prior
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose, Estimand, named_dose
 from ..problem.row_coding import RowCoding
+from ..regions.simplex import Simplex
 
 
 def has_orbits(problem: Problem, criterion: Criterion) -> bool:
@@ -70,10 +72,20 @@ def _bound(problem: Problem, source: Any) -> Criterion:
         problem.require_paper(f"{source.name}, which Phi20 comes near,")
     if not problem.is_glm:
         return _in_own_parameters(problem, source)
+    if isinstance(problem.region, Simplex) and source.name not in ("D", "I"):
+        return _for_a_mixture(problem, source)
     if source is NAMED["I"] and not problem.plain:
         values, axes = np.linalg.eigh(region_moments(problem.term_coding))
         return Variance(axes * np.sqrt(np.maximum(values, 0)), source, source.meaning)
     return source
+
+
+def _for_a_mixture(problem: Problem, source: Criterion) -> Criterion:
+    """Coded factors would single out one component, so A refers to Scheffé's own coefficients."""
+    if source is not NAMED["A"]:
+        raise InputError(f"a mixture takes D, A, I or a quantity, and not {source.name}")
+    coefficients = solve_scaled(problem.coding.to_user, np.eye(problem.parameters))
+    return Variance(coefficients, source, "total variance of the coefficients")
 
 
 def _in_own_parameters(problem: Problem, source: Criterion) -> Criterion:

@@ -132,7 +132,8 @@ class Result(Printable):
         if self.added is None:
             return None
         design, count = self.design, len(self.design) - len(self.added)
-        return Design.from_counts(design.points[:count], design.counts[:count], **design.labels)
+        made = Design.from_counts(design.points[:count], design.counts[:count], **design.labels)
+        return made.in_blocks(None if design.blocks is None else design.blocks[:count])
 
     @property
     def history(self) -> Any:

@@ -78,6 +78,10 @@ def covariance(model: GLM, rows: Array, z: Array, trials: Array) -> Array:
 
 def standardized(rows: Array) -> tuple[Array, Array]:
     """The regressors centred and scaled, and the map back for their coefficients."""
+    if (rows[:, 0] != 1).any():  # a mixture's terms have no intercept to take up the centres
+        sizes = np.abs(rows).max(axis=0)
+        back = np.diag(1 / np.where(sizes > 0, sizes, 1))
+        return rows @ back, back
     center, scale = rows[:, 1:].mean(axis=0), np.ptp(rows[:, 1:], axis=0)
     scale = np.where(scale > 0, scale, 1)
     back = np.diag(np.append(1, 1 / scale))
@@ -113,6 +117,8 @@ def _starts(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Arra
     if model.response == "count":
         level[:, 0, 0] = np.log(totals.sum(axis=1) / (trials @ np.exp(offsets - offsets.max())))
         level[:, 0, 0] -= offsets.max()
+        if (rows[:, 0] != 1).any():  # in a mixture, the constant is a sum of terms
+            level = level[..., :1] * np.linalg.lstsq(rows, np.ones(len(rows)))[0]
     if model.concave_likelihood:
         return level
     # Each maximum of a heavy-tailed likelihood writes off other points as strays. As in robust

@@ -19,6 +19,7 @@ from ..problem.problem import Problem
 from ..problem.quantities import Contrast
 from . import fitting, wald
 from .replicas import SINGULAR_FITS, covariances_at, fitted_batches, settings_of
+from .strata import Strata
 
 _FLOATS = 2_000_000  # in one working array
 _MOST_KEPT = 50_000_000  # entries of covariances; more are computed again for each test
@@ -98,10 +99,22 @@ class Precision:
         self.degrees: float | None = None
         if problem.model.response == "normal" and not known_variance:
             self.degrees = round(float(design.counts.sum()), 6) - problem.parameters
+        self._strata = None
+        if self.degrees is not None and problem.blocks and is_regular(problem, design):
+            self._strata = Strata(problem, design)
+            self.degrees = self._strata.within
 
-    def width(self, error: Real) -> Real:
+    def degrees_of(self, test: Hypothesis | None) -> float | None:
+        """In blocks they depend on the effect. A joint test gets the fewest of its terms'."""
+        if self._strata is None or test is None:
+            return self.degrees
+        sums = np.eye(self.problem.parameters)[list(test.places)]
+        sums = sums if test.weights is None else (test.weights @ sums)[None]
+        return min(map(self._strata.degrees, sums))
+
+    def width(self, error: Real, test: Hypothesis | None = None) -> Real:
         """Of the interval about an estimate with this standard error."""
-        return 2 * wald.critical_value(self.alpha, self.degrees) * error
+        return 2 * wald.critical_value(self.alpha, self.degrees_of(test)) * error
 
     def covariance(self, test: Hypothesis) -> Array:
         """Of the hypothesis's effects. It is infinite if the runs cannot estimate them."""
@@ -120,7 +133,7 @@ class Precision:
         return float(wald.statistics(test.effects(self.problem.beta), covariance))
 
     def power(self, test: Hypothesis) -> float:
-        return wald.power_of(self.noncentrality(test), self.alpha, test.size, self.degrees)
+        return wald.power_of(self.noncentrality(test), self.alpha, test.size, self.degrees_of(test))
 
 
 class Replicas:

@@ -16,7 +16,7 @@ from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points, efficiency
-from .rounding import checked_resolution, rounded_runs
+from .rounding import rounded_runs, steps_for
 from .sheets import Reserve, RunSheet
 
 
@@ -61,18 +61,22 @@ def run_sheet(
     runs = as_points(problem, result.added if result and result.added else design)
     if not runs.equally_weighted:
         raise InputError("a run sheet needs whole runs: take them from exact_design")
-    steps = None if resolution is None else checked_resolution(resolution, problem.k)
+    steps = None if resolution is None else steps_for(problem, resolution)
     seed = None if seed is None else whole_number(seed, "the seed", 0)
     made = result.made if result else None
     searched = result is not None and result.criterion.source is criterion.source
     share = _checked_share(reserve, searched and criterion.partial)
+    if getattr(problem.region, "at_most", None):
+        if share:
+            raise InputError("a reserve is not offered for candidates with at_most")
+        share = 0.0
 
     sheet, cost = rounded_runs(steps, problem, criterion, runs, made, roaming=searched), None
     if share != 0:
         sheet, cost = _with_reserve(problem, criterion, sheet, made, steps, share)
     unchanged = sheet is runs
-    points = sheet.points if seed is None else np.random.default_rng(seed).permutation(sheet.points)
-    sheet = problem.design(points)
+    sheet = _in_order(problem, sheet, seed)
+    points = sheet.points
     all_runs = runs if unchanged and made is None else _after(made, sheet)
 
     info = result._information if result and result.problem is problem and unchanged else None
@@ -83,9 +87,20 @@ def run_sheet(
     value = yardstick(all_runs) if yardstick else engine.efficiency(all_runs, info)
     if not value and steps is not None and efficiency(problem, runs, criterion=criterion) > 0:
         raise InputError("the resolution is too coarse: the rounded runs cannot estimate the model")
-    mean = problem.expected(points)
+    mean = problem.expected(points) if problem.has_guess else None
     expected = None if mean is None or mean.ndim > 1 else frozen(mean)
     return RunSheet(problem, criterion, sheet, expected, value, steps, seed, all_runs, info, cost)
+
+
+def _in_order(problem: Problem, runs: Design, seed: int | None) -> Design:
+    """With a seed the order is random: that of the blocks, and that of the runs within each."""
+    rng = None if seed is None else np.random.default_rng(seed)
+    if problem.blocks is None or runs.blocks is None:
+        return problem.design(runs.points if rng is None else rng.permutation(runs.points))
+    order = np.argsort(runs.blocks, kind="stable").reshape(-1, problem.blocks.size)
+    if rng is not None:
+        order = rng.permuted(rng.permutation(order), axis=1)
+    return problem.design(runs.points[order.ravel()], blocks=runs.blocks[order.ravel()])
 
 
 def _after(made: Design | None, runs: Design) -> Design:

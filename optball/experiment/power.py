@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..problem.quantities import Estimand
 from ..solve.judging import DesignLike, as_points
 from .hypotheses import Hypothesis, Precision, Replicas, of_category, of_term
 from .replicas import with_runs
+from .strata import repeated
 from .wald import power_of
 
 
@@ -46,6 +48,8 @@ class Power(Printable):
         degrees: The residual degrees of freedom of t and F tests; None if the variance is known.
         by_category: The power of the test that all terms with a category, products too, are zero.
         quantities: For a dose or a contrast as the criterion: its guess, standard error and width.
+        degrees_by_term: In blocks, each test's own, by Satterthwaite's rule. `degrees` are then
+            those within the blocks.
     """
 
     problem: Problem
@@ -60,15 +64,23 @@ class Power(Printable):
     degrees: float | None = None
     by_category: Mapping[str, float] = field(default_factory=dict)
     quantities: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
+    degrees_by_term: ByTerm | None = None
 
     def curve(self, runs: Array) -> Array:
         """The power [runs, term], if the design's shares were kept with other numbers of runs."""
         per_run = (self.problem.beta / [*self.standard_errors.values()]) ** 2 / self.runs
         rows = []
         for count in np.atleast_1d(runs):
-            degrees = None if self.degrees is None else count - self.problem.parameters
-            rows.append([power_of(count * one, self.alpha, 1, degrees) for one in per_run])
+            pairs = zip(per_run, self._degrees_with(count), strict=True)
+            rows.append([power_of(count * one, self.alpha, 1, degrees) for one, degrees in pairs])
         return np.array(rows)
+
+    def _degrees_with(self, runs: float) -> list[Any]:
+        """For each term. Those in blocks are taken to grow in proportion, which is rough."""
+        if self.degrees_by_term is not None:
+            return [one * runs / self.runs for one in self.degrees_by_term.values()]
+        residual = None if self.degrees is None else runs - self.problem.parameters
+        return [residual] * self.problem.parameters
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values."""
@@ -84,6 +96,10 @@ class Power(Printable):
             rows.append([f"all of {name}", "", "", "", *self._powers(name)])
         if self.simulated is not None:
             header.append("simulated")
+        if self.degrees_by_term is not None:
+            header.append("df")
+            cells = [f"{degrees:.1f}" for degrees in self.degrees_by_term.values()]
+            rows = [[*row, cell] for row, cell in zip_longest(rows, cells, fillvalue="")]
         for name, figures_of_one in self.quantities.items():
             rows.append([name, *_figures(*figures_of_one), *[""] * (len(header) - 4)])
         kind = "Wald" if self.degrees is None else "t and F" if self.by_term.groups else "t"
@@ -100,10 +116,13 @@ class Power(Printable):
     def _notes(self) -> list[str]:
         problem = self.problem
         notes = ["the figures are for the mean beta"] if problem.uncertain else []
+        notes += [problem.blocks.describe(), *problem.notes] if problem.blocks else []
         if problem.model.response == "normal":
             how = "and as known"
             if self.degrees is not None:
                 how = f"to be estimated on {max(self.degrees, 0):,.0f} degrees of freedom"
+            if self.degrees_by_term is not None:
+                how += " within the blocks; df is each test's own, by Satterthwaite's rule"
             sigma = problem.dispersion**0.5
             notes.append(f"the response's standard deviation is taken as {sigma:.4g}, {how}")
         elif problem.dispersion != 1:
@@ -167,8 +186,11 @@ def power(
     ):
         raise InputError("the design has weights, so say how many runs it is to have (runs=)")
     total = float(shares.counts.sum() if runs is None else whole_number(runs, "runs", 1))
-    shares = shares.distinct()
-    scaled = Design.from_counts(shares.points, total * shares.weights, **shares.labels)
+    if problem.blocks is None:
+        shares = shares.distinct()
+        scaled = Design.from_counts(shares.points, total * shares.weights, **shares.labels)
+    else:
+        scaled = _in_whole_blocks(shares, total, repeats)
     precision = Precision(problem, scaled, alpha, known_variance)
 
     terms = [of_term(problem, j) for j in range(problem.parameters)]
@@ -192,20 +214,34 @@ def power(
     if isinstance(source, Estimand) and not source.joint:
         for name, (guess, error) in quantity_errors(problem, source, scaled).items():
             quantities[name] = guess, error, precision.width(error)
+    degrees = None
+    if problem.blocks is not None and precision.degrees is not None:
+        degrees = ByTerm(problem.basis, np.array([*map(precision.degrees_of, terms)]))
     return Power(
         problem=problem,
         runs=total,
         alpha=alpha,
         by_term=powers(precision),
         standard_errors=ByTerm(problem.basis, precision.errors),
-        widths=ByTerm(problem.basis, precision.width(precision.errors)),
+        widths=ByTerm(problem.basis, np.array([*map(precision.width, precision.errors, terms)])),
         simulated=simulated,
         failed=failed,
         repeats=repeats,
         degrees=precision.degrees,
         by_category={name: precision.power(test) for name, test in categories.items()},
         quantities=quantities,
+        degrees_by_term=degrees,
     )
+
+
+def _in_whole_blocks(design: Design, total: float, repeats: int) -> Design:
+    if repeats:
+        raise InputError("simulated power is not offered for runs in blocks")
+    if not design.equally_weighted or round(total) % len(design):
+        raise InputError(
+            "power in blocks needs whole runs, or a multiple of them: use exact_design"
+        )
+    return repeated(design, round(total) // len(design))
 
 
 def _several(test: Hypothesis) -> bool:

@@ -9,12 +9,14 @@ from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
 from . import scoring
 from .fitting import covariance, fit_each
+from .strata import Strata
 
 SINGULAR_FITS = (
     "the design is singular, so no simulated fit could succeed; for a quantity, take the design of "
     "its run_sheet"
 )
 _BATCH_RESPONSES = 20_000  # drawn and fitted at once
+_BATCH_IN_BLOCKS = 2000  # experiments
 _STEPS = 100  # of a fit by equations, which starts from the truth
 
 
@@ -37,6 +39,12 @@ def fitted_batches(
     truth: Problem, design: Design, repeats: int, rng: np.random.Generator
 ) -> Iterator[Array]:
     """The estimates of β, a row for each experiment, with NaN where there is none."""
+    if truth.blocks is not None:
+        strata, size = Strata(truth, design), _BATCH_IN_BLOCKS
+        yield from (
+            strata.estimates(min(size, repeats - done), rng) for done in range(0, repeats, size)
+        )
+        return
     points, counts = settings_of(design)
     size = max(1, _BATCH_RESPONSES // len(points))
     for done in range(0, repeats, size):

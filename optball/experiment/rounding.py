@@ -1,6 +1,7 @@
 """Rounding runs to what the bench can set, without leaving the region."""
 
 import itertools
+import warnings
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
@@ -14,6 +15,9 @@ from ..criteria import Criterion
 from ..engines.choice import engine_for
 from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
+from ..regions.listed import ListedRuns
+from ..regions.simplex import Simplex
+from . import mixtures
 
 Sensitivity = Callable[
     [Array], Array
@@ -37,6 +41,18 @@ def checked_resolution(resolution: ArrayLike, k: int) -> Array:
     return frozen(np.where(steps < 1e-100, 0, steps) * np.ones(k))
 
 
+def steps_for(problem: Problem, resolution: ArrayLike) -> Array | None:
+    """The step of each factor, with 0 for one that has levels; None if nothing is to be rounded."""
+    region = problem.region
+    if isinstance(region, ListedRuns) or len(problem.levels) == problem.k:
+        warnings.warn("not used, as every run is on a level or a list: resolution", stacklevel=3)
+        return None
+    steps = checked_resolution(resolution, problem.k)
+    if isinstance(region, Simplex):
+        mixtures.require_step(region, steps)
+    return frozen(np.where(np.isin(problem.names, list(problem.levels)), 0, steps))
+
+
 def rounded_runs(
     steps: Array | None,
     problem: Problem,
@@ -55,10 +71,38 @@ def rounded_runs(
     if steps is None:
         return runs
     engine = engine_for(problem, criterion)
+    if isinstance(problem.region, Simplex):
+        points = _tidy(mixtures.nearest(problem.region, runs.points, steps[0]), steps)
+        transfers = partial(_transfers, problem.region, steps, roaming)
+        return problem.design(engine.on_lattice(runs, points, others, transfers))
+    if problem.blocks is not None:
+        return problem.design(_within_blocks(problem, runs, steps), blocks=runs.blocks)
     sensitivity = engine.sensitivity(runs if others is None else others.followed_by(runs))
     points = _near_points(problem, runs.points, steps, sensitivity)
     neighbours = partial(_neighbours, problem, steps, roaming)
     return problem.design(engine.on_lattice(runs, points, others, neighbours))
+
+
+def _transfers(region: Simplex, steps: Array, roaming: bool, here: Array, ideal: Array) -> Array:
+    """The mixtures to which a run may move from `here`, by a step from one component to another."""
+    k = region.k
+    points = _tidy(mixtures.transfers(region, here[:k], steps[0]), steps)
+    if not roaming:
+        points = points[(np.abs(points - ideal[:k]) <= steps * (1 - 1e-6)).all(axis=1)]
+    return np.hstack([points, np.tile(here[k:], (len(points), 1))])
+
+
+def _within_blocks(problem: Problem, runs: Design, steps: Array) -> Array:
+    """The hard factors are rounded first, once for each block, and then the others."""
+    assert problem.blocks is not None and runs.blocks is not None
+    hard = problem.blocks.hard_columns(problem.basis.factors)[: problem.k]
+    points = _near_points(problem, runs.points, steps, None)
+    if hard.any():
+        leaders = np.unique(runs.blocks, return_index=True)[1][runs.blocks]
+        held = runs.points.copy()
+        held[:, np.flatnonzero(hard)] = points[leaders][:, np.flatnonzero(hard)]
+        points = _near_points(problem, held, np.where(hard, 0, steps), None)
+    return points
 
 
 def _near_points(
@@ -142,4 +186,6 @@ def _trials(problem: Problem, points: Array, steps: Array) -> Array:
     offsets = np.reshape(list(itertools.product(range(1 - reach, reach + 1), repeat=k)), (-1, 1, k))
     around = np.where(steps > 0, (np.floor(points / unit) + offsets) * unit, points)
     drawn_in = center + _SHRINK[:, None, None] * (points - center)
+    if problem.levels or problem.blocks:  # a factor without a step must then stay where it is
+        drawn_in = np.where(steps > 0, drawn_in, points)
     return np.vstack([around, np.where(steps > 0, np.round(drawn_in / unit) * unit, drawn_in)])

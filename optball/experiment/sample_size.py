@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -16,6 +17,7 @@ from ..checker.covariance import is_regular
 from ..criteria import Criterion, CriterionLike
 from ..engines.choice import engine_for
 from ..engines.gate import criterion_for
+from ..problem.blocks import Blocks
 from ..problem.design import Design
 from ..problem.factors import as_names
 from ..problem.functions_of_beta import Quantity
@@ -25,6 +27,7 @@ from ..solve.exact import exact_design
 from . import failures, hypotheses
 from .hypotheses import Hypothesis, Precision, Replicas
 from .planning import run_sheet
+from .strata import repeated
 
 _FEWER = 3  # numbers of runs in a row that must fail, before fewer are no longer tried
 _TYPICAL_RUNS = 50  # for each parameter, in the first sheet that is tried for a quantity
@@ -49,7 +52,7 @@ class _Goal:
         if self.width is None:
             return all(precision.power(test) >= self.power for test in self.tests)
         variances = [precision.covariance(test).diagonal().max() for test in self.tests]
-        return bool(precision.width(np.sqrt(max(variances))) <= self.width)
+        return bool(max(map(precision.width, np.sqrt(variances), self.tests)) <= self.width)
 
     def met_by(self, design: Design, repeats: int, *, doubt: bool) -> bool:
         """In simulation. With the benefit of the `doubt`, two standard errors short will do."""
@@ -116,6 +119,8 @@ def runs_needed(
             return exact.design
         return run_sheet(problem, exact, resolution=resolution, reserve=reserve).design
 
+    if problem.blocks is not None:
+        return _in_whole_blocks(goal, problem.blocks, sheet)
     runs = _asymptotic_runs(goal, criterion, sheet)
     if not repeats or not failures.can_fail(problem) or not is_regular(problem, sheet(runs)):
         return runs
@@ -197,6 +202,22 @@ def _asymptotic_runs(goal: _Goal, criterion: Criterion, sheet: Callable[[int], D
     while fewer >= max(runs - _FEWER, fewest):
         runs, fewer = fewer if goal.promised_by(sheet(fewer)) else runs, fewer - 1
     return runs
+
+
+def _in_whole_blocks(goal: _Goal, blocks: Blocks, sheet: Callable[[int], Design]) -> int:
+    def enough(count: int) -> bool:
+        return goal.promised_by(sheet(count * blocks.size))
+
+    fewest = blocks.fewest_runs(goal.problem.term_coding.terms) // blocks.size
+    # Repeats of a small design cost no search, and say about where the answer lies.
+    small = sheet(2 * fewest * blocks.size)
+    times = _least(lambda n: goal.promised_by(repeated(small, n)), 0, growth=1.5, closeness=0)
+    too_few, count = fewest - 1, 2 * fewest * times
+    while not enough(count):
+        too_few, count = count, count + fewest
+    if (fewer := count - 2 * fewest) > too_few:
+        too_few, count = (too_few, fewer) if enough(fewer) else (fewer, count)
+    return blocks.size * (too_few + 1 + bisect_left(range(too_few + 1, count), True, key=enough))
 
 
 def _least(enough: Callable[[int], bool], too_few: int, growth: float, closeness: float) -> int:

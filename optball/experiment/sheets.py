@@ -21,6 +21,7 @@ from ..files.spreadsheets import write_table
 from ..problem.design import Design, distinct_in_print, spare_name
 from ..problem.problem import Problem
 from ..problem.quantities import EffectiveDose, Estimand
+from ..regions.listed import ListedRuns
 from . import failures
 from .failures import OFTEN, Chance
 from .rounding import decimals_of
@@ -87,7 +88,10 @@ class RunSheet(Printable):
 
     @property
     def _regular(self) -> bool:
-        return self._information is not None or bool(np.isfinite(self.standard_errors).all())
+        if self._information is not None:
+            return True
+        absorbed = int(self.problem.blocks is not None and self.problem.blocks.are_fixed)
+        return bool(np.isfinite(self.standard_errors[absorbed:]).all())
 
     @property
     def failure_chance(self) -> float | None:
@@ -109,7 +113,9 @@ class RunSheet(Printable):
         if self.reserve is None and engine.knows_the_optimum:
             best = engine.optimum().design
             shares = best if is_regular(self.problem, best) else shares
-        return failures.runs_to_fit(self.problem, shares, self._made)
+        runs, region = failures.runs_to_fit(self.problem, shares, self._made), self.problem.region
+        is_capped = isinstance(region, ListedRuns) and region.at_most is not None
+        return None if is_capped else runs
 
     @cached_property
     def warning(self) -> str | None:
@@ -128,6 +134,8 @@ class RunSheet(Printable):
         risk = f"cannot be fitted {min(chance, 0.99):.0%} of the time"
         if self._chance == (1, 0):
             risk = "can never be fitted"
+        if getattr(self.problem.region, "at_most", None):
+            return f"{total:,} runs {risk}; ask for more"
         if self.runs_to_fit is None:
             return f"{total:,} runs {risk}, and no number up to a million was found to do"
         enough = f"{self.runs_to_fit:,}" + ("" if self._made is None else " further runs")
@@ -154,7 +162,7 @@ class RunSheet(Printable):
 
     @cached_property
     def _chance(self) -> Chance | None:
-        if not failures.can_fail(self.problem):
+        if not failures.can_fail(self.problem) or self.problem.blocks is not None:
             return None
         if not self._regular:
             return Chance(1.0, 0)
@@ -173,10 +181,26 @@ class RunSheet(Printable):
         """The columns of the saved sheet, by name."""
         names = self.problem.columns
         columns: dict[str, Any] = {spare_name("run", names): np.arange(1, len(self.design) + 1)}
-        columns |= self.design.columns()
+        columns |= self.design.block_column() | self.design.columns()
         if self.expected is not None:
             columns[spare_name("expected_response", names)] = self.expected
+        for name, values in self._of_the_list().items():
+            columns[spare_name(name, tuple(columns))] = values
         return columns
+
+    def _of_the_list(self) -> dict[str, Any]:
+        """For a list of candidates, each run's row there, and that row's other columns."""
+        region = self.problem.region
+        if not isinstance(region, ListedRuns):
+            return {}
+        # The runs already made have taken their rows, of those that are equal.
+        before = np.empty((0, self.design.points.shape[1]))
+        if self._made is not None and region.at_most is not None:
+            before = self._made.points.repeat(self._made.counts.round().astype(int), axis=0)
+        rows = region.assigned(np.vstack([before, self.design.points]))[len(before) :]
+        others = region.other_columns(rows)
+        numbers = np.array([region.numbers[row] for row in rows])
+        return {spare_name("row", (*self.problem.columns, *others)): numbers, **others}
 
     def to_frame(self) -> Any:
         """The sheet as a pandas table."""
@@ -188,6 +212,8 @@ class RunSheet(Printable):
         """The sheet and what to expect of it, as plain values."""
         return {
             "points": self.design.points.tolist(),
+            **({} if self.design.blocks is None else {"blocks": self.design.blocks.tolist()}),
+            **({"rows": rows[0].tolist()} if (rows := [*self._of_the_list().values()]) else {}),
             "expected_response": None if self.expected is None else self.expected.tolist(),
             "efficiency": self.efficiency,
             "resolution": None if self.resolution is None else self.resolution.tolist(),
@@ -238,10 +264,12 @@ class RunSheet(Printable):
             columns.append(("expected response", self.expected, decimals_for(top, 4)))
         title, label = f"Run sheet: {len(self.design):,} runs", "run"
         first, place = distinct_in_print(self.design.points, decimals)
+        places = self.design.block_column() | dict([*self._of_the_list().items()][:1])
+        columns = [*((name, values, 0) for name, values in places.items()), *columns]
         if self.seed is not None:
             title += f", in random order (seed {self.seed})"
-        elif len(first) < len(place):
-            columns = [(name, values[first], places) for name, values, places in columns]
+        elif len(first) < len(place) and not places:
+            columns = [(name, values[first], digits) for name, values, digits in columns]
             columns.append(("runs", np.bincount(place), 0))
             title, label = f"{title} at {len(first):,} settings", "setting"
         whole = whole or max(len(columns[0][1]), self.problem.k) <= _WHOLE_ROWS
@@ -264,6 +292,8 @@ class RunSheet(Printable):
             title += f", for a response of standard deviation {self.problem.dispersion**0.5:.4g}"
         elif self.problem.dispersion != 1:
             title += f", at a dispersion of {self.problem.dispersion:.3g}"
+        if not self.problem.has_guess:
+            return Table(title, ["term", "std. error"], [[name, error] for name, _, error in rows])
         return Table(title, ["term", "guess", "std. error"], rows)
 
     def outlook_table(self, more: Sequence[Sequence[str]] = ()) -> Table:
@@ -281,7 +311,8 @@ class RunSheet(Printable):
             ):  # else the warning says what there is to say
                 facts.append(["no estimate", self._chance.describe()])
         elif failures.can_fail(self.problem):
-            facts.append(["no estimate", "the chance is not computed for a sheet of this size"])
+            which = "a sheet of this size" if self.problem.blocks is None else "runs in blocks"
+            facts.append(["no estimate", f"the chance is not computed for {which}"])
         if self.warning is not None:
             facts.append(["warning", self.warning])
         return Table("", None, facts)

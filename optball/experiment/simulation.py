@@ -20,6 +20,7 @@ from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points, efficiency
 from .fitting import require_fittable
 from .replicas import SINGULAR_FITS, fitted_batches
+from .strata import repeated
 from .textbook import rivals
 
 
@@ -129,6 +130,8 @@ def simulate(
         raise InputError("a simulation needs whole runs: take them from exact_design")
     if not is_regular(problem, own):
         raise InputError(SINGULAR_FITS)
+    if problem.blocks is not None and problem.model.response != "normal":
+        raise InputError("runs in blocks are simulated for the linear model only")
     truth = problem.local if true_beta is None else problem.with_beta(true_beta)
     runs = len(own) * whole_number(replicates, "replicates", 1)
     repeats, seed = whole_number(repeats, "repeats", 2), whole_number(seed, "the seed", 0)
@@ -144,6 +147,8 @@ def simulate(
             notes.append(f"the {name} design {why}, and is left out")
     if problem.uncertain and true_beta is None:
         notes.append("the responses are drawn under the mean beta")
+    if problem.blocks is not None and not problem.blocks.are_fixed:
+        notes.append("each fit estimates the variance ratio by REML, where the runs allow that")
     if not problem.is_glm:
         notes.append("each fit starts from the true beta")
     if problem.dispersion != 1 and problem.model.response != "normal":
@@ -164,14 +169,20 @@ def _trial(
     rng: np.random.Generator,
     ticker: Ticker,
 ) -> Trial:
-    counts = runs // len(design) + (rng.permutation(len(design)) < runs % len(design))
-    made, batches = Design.from_counts(design.points, counts, **design.labels), []
+    if truth.blocks is None:
+        counts = runs // len(design) + (rng.permutation(len(design)) < runs % len(design))
+        made = Design.from_counts(design.points, counts, **design.labels)
+    else:
+        made = repeated(design, runs // len(design))
+    batches = []
     for batch in fitted_batches(truth, made, repeats, rng):
         batches.append(batch)
         ticker.tick(f"{sum(map(len, batches)):,} of {repeats:,} experiments")
     estimates = np.vstack(batches)
     failed = np.isnan(estimates).any(axis=1)
     asymptotic = frozen(total_covariance(truth, made))
+    # Where a row may be run only so often, replicates are further experiments on the same rows.
+    judged = design if getattr(truth.region, "at_most", None) else made
     return Trial(
-        frozen(estimates[~failed]), float(failed.mean()), asymptotic, efficiency(truth, made)
+        frozen(estimates[~failed]), float(failed.mean()), asymptotic, efficiency(truth, judged)
     )

@@ -15,6 +15,9 @@ from .._support.errors import InputError
 from .._support.inputs import Array, whole_number
 from ..problem.design import Design
 from ..problem.problem import Problem
+from ..regions.grid import Grid
+from ..regions.listed import ListedRuns
+from ..regions.simplex import Simplex
 
 _MOST_POINTS = 100_000
 _FEWEST_EVEN = 5
@@ -54,6 +57,8 @@ def evenly_spaced(problem: Problem, count: int) -> Design:
 
 def _placed(problem: Problem, directions: Array, center_runs: int = 0) -> Design:
     """Unit vectors, taken out to the boundary, and runs at the centre."""
+    if isinstance(problem.region, Grid | ListedRuns | Simplex):
+        raise InputError("textbook designs are not offered on levels, lists or mixtures")
     center = np.zeros((whole_number(center_runs, "center_runs", 0), problem.k))
     if problem.plain:
         return problem.design(problem.ellipsoid.decode(np.vstack([directions, center])))
@@ -66,7 +71,9 @@ def _placed(problem: Problem, directions: Array, center_runs: int = 0) -> Design
 
 
 def rivals(problem: Problem) -> dict[str, Design]:
-    """Those that exist, by name; none where they would be too large."""
+    """Those that exist, by name; none where they would be too large, or are not allowed."""
+    if problem.blocks or not problem.k or isinstance(problem.region, Grid | ListedRuns | Simplex):
+        return {}
     groups = 1 if problem.plain else problem.coding.groups
     if problem.k > limits.FACTORS_FOR_CUBES or groups * 2**problem.k > _MOST_POINTS:
         return {}

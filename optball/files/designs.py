@@ -10,19 +10,20 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask, instance
 from .._support.storage import PathLike, read_bytes
-from ..problem.design import Design
+from ..problem.design import Design, spare_name
 from ..problem.factors import default_names
 from ..problem.problem import Problem
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
-from .labels import category_column
+from .labels import as_label, category_column
 from .names import matches
 from .numbers import last_digit
 from .remarks import drop_remarks
 from .results import stored_result
-from .tables import DataTable, Format, listed, read_table
+from .tables import DataTable, Format, is_missing, listed, read_table
 from .weights import COUNTS, WEIGHTS, find_weights, read_weights
 
+_BLOCK_NAMES = ("blocks", "whole plot", "wholeplot", "plot")
 _MOST_ROUNDING = 0.05  # of the radius; "1, 1" is not a rounded point of the unit disc
 
 
@@ -92,7 +93,7 @@ def design_from_frame(problem: Problem, frame: Any, *, inside: bool = True) -> D
 
 def _room(problem: Problem) -> int:
     """The most points that a design may have."""
-    return min(limits.RUNS, limits.COORDINATES // problem.k)
+    return min(limits.RUNS, limits.COORDINATES // len(problem.columns))
 
 
 def _stored_table(stored: dict[str, Any], path: PathLike) -> DataTable:
@@ -100,31 +101,36 @@ def _stored_table(stored: dict[str, Any], path: PathLike) -> DataTable:
     part = stored.get("design", stored)
     if not isinstance(part, dict) or "points" not in part:
         raise InputError(f"{path} holds no design with points")
-    labels = {key: part.get(key) for key in ("names", "categories")}
+    labels = {key: part.get(key) for key in ("names", "categories", "blocks")}
     design = Design(part["points"], part.get("weights"), **labels)
     label = next(name for name in (*WEIGHTS, *COUNTS) if not matches(name, design.names))
-    table = DataTable.from_frame({**design.columns(), label: design.weights})
+    table = DataTable.from_frame(
+        {**design.block_column(), **design.columns(), label: design.weights}
+    )
     table.source = str(path)
     return table
 
 
 def _design(problem: Problem, table: DataTable, weights: str | None, inside: bool) -> Design:
     both_named = table.named and problem.names != default_names(problem.k)
-    unnamed = not both_named and not any(map(table.has, problem.names))
+    unnamed = problem.k > 0 and not both_named and not any(map(table.has, problem.names))
     columns = [] if unnamed else [table.require(name) for name in problem.names]
     groups = [table.require(name) for name in problem.categories]
+    block = _block_column(problem, table)
     weight = find_weights(table, weights)
     if unnamed:
         columns = _in_order(problem, table)
     drop_remarks(table, columns, dict(zip(groups, problem.categories.values(), strict=True)))
-    points = np.column_stack([table.values(j) for j in columns])
+    points = np.column_stack([np.empty((len(table.rows), 0)), *map(table.values, columns)])
     points = _unrounded(problem, table, columns, points, strict=inside)
     levels = (
         category_column(table, j, *one)
         for j, one in zip(groups, problem.categories.items(), strict=True)
     )
     points = np.column_stack([points, *levels])
-    if weight is None:
+    if block is not None:
+        design = _in_blocks(problem, table, points, block, weight, named=weights is not None)
+    elif weight is None:
         design = problem.design(points)
     else:
         values, counts = read_weights(problem, table, weight, points, named=weights is not None)
@@ -135,6 +141,39 @@ def _design(problem: Problem, table: DataTable, weights: str | None, inside: boo
             design = problem.design(points, values)
     table.note_unused()
     return design.with_notes(table.notes)
+
+
+def _block_column(problem: Problem, table: DataTable) -> int | None:
+    """The order of a table's rows says nothing of its blocks, so a column must."""
+    if problem.blocks is None:
+        return None
+    names = (spare_name("block", problem.columns), *_BLOCK_NAMES)
+    free = [name for name in names if not matches(name, problem.columns)]
+    if (name := next(filter(table.has, free), None)) is None:
+        raise InputError(f"{table.source} needs a column {names[0]!r} with each run's block")
+    return table.require(name)
+
+
+def _in_blocks(
+    problem: Problem,
+    table: DataTable,
+    points: Array,
+    block: int,
+    weight: int | None,
+    *,
+    named: bool,
+) -> Design:
+    cells = table.cells(block)
+    if missing := [i for i, cell in enumerate(cells) if is_missing(cell)]:
+        raise table.error(table.rows[missing[0]][0], "this run has no block; fill in every row")
+    labels = np.array([as_label(cell).casefold() for cell in cells])
+    if weight is None:
+        return problem.design(points, blocks=labels)
+    values, are_counts = read_weights(problem, table, weight, points, named=named)
+    if not are_counts or values.sum() > _room(problem) or (values != values.round()).any():
+        return problem.design(points, values, labels)
+    counts = values.astype(int)
+    return problem.design(points.repeat(counts, axis=0), blocks=labels.repeat(counts))
 
 
 def _in_order(problem: Problem, table: DataTable) -> list[int]:

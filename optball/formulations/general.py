@@ -35,8 +35,8 @@ def pyomo_model(coded: CodedProblem, start: Support, *, free_weights: bool, nati
         objective, start, free_weights=free_weights, native=native, shift=coded.shift
     )
     x = [
-        coded.coding.unit_formulas([model.u[i, j] for j in model.factors], pyo.exp)
+        coded.coding.factor_formulas([model.u[i, j] for j in model.factors], pyo.exp)
         for i in model.points
     ]
-    model.x = pyo.Expression(model.points, model.factors, rule=lambda _, i, j: x[i][j])
+    model.x = pyo.Expression(model.points, range(len(x[0])), rule=lambda _, i, j: x[i][j])
     return model

@@ -19,7 +19,7 @@ from ..models import Categorical
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_design, as_points
-from . import fields, orbit_pictures
+from . import fields, layouts, mixtures, orbit_pictures
 from .style import BLUE, GREY, ORANGE, POSITION, RED, Axes, axes, label, legend, response, title_of
 
 
@@ -52,7 +52,8 @@ def design(
     """The points in the region, for up to three factors. For more this is `profile`.
 
     The paper's problem shows its optimal orbits. Any other shows its expected response, which for
-    two factors takes a panel for each combination of levels.
+    two factors takes a panel for each combination of levels. A mixture of three components gets a
+    ternary plot, and runs in blocks a chart of their settings.
 
     Args:
         subject: A result, or a problem.
@@ -71,6 +72,13 @@ def design(
     """
     problem, given = unpack(subject, design)
     criterion = criterion_of(subject)
+    if problem.blocks is not None:
+        return layouts.settings_by_block(axes(ax), problem, as_points(problem, given))
+    if not problem.k:
+        return layouts.weights_of_levels(axes(ax), problem, as_points(problem, given))
+    if mixtures.is_ternary(problem) and (problem.is_glm or problem.equations):
+        shown = as_points(problem, given)
+        return mixtures.ternary(axes(ax), problem, shown, *fields.response_field(problem))
     model, in_space = problem.model, problem.k == 3 and not problem.categories
     if not problem.is_glm and not (problem.equations and (fields.can_draw(problem) or in_space)):
         return sensitivity(subject, design, ax=ax)  # as there is no response to draw
@@ -80,6 +88,8 @@ def design(
     if problem.k <= 2 and not papers and fields.can_draw(problem):
         return fields.over(ax, problem, as_points(problem, given), *fields.response_field(problem))
     if problem.k not in (2, 3) or problem.categories:
+        if not problem.has_guess:  # and so no predictor to draw against
+            return layouts.settings_by_block(axes(ax), problem, as_points(problem, given))
         return profile(problem, given, ax=ax)
     if ax is not None and (ax.name == "3d") != (problem.k == 3):
         raise InputError("ax needs projection='3d' for three factors, and none for two")
@@ -196,6 +206,8 @@ def sensitivity(
 def _general_sensitivity(
     ax: Axes | None, problem: Problem, design: Design, criterion: Criterion
 ) -> Any:
+    if problem.blocks is not None:
+        raise InputError("in blocks the sensitivity is that of whole blocks, and is not drawn")
     function, name = (
         engine_for(problem, criterion).sensitivity(design),
         f"{criterion.name}-sensitivity",
@@ -206,6 +218,9 @@ def _general_sensitivity(
     def field(coded: Array) -> Array:
         return problem.parameters * function(coded)
 
+    if mixtures.is_ternary(problem):
+        scale = f"{name} (at most {problem.parameters} for an optimum)"
+        return mixtures.ternary(axes(ax), problem, design, field, scale)
     if fields.can_draw(problem):
         return fields.over(ax, problem, design, field, name, problem.parameters)
     return fields.by_predictor(axes(ax), problem, design, field, name, problem.parameters)

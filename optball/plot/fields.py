@@ -32,6 +32,14 @@ Field = Callable[[Array], Array]  # of coded points
 
 COLORS = (BLUE, RED, GREEN, PURPLE, GREY)
 MOST_GROUPS = 6
+_MOST_MARKED = 5000
+_ALLOWED: dict[str, Any] = {
+    "marker": ".",
+    "linestyle": "",
+    "color": "#555555",
+    "markersize": 3,
+    "label": "allowed",
+}
 
 
 def group_names(problem: Problem) -> list[str]:
@@ -42,7 +50,7 @@ def group_names(problem: Problem) -> list[str]:
 
 def response_field(problem: Problem) -> tuple[Field, str]:
     def field(coded: Array) -> Array:
-        return response_at(problem, problem.coding.decode(coded))
+        return response_at(problem, problem.continuous.coding.decode(coded))
 
     return field, response_name(problem)
 
@@ -57,7 +65,8 @@ def line_of(problem: Problem, group: int, count: int, also: Array | tuple[()] = 
 
 def outcomes(ax: Axes, problem: Problem, design: Design, labels: tuple[str, ...]) -> Axes:
     """One factor and several outcomes: the chance of each, over the design's weights."""
-    line, design = problem.coding.decode(line_of(problem, 0, 801)), design.distinct()
+    problem, design = problem.continuous, design.distinct()
+    line = problem.coding.decode(line_of(problem, 0, 801))
     chances = np.asarray(problem.expected(line)).T
     for j, (chance, name) in enumerate(zip(chances, labels, strict=True)):
         style = ("-", "--", ":", "-.")[j // len(COLORS)]
@@ -72,7 +81,7 @@ def outcomes(ax: Axes, problem: Problem, design: Design, labels: tuple[str, ...]
 
 def can_draw(problem: Problem) -> bool:
     """Whether `over` can."""
-    return problem.k <= 2 and problem.coding.groups <= MOST_GROUPS
+    return 0 < problem.k <= 2 and problem.coding.groups <= MOST_GROUPS
 
 
 def over(
@@ -85,7 +94,7 @@ def over(
 ) -> Any:
     """Curves for one factor. For two, contours, with a panel for each group."""
     design = design.distinct()
-    if problem.k == 1:
+    if problem.coding.k == 1:  # as for a mixture of two
         return _curves(axes(ax), problem, design, field, name, bound)
     groups = group_names(problem)
     if len(groups) == 1:
@@ -106,10 +115,12 @@ def over(
 def _curves(
     ax: Axes, problem: Problem, design: Design, field: Field, name: str, bound: float | None
 ) -> Axes:
-    coding, coded = problem.coding, problem.coding.encode(design.points)
+    coding, coded = problem.continuous.coding, problem.coding.encode(design.points)
     for group, (title, color) in enumerate(zip(group_names(problem), itertools.cycle(COLORS))):
-        line = line_of(problem, group, 801, coded[:, 0])
+        line = line_of(problem.continuous, group, 801, coded[:, 0])
         ax.plot(coding.decode(line)[:, 0], field(line), color=color, label=title or name)
+    if (allowed := _allowed(problem)) is not None:
+        ax.plot(coding.decode(allowed)[:, 0], field(allowed), **_ALLOWED)
     if bound is not None:
         ax.axhline(bound, color="black", linestyle="--", linewidth=1, label=_bound_label(bound))
     ax.scatter(design.points[:, 0], field(coded), s=areas(design.weights), label=AREAS, **POINTS)
@@ -117,6 +128,12 @@ def _curves(
     label(ax, title_of(problem), problem.names[0], name)
     legend(ax)
     return ax
+
+
+def _allowed(problem: Problem) -> Array | None:
+    """Coded. The curves and contours fill the gaps between them, where no bound has to hold."""
+    finite = problem.coding.finite
+    return finite.take(finite.numbers()) if finite and finite.size <= _MOST_MARKED else None
 
 
 def _bound_label(bound: float) -> str:
@@ -133,19 +150,23 @@ def _contours(
 ) -> None:
     from matplotlib.ticker import MaxNLocator
 
+    allowed, problem = _allowed(problem), problem.continuous
     coding, meshes = problem.coding, [mesh_of(problem, group) for group in range(len(panels))]
     values = [field(mesh.reshape(-1, 3)).reshape(mesh.shape[:2]) for mesh in meshes]
     levels = MaxNLocator(12).tick_values(np.min(values), np.max(values))
+    shaded = problem.has_guess or bound is not None
     groups, sizes = coding.encode(design.points)[:, -1], areas(design.weights)
     for group, (ax, title) in enumerate(zip(panels, group_names(problem), strict=True)):
         x, y = coding.decode(meshes[group])[..., :2].transpose(2, 0, 1)
-        filled = ax.contourf(
-            x, y, values[group], levels, cmap="Blues" if bound is None else "Purples"
-        )
+        if shaded:
+            colors = "Blues" if bound is None else "Purples"
+            filled = ax.contourf(x, y, values[group], levels, cmap=colors)
         ax.plot(x[-1], y[-1], color=GREY)
         if bound is not None and values[group].max() > bound * (1 + 1e-4):
             ax.contour(x, y, values[group], [bound], colors=RED, linestyles="--")
             ax.plot([], [], color=RED, linestyle="--", label=_bound_label(bound))
+        if allowed is not None:
+            ax.plot(*coding.decode(allowed[allowed[:, -1] == group])[:, :2].T, **_ALLOWED)
         own = groups == group
         ax.scatter(*design.points[own, :2].T, s=sizes[own], label=AREAS, **POINTS)
         _log_axes(ax, problem)
@@ -154,7 +175,8 @@ def _contours(
         ax.set_box_aspect(1)
         label(ax, title or title_of(problem), *problem.names[: 1 if group else 2])
     scale = name if bound is None else f"{name} (at most {bound:g} for an optimum)"
-    panels[0].figure.colorbar(filled, ax=panels, label=scale, shrink=0.8)
+    if shaded:
+        panels[0].figure.colorbar(filled, ax=panels, label=scale, shrink=0.8)
     legend(panels[0])
 
 
@@ -188,6 +210,8 @@ def in_space(ax: Axes, problem: Problem, design: Design) -> Axes:
     for line in outline(problem):
         ax.plot(*line.T, color=GREY, linewidth=0.5, alpha=0.6)
     values, name = response_at(problem, design.points), response_name(problem)
+    if not problem.has_guess:
+        values, name = design.points[:, 2], problem.names[2]
     look = {"cmap": "Blues", "edgecolors": "black", "depthshade": False}
     dots = ax.scatter(*design.points[:, :3].T, c=values, s=areas(design.weights), **look)
     floor = problem.region.whole.bounds[0][2]
@@ -205,6 +229,7 @@ def outline(problem: Problem) -> list[Array]:
 
     Factors after the first three stay at the centre.
     """
+    problem = problem.continuous
     whole, angles = problem.region.whole, np.linspace(0, 2 * np.pi, 121)
     around = np.column_stack([np.cos(angles), np.sin(angles)])
     lines = []
@@ -226,9 +251,10 @@ def by_predictor(
     """
     coding, design = problem.coding, design.distinct()
     sample, own = coding.sample(4000, np.random.default_rng(0)), coding.encode(design.points)
-    across = "predictor" if problem.is_glm else problem.names[0]
+    has_predictor = problem.is_glm and problem.has_guess
+    across = "predictor" if has_predictor else problem.columns[0]
     places = [coding.decode(points) for points in (sample, own)]
-    z = [problem.predictor(x) if problem.is_glm else x[:, 0] for x in places]
+    z = [problem.predictor(x) if has_predictor else x[:, 0] for x in places]
     look = {"color": BLUE, "markersize": 2, "alpha": 0.4, "label": "a sample of the region"}
     ax.plot(z[0], field(sample), ".", **look)
     ax.axhline(bound, color=RED, linestyle="--", label=_bound_label(bound))

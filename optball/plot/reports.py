@@ -8,6 +8,7 @@ from .._support.display import Printable, Table, as_html, rounded_down
 from .._support.errors import InputError
 from .._support.storage import PathLike, require_writable, write_atomically
 from .._version import __version__
+from ..engines.choice import engine_for
 from ..engines.result import Result
 from ..experiment.planning import run_sheet
 from ..experiment.sheets import RunSheet
@@ -78,12 +79,14 @@ def report(
 def _page(result: Result, sheet: RunSheet, pilot: Printable | None) -> str:
     problem, title = result.problem, f"A design of {len(sheet.design):,} runs"
     config = {"displaylogo": False, "responsive": True}
-    view = interactive(result, sheet.design).to_html(
-        full_html=False, include_plotlyjs=True, config=config, div_id="view"
-    )
     hint = "Point at a dot for its settings." + (" Drag to turn." if problem.k > 1 else "")
     if result.exact_certificate is not None and problem.k > 1:
         hint += " The orbits are where an ideal design has its runs."
+    view = ""
+    if problem.k:
+        figure = interactive(result, sheet.design)
+        plot = figure.to_html(full_html=False, include_plotlyjs=True, config=config, div_id="view")
+        view = f'<div class="screen"><h2>Where the runs lie</h2><p>{hint}</p>{plot}</div>'
     warning = sheet.warning and f'<p class="warning">Warning: {html.escape(sheet.warning)}.</p>'
     how = [["method", sheet.method(result)]]
     how += [["note", note] for note in result.notes]
@@ -96,7 +99,7 @@ def _page(result: Result, sheet: RunSheet, pilot: Printable | None) -> str:
 <link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style></head>
 <body><h1>{title}</h1>{warning or ""}
 {_section("What to run", [sheet.runs_table(whole=True)])}
-<div class="screen"><h2>Where the runs lie</h2><p>{hint}</p>{view}</div>
+{view}
 {_section("What to expect", expected, _expectations(sheet))}
 {_section("How good the design is", [], _verdicts(result, sheet))}
 {_section("What was assumed", assumed)}
@@ -121,7 +124,11 @@ def _expectations(sheet: RunSheet) -> list[str]:
 
 def _verdicts(result: Result, sheet: RunSheet) -> list[str]:
     """The certificates in words, and what they do not promise."""
-    best, criterion = optimal_design(result.problem, result.criterion), result.criterion
+    criterion = result.criterion
+    if result.problem.blocks is None:
+        best = optimal_design(result.problem, criterion)
+    else:  # the optimum over blocks, or the weaker bound that a note names
+        best = engine_for(result.problem, criterion).optimum()
     runs = round(result.design.counts.sum())
     counted = "" if result.added is None else ", with those already made,"
     paragraphs = [

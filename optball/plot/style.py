@@ -64,7 +64,7 @@ def label(ax: Axes, title: str, *names: str) -> None:
 
 def title_of(problem: Problem) -> str:
     under = " (mean β)" if problem.uncertain else ""
-    if not problem.is_glm:
+    if not (problem.is_glm and problem.has_guess):
         return f"{problem.model.name} model, with {problem.parameters} parameters{under}"
     low, high = (f"{end:.3g}".replace("-", "−") for end in problem.predictor_range)
     return f"{problem.model.name}, k = {problem.k}; the predictor runs from {low} to {high}{under}"

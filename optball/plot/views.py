@@ -18,6 +18,7 @@ from ..engines.gate import reduces
 from ..engines.result import Result
 from ..problem.design import Design, Orbits, distinct_in_print
 from ..problem.problem import Problem
+from ..regions.simplex import Simplex
 from ..solve.exact import exact_design
 from ..solve.judging import DesignLike, as_points
 from ..solve.optimal import optimal_design
@@ -64,6 +65,8 @@ def interactive(
         ['-1', '0', '1']
     """
     graphs, (problem, given) = require_plotly(), unpack(subject, design)
+    if not problem.k:
+        raise InputError("this view needs a numeric factor; plot.design draws categories alone")
     scene = _Scene(problem, criterion_of(subject))
     layout, traces = scene.layout(), scene.region()
     if beta0 is None:
@@ -136,11 +139,19 @@ def _joined(lines: list[Array]) -> Array:
     return np.vstack([np.vstack([line, np.full(line.shape[1], np.nan)]) for line in lines])
 
 
+def _edge_of_mixtures(problem: Problem) -> list[Trace]:
+    """That of three components is a polygon in space. More have none that could be drawn."""
+    if problem.k > 3:
+        return []
+    edge = problem.coding.decode(fields.mesh_of(problem, 0)[-1])[:, :3]
+    return [_trace(edge, name="the region", line={"color": "#888888", "width": 2})]
+
+
 class _Scene:
     """Where things are drawn for one problem."""
 
     def __init__(self, problem: Problem, criterion: Criterion) -> None:
-        self.problem, self.criterion = problem, criterion
+        self.problem, self.criterion = problem.continuous, criterion
         self.papers = reduces(problem, criterion)
         self.canonical = self.papers and problem.k > 3
         self.height = response_name(problem)
@@ -191,6 +202,8 @@ class _Scene:
         if self.problem.k < 3:
             return []
         shown = Problem("linear", np.zeros(4)) if self.canonical else self.problem
+        if isinstance(shown.region, Simplex):
+            return _edge_of_mixtures(shown)
         lines = _joined([line[::2, :3] for line in fields.outline(shown)])
         name = "the region" if shown.k == 3 else "the region, through its centre"
         return [_trace(lines, name=name, line={"color": "#bbbbbb", "width": 1.5})]
@@ -204,7 +217,7 @@ class _Scene:
         problem, coding, traces = self.problem, self.problem.coding, []
         names = fields.group_names(problem)[: fields.MOST_GROUPS]
         for group, (name, color) in enumerate(zip(names, itertools.cycle(fields.COLORS))):
-            if problem.k == 1:
+            if coding.k == 1:
                 lines = [fields.line_of(problem, group, 401)]
             else:
                 mesh = fields.mesh_of(problem, group)

@@ -4,7 +4,6 @@ import re
 from typing import Any
 
 from .._support.errors import InputError
-from .._support.inputs import Array
 from ..algebra.parsing import did_you_mean
 from ..models import Categorical, Nonlinear
 from ..regions.base import Region
@@ -14,15 +13,15 @@ from .labels import Labels, factor_names
 from .terms import TermsLike, family_of, family_size
 
 
-def count_slopes(beta: Array, region: Region | None) -> int:
-    if beta.size < 2:
+def count_slopes(entries: int, region: Region | None) -> int:
+    if entries < 2:
         raise InputError("beta needs the intercept and at least one slope")
-    if region is not None and region.k != beta.size - 1:
+    if region is not None and region.k != entries - 1:
         raise InputError(
-            f"beta has {beta.size} entries, but a region of {region.k} factors needs "
+            f"beta has {entries} entries, but a region of {region.k} factors needs "
             f"{region.k + 1}: the intercept, then the slopes"
         )
-    return beta.size - 1
+    return entries - 1
 
 
 def count_factors(
@@ -32,22 +31,26 @@ def count_factors(
     family = family_of(terms)
     numbers = re.findall(r"\bx([0-9]{1,7})(?![0-9])", str([terms, *(labels or ())]))
     if family is None or numbers:
-        return max(map(int, numbers), default=1)
+        return max(map(int, numbers), default=0 if categories else 1)
     size = entries - sum(len(levels) - 1 for levels in categories.values())
+    if categories and size <= 1:
+        return 0
     return min(range(1, max(min(size, 200), 2)), key=lambda k: abs(family_size(family, k) - size))
 
 
 def factors_of_formula(
-    model: Nonlinear, names: Any, region: Region | None, categories: Categories
+    model: Nonlinear, names: Any, region: Region | None, categories: Categories, levels: Any
 ) -> Any:
     """The names that were given, or else those in the mean."""
-    if model.is_named and region is None:
+    if model.is_named and region is None and not levels:
         raise InputError(
             f"the model {model.name} needs the range of its {model.factors[0]}: --low and --high, "
             "or region=Box([low], [high])"
         )
     if names is not None:
         return names
+    if model.is_named and levels:
+        return list(levels)
     own = numeric_factors(model, categories)
     if not own:
         raise InputError("a design needs a numeric factor, and the mean has categories only")

@@ -29,6 +29,7 @@ class Design(Printable):
         weights: Equal by default. Counts are accepted, and scaled.
         names: Of all the columns; x1, x2, ... by default.
         categories: The labels of the levels, for the last columns, which hold their indices.
+        blocks: Each run's block, by any labels. They are kept as 0, 1, ..., in order of appearance.
 
     Raises:
         InputError: A number is not finite, a weight is negative, or the sizes do not match.
@@ -42,6 +43,7 @@ class Design(Printable):
     weights: Array
     names: tuple[str, ...]
     categories: Categories
+    blocks: Indices | None
     total_runs: float | None  # None if the weights are only shares
     notes: tuple[str, ...]  # what was assumed or left out in reading it from a table
 
@@ -52,6 +54,7 @@ class Design(Printable):
         *,
         names: Iterable[str] | None = None,
         categories: Mapping[str, Sequence[Any]] | None = None,
+        blocks: Iterable[Any] | None = None,
     ) -> None:
         table = finite_array(points, "points")
         table = table[:, None] if table.ndim == 1 else table
@@ -65,7 +68,7 @@ class Design(Printable):
             raise InputError(f"the last columns must be the categories {', '.join(levels)}")
         checked_levels(table[:, k:], levels)
         assign(self, points=table, weights=shares(weights, len(table), "points"))
-        assign(self, names=labels, categories=levels)
+        assign(self, names=labels, categories=levels, blocks=_numbered(blocks, len(table)))
         assign(self, total_runs=len(table) if self.equally_weighted else None, notes=())
 
     @classmethod
@@ -95,7 +98,17 @@ class Design(Printable):
     def followed_by(self, new: Design) -> Design:
         """These runs and then those, with a row for each row of either."""
         counts = np.append(self.counts.round(9), new.counts.round(9))
-        return Design.from_counts(np.vstack([self.points, new.points]), counts, **new.labels)
+        blocks = None
+        if self.blocks is not None and new.blocks is not None:
+            blocks = np.append(self.blocks, new.blocks + len(self))
+        points = np.vstack([self.points, new.points])
+        return Design.from_counts(points, counts, **new.labels, blocks=blocks)
+
+    def in_blocks(self, blocks: Iterable[Any] | None) -> Design:
+        """A copy whose runs are in these blocks, or in none."""
+        design = copy.copy(self)
+        assign(design, blocks=_numbered(blocks, len(self)))
+        return design
 
     def with_notes(self, notes: Iterable[str]) -> Design:
         """A copy that carries these notes."""
@@ -118,6 +131,10 @@ class Design(Printable):
             columns[name] = np.array(levels, dtype=object)[columns[name].astype(int)]
         return columns
 
+    def block_column(self) -> dict[str, Array]:
+        """The blocks counted from 1, under a name that no factor has; nothing if there are none."""
+        return {} if self.blocks is None else {spare_name("block", self.names): self.blocks + 1}
+
     @property
     def equally_weighted(self) -> bool:
         return bool(np.ptp(self.weights) <= 1e-9 * self.weights.max())
@@ -133,19 +150,28 @@ class Design(Printable):
         """The points as a pandas table, with a last column of weights."""
         import pandas
 
-        return pandas.DataFrame({**self.columns(), spare_name("weight", self.names): self.weights})
+        return pandas.DataFrame(
+            {
+                **self.block_column(),
+                **self.columns(),
+                spare_name("weight", self.names): self.weights,
+            }
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The names, points and weights as plain values, and the categories if there are any."""
         fields: dict[str, Any] = {"names": list(self.names), "points": self.points.tolist()}
         if self.categories:
             fields["categories"] = {name: list(of) for name, of in self.categories.items()}
+        if self.blocks is not None:
+            fields["blocks"] = self.blocks.tolist()
         return {**fields, "weights": self.weights.tolist()}
 
     def tables(self, decimals: list[int] | None = None, *, whole: bool = False) -> list[Table]:
         decimals = decimals or [decimals_for(span / 2) for span in np.ptp(self.points, axis=0)]
         places = [*decimals, *[0] * len(self.categories)]
         columns = [(*pair, n) for pair, n in zip(self.columns().items(), places, strict=False)]
+        columns = [*((*pair, 0) for pair in self.block_column().items()), *columns]
         title = f"Design on {len(self):,} points" if len(self) > 1 else "Design on one point"
         table = numeric_table(title, "point", [*columns, ("weight", self.weights, 6)], whole=whole)
         return [table, *notes_table(self.notes)]
@@ -187,6 +213,16 @@ class Orbits(Printable):
     def tables(self) -> list[Table]:
         columns = [("position", self.positions, 6), ("weight", self.weights, 6)]
         return [numeric_table("Orbits (along the slope, in the unit ball)", "orbit", columns)]
+
+
+def _numbered(blocks: Iterable[Any] | None, runs: int) -> Indices | None:
+    if blocks is None:
+        return None
+    labels = list(blocks) if isinstance(blocks, Iterable) and not isinstance(blocks, str) else []
+    if len(labels) != runs or not all(np.isscalar(label) and label == label for label in labels):
+        raise InputError(f"blocks must be a list with a label for each of the {runs} points")
+    seen: dict[Any, int] = {}
+    return frozen(np.array([seen.setdefault(label, len(seen)) for label in labels]))
 
 
 def require_room(points: int, k: int) -> None:

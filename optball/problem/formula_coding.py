@@ -38,11 +38,13 @@ class FormulaCoding(RowCoding):
     def _inspect(self, beta: Array) -> None:
         self.rank = len(self.equations.means)
         sample = self._points(np.vstack([self.survey, self._extreme_points()]))
-        self._validity.require(self._betas, sample)
+        self._validity.require(self._betas, sample, between=self.finite is None)
         self._measure(beta)
 
     def _extreme_points(self) -> Array:
         """Where each factor is least and greatest, which on a ball no sample would hit."""
+        if self.finite is not None:
+            return self.survey[:0]
         directions = self.shape.encode_slopes(np.eye(self.k))
         u = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         return self.inside(np.column_stack([np.vstack([u, -u]), np.zeros(2 * self.k)]))
@@ -55,14 +57,13 @@ class FormulaCoding(RowCoding):
         return super()._not_finite(beta, point, parameter)
 
     def _stated_derivatives(self, betas: Array, coded: Array) -> Array:
-        points, (low, high) = self._points(coded), self.region.whole.bounds
-        margin = np.where(self.factors.logged, 0, _INSIDE * (high - low))
-        x = points[:, : self.k] = np.clip(points[:, : self.k], low + margin, high - margin)
-        steps = self.gradients_in_u(np.eye(self.k), x)  # [point, factor, coordinate]
+        points, (low, high) = self._points(coded), (self.mixture or self.region).whole.bounds
+        margin, width = np.where(self.factors.logged, 0, _INSIDE * (high - low)), self.factors.k
+        points[:, :width] = np.clip(points[:, :width], low + margin, high - margin)
         derivatives = self.equations.row_derivatives(betas, points)
         with np.errstate(invalid="ignore", over="ignore"):
-            in_u = steps.mT @ derivatives.reshape(*derivatives.shape[:3], -1)
-        return in_u.reshape(derivatives.shape)
+            in_u = self._steps(points).mT @ derivatives.reshape(*derivatives.shape[:3], -1)
+        return in_u.reshape(*in_u.shape[:3], *derivatives.shape[3:])
 
     @cached_property
     def steep_faces(self) -> Mask:
@@ -88,7 +89,7 @@ class FormulaCoding(RowCoding):
         self, beta: Array, u: list[Any], group: int, functions: Arithmetic
     ) -> list[list[Any]]:
         """F at one point, whose u may be numbers, or any objects that these functions take."""
-        x = self.unit_formulas(u, functions["exp"])
+        x = self.factor_formulas(u, functions["exp"])
         x = [one or NEARLY_ZERO if isinstance(one, float) else one for one in x]
         arguments = self.equations.arguments(x, self.levels[group].tolist())
         entries = self.equations.row_program([*beta.tolist(), *arguments], _mixed(functions))

@@ -1,7 +1,8 @@
 """The mean over the region of f·fᵀ, or of FᵀF if the model is no GLM. The criterion I needs it.
 
 The mean is uniform in the factors as they enter the predictor, so on the log scale for those in
-`log`, and gives every combination of levels the same weight.
+`log`, and gives every combination of the categories' levels the same weight. Numeric levels are
+only where runs may go, so it is over their whole range. For a list, it is over the rows.
 """
 
 import math
@@ -15,6 +16,7 @@ from scipy import special
 from .._support.errors import InputError
 from .._support.inputs import Array
 from .coded_region import CodedRegion
+from .finite import Rows
 from .formulas import Term
 from .priors import sobol
 from .row_coding import RowCoding
@@ -28,6 +30,9 @@ _POINTS_FOR_ROWS = 2**13  # fewer, as those must be evaluated for each β
 
 @lru_cache(maxsize=4)
 def region_moments(coding: TermCoding) -> Array:
+    if isinstance(coding.finite, Rows):
+        parts = (coding.rows(points) for _, points in coding.finite.chunks())
+        return np.asarray(sum(rows.T @ rows for rows in parts)) / coding.finite.size
     numeric = [tuple(atom for atom in term if atom <= coding.k) for term in coding.monomials]
     if coding.constraint_count:
         moments = _sampled(coding)
@@ -37,7 +42,7 @@ def region_moments(coding: TermCoding) -> Array:
     # The levels are independent of the numeric factors, so their part is a factor of its own.
     atoms = np.column_stack([np.ones((coding.groups, 1 + coding.k)), coding.indicators])
     present = atoms[:, coding.atoms].prod(axis=-1)
-    moments *= present.T @ present / coding.groups
+    moments = moments * (present.T @ present) / coding.groups
     return moments if coding.mix is None else coding.mix @ moments @ coding.mix.T
 
 
@@ -81,6 +86,11 @@ class MeanInformation:
         self._points = np.column_stack([u, np.arange(len(u)) % coding.groups])
         if coding.groups > 1:  # Sobol's points alternate in a pattern, which groups must not follow
             self._points[:, -1] = np.random.default_rng(0).permutation(self._points[:, -1])
+        if isinstance(rows := coding.finite, Rows):
+            count = min(rows.size, _POINTS_FOR_ROWS)
+            self._points = rows.take(
+                np.random.default_rng(0).choice(rows.size, count, replace=False)
+            )
         self._coding, self._roots = coding, dict[bytes, Array]()
 
     def __call__(self, betas: Array) -> Array:
@@ -95,11 +105,15 @@ class MeanInformation:
 def _uniform_points(coding: CodedRegion, count: int) -> Iterator[Array]:
     """In chunks, those of so many of Sobol's points in the ball or the cube that are inside."""
     k, inside = coding.k, 0
+    mixture = coding.mixture if coding.mixture and coding.mixture.fills_its_corner else None
     for points in np.split(sobol(count, k + 1, 0), max(count // _CHUNK, 1)):
         u = 2 * points[:, :k] - 1
         if coding.round and k > 3:  # too few of the cube's points would be in the ball
             u = special.ndtri(points[:, :k])
             u *= (points[:, k] ** (1 / k) / np.linalg.norm(u, axis=1))[:, None]
+        if mixture:  # the gaps between sorted uniform numbers are uniform on the simplex
+            shares = np.diff(np.sort(points[:, :k]), axis=1, prepend=0)
+            u = coding.shape.encode(mixture.low[:k] + mixture.spare * shares)
         u = u[coding.region.radii(coding.in_units(u)) <= 1]
         inside += len(u)
         yield u

@@ -12,14 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import limits
-from .._support.display import Printable, Table, decimals_for
+from .._support.display import Printable, Table, decimals_for, listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number, whole_number
 from ..models import GLM, Categorical, Model, ModelLike, Nonlinear, as_model, require_glm
 from ..models.equations import Equations
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
+from ..regions.grid import Grid
+from ..regions.listed import ListedRuns, UnboundList
 from .binding import BoundParameters
+from .blocks import Blocks, checked_blocks
 from .canonical import CanonicalForm, Line
 from .coding import Coding
 from .counting import count_slopes
@@ -39,7 +42,8 @@ from .terms import Terms, TermsLike, first_order
 BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
 
 _FREE_OF_BETA = (
-    "model", "region", "categories", "dispersion", "notes", "_names", "_basis", "coding", "basis",
+    "model", "region", "categories", "dispersion", "blocks", "notes", "_names", "_basis", "coding",
+    "basis",
 )  # fmt: skip
 _FIRST_ORDER_SHOWN = 15
 _AS_GOOD_AS_ZERO = 1e-13  # of a factor's range
@@ -59,9 +63,9 @@ class Problem(CanonicalForm, Printable):
             `Model`. A `Nonlinear` or an `Information` names its parameters and takes no `terms`.
         beta: In the user's own units: a value for each term, as a list, or by the terms' names in
             a mapping or a pandas series; or a `Prior`, or a `WorstCase`. The attribute `beta` is
-            then their mean.
-        region: Of the numeric factors: an `Ellipsoid` or a `Box`, perhaps cut. By default the unit
-            ball.
+            then their mean. The linear model's designs do not depend on it, so it may be left out.
+        region: An `Ellipsoid`, a `Box` or a `Simplex`, perhaps cut; or `Candidates`. By default the
+            unit ball, or with `levels` a box.
         names: Of the numeric factors. By default those of a nonlinear mean from left to right, or
             those in the labels of β, or else x1, x2, ...
         terms: "linear", "interactions" or "quadratic", for the order: intercept, numeric factors,
@@ -74,6 +78,8 @@ class Problem(CanonicalForm, Printable):
         dispersion: The variance of a response, over that which the model gives it: σ² for the
             linear model, and above 1 for overdispersed data. It scales standard errors and power,
             and changes no design.
+        levels: For some or all of the numeric factors, the only values that they may take.
+        blocks: If the runs come in `Blocks`, or in whole plots.
 
     Raises:
         InputError: The parts do not fit together, or floating point cannot resolve the intensity.
@@ -92,6 +98,8 @@ class Problem(CanonicalForm, Printable):
     prior: Prior | WorstCase | None
     categories: Categories
     dispersion: float
+    blocks: Blocks | None
+    has_guess: bool  # False if β was left out, and stands at 0
     notes: tuple[str, ...]  # on how the terms were read
     slope: Slope | None  # the direction that the slopes of every β share, for `plain` problems
     _line: Line | None
@@ -101,23 +109,35 @@ class Problem(CanonicalForm, Printable):
     def __init__(
         self,
         model: ModelLike,
-        beta: BetaLike,
+        beta: BetaLike | None = None,
         *,
-        region: Region | None = None,
+        region: Region | UnboundList | None = None,
         names: Iterable[str] | None = None,
         terms: TermsLike = "linear",
         log: Iterable[str] | None = None,
         categories: Mapping[str, Sequence[Any]] | None = None,
         dispersion: float = 1.0,
+        levels: Mapping[str, ArrayLike] | None = None,
+        blocks: Blocks | None = None,
     ) -> None:
         assign(self, model=as_model(model))
-        labels, guess = labels_and_guess(beta)
-        given = Given(labels, guess, region, names, terms, log, categories)
-        found = structure_of(self.model, given)
+        if beta is None and self.model.name != "linear":
+            raise InputError(f"the model {self.model.name} needs a guess of beta")
+        labels, guess = (None, None) if beta is None else labels_and_guess(beta)
+        size = None if guess is None else guess.size
+        found = structure_of(
+            self.model, Given(labels, size, region, names, terms, log, categories, levels)
+        )
         assign(self, region=found.region, categories=found.categories, notes=found.notes)
         assign(self, _names=found.names, _basis=found.basis)
-        assign(self, dispersion=_dispersion(self.model, dispersion))
-        self._set_beta(beta)
+        assign(self, dispersion=_dispersion(self.model, dispersion), blocks=blocks)
+        if blocks is not None:
+            assign(
+                self, notes=self.notes + checked_blocks(blocks, self.model, self.basis, self.region)
+            )
+        zeros = np.zeros(self.k + 1 if self._basis is None else len(self._basis))
+        self._set_beta(zeros if beta is None else beta)
+        assign(self, has_guess=beta is not None)
         if self.is_glm and not self.plain:
             self.term_coding.require_distinct_terms()
 
@@ -128,10 +148,10 @@ class Problem(CanonicalForm, Printable):
             order = np.argsort(self.basis.places(labels, "beta"))
             prior, guess = prior and prior.reordered(order), frozen(guess[order])
         elif self._basis is None:
-            count_slopes(guess, self.region)
+            count_slopes(guess.size, self.region)
         else:
             self._basis.require_length(guess.size, "beta")
-        assign(self, beta=guess, prior=prior, slope=None, _line=None)
+        assign(self, beta=guess, prior=prior, has_guess=True, slope=None, _line=None)
         if not self.is_glm:
             vars(self).pop("coding", None)  # it checks the model under this β
             self._require_room(self.coding)
@@ -214,7 +234,19 @@ class Problem(CanonicalForm, Printable):
     @property
     def fewest_runs(self) -> int:
         """With fewer, no design estimates every parameter."""
+        if self.blocks is not None:
+            return self.blocks.fewest_runs(self.term_coding.terms)
         return math.ceil(self.parameters / self.rows_per_run)
+
+    @property
+    def usual_runs(self) -> int:
+        """Those of an exact design by default: one for each parameter, in whole blocks."""
+        return self.parameters if self.blocks is None else self.fewest_runs
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether only finitely many runs are allowed."""
+        return isinstance(self.region, ListedRuns) or len(self.levels) == self.k
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -228,7 +260,7 @@ class Problem(CanonicalForm, Printable):
             return [
                 j for j, name in enumerate(self.terms) if name not in self.model.intercept_names
             ]
-        first = self.is_glm or self.terms[0] == "e0"  # the usual name of a placebo's response
+        first = self.terms[0] in ("intercept", "e0")  # the usual name of a placebo's response
         return list(range(int(first), self.parameters))
 
     @cached_property
@@ -240,6 +272,40 @@ class Problem(CanonicalForm, Printable):
     def columns(self) -> tuple[str, ...]:
         """The names of a point's entries: the numeric factors, then the categories."""
         return (*self.names, *self.categories)
+
+    @property
+    def levels(self) -> dict[str, Array]:
+        """The allowed values of the numeric factors that have only some."""
+        columns = self.region.levels if isinstance(self.region, Grid) else {}
+        return {self.names[j]: values for j, values in columns.items()}
+
+    @cached_property
+    def continuous(self) -> Problem:
+        """The same problem on the whole box about its levels or its list, as pictures need it."""
+        if not isinstance(self.region, Grid | ListedRuns):
+            return self
+        region = self.region
+        return self._with(region=region.continuous if isinstance(region, Grid) else region.whole)
+
+    @cached_property
+    def without_blocks(self) -> Problem:
+        """The same problem for independent runs."""
+        return self if self.blocks is None else self._with(blocks=None)
+
+    def _with(self, **fields: Any) -> Problem:
+        other = object.__new__(Problem)
+        kept = {name: value for name, value in vars(self).items() if name in _FREE_OF_BETA}
+        assign(other, **(kept | fields))
+        vars(other).pop("coding", None)
+        assign(
+            other,
+            beta=self.beta,
+            prior=self.prior,
+            has_guess=self.has_guess,
+            slope=None,
+            _line=None,
+        )
+        return other
 
     @property
     def log(self) -> tuple[str, ...]:
@@ -258,8 +324,8 @@ class Problem(CanonicalForm, Printable):
 
     @property
     def plain(self) -> bool:
-        """Whether the terms are of first order and the region is a whole ellipsoid."""
-        return self._basis is None and isinstance(self.region, Ellipsoid)
+        """Whether the terms are of first order, the region is a whole ellipsoid, and no blocks."""
+        return self._basis is None and isinstance(self.region, Ellipsoid) and self.blocks is None
 
     @property
     def is_glm(self) -> bool:
@@ -328,9 +394,13 @@ class Problem(CanonicalForm, Printable):
         x = np.asarray(points, dtype=float)
         return first_order(x) if self._basis is None else self.term_coding.terms.values(x)
 
-    def design(self, points: ArrayLike, weights: ArrayLike | None = None) -> Design:
+    def design(
+        self, points: ArrayLike, weights: ArrayLike | None = None, blocks: Any = None
+    ) -> Design:
         """A `Design` with this problem's names and labels."""
-        return Design(points, weights, names=self.columns, categories=self.categories)
+        return Design(
+            points, weights, names=self.columns, categories=self.categories, blocks=blocks
+        )
 
     def decimals(self, digits: int = 6, points: Array | None = None) -> list[int]:
         """For each numeric factor, the decimals that show so many digits of its scale.
@@ -346,7 +416,12 @@ class Problem(CanonicalForm, Printable):
                 axis=0
             )
             scales = np.minimum(scales, _SCALE_PER_POINT * least)
-        return [decimals_for(scale, digits) for scale in scales]
+        places = [decimals_for(scale, digits) for scale in scales]
+        for j, values in self.region.levels.items() if isinstance(self.region, Grid) else ():
+            places[j] = next(
+                (n for n in range(places[j]) if (values.round(n) == values).all()), places[j]
+            )
+        return places
 
     @cached_property
     def predictor_range(self) -> tuple[float, float]:
@@ -365,17 +440,21 @@ class Problem(CanonicalForm, Printable):
         named = f": {', '.join(self.names)}" if self._names and self.k <= 12 else ""
         span = "{:.6g} to {:.6g}" if self.plain else "about {:.3g} to {:.3g}"
         shown = _FIRST_ORDER_SHOWN if self._basis is None else limits.PARAMETERS
+        on_beta = facts_on_beta("mean beta" if self.prior else "beta", self.terms, self.beta, shown)
+        has_predictor = self.is_glm and self.has_guess
         facts = [
             ["model", self.model.name],
             *facts_on_model(self.model),
-            ["factors", f"{self.k:,}{named}"],
+            *([["factors", f"{self.k:,}{named}"]] if self.k else []),
+            *(["levels", f"{name}: {listing(of)}"] for name, of in self.levels.items()),
             *(["category", f"{name}: {', '.join(of)}"] for name, of in self.categories.items()),
-            *facts_on_beta("mean beta" if self.prior else "beta", self.terms, self.beta, shown),
+            *(on_beta if self.has_guess else [["terms", ", ".join(self.terms[:shown])]]),
             *([["dispersion", f"{self.dispersion:.4g}"]] if self.dispersion != 1 else []),
             *([["design for", self.prior.describe()]] if self.prior else []),
             ["region", self.region.describe()],
             *(["cut", inequality(*cut, self.names)] for cut in zip(*self.region.cuts, strict=True)),
-            *([["predictor", span.format(*self.predictor_range)]] if self.is_glm else []),
+            *([["blocks", self.blocks.describe()]] if self.blocks else []),
+            *([["predictor", span.format(*self.predictor_range)]] if has_predictor else []),
             *(["note", note] for note in self.notes),
         ]
         return [Table("Problem", None, facts)]

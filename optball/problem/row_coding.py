@@ -68,6 +68,7 @@ class RowCoding(Coding):
     def _points(self, coded: Array) -> Array:
         """In the user's units. They may break a cut, but are within every factor's limits."""
         x = np.clip(self.in_units(coded[:, : self.k]), *self.region.whole.bounds)
+        x = np.maximum(self.mixture.completed(x), self.mixture.low) if self.mixture else x
         return np.hstack([x, self.levels[groups_of(coded)]])
 
     def _rows(self, betas: Array, points: Array) -> Array:
@@ -77,7 +78,8 @@ class RowCoding(Coding):
         # A search may step over a cut, where the model need not make sense.
         (bad,) = np.nonzero(~np.isfinite(rows).all(axis=(0, 2, 3)))
         points = points[bad]
-        points[:, : self.k] = self.region.drawn_in(points[:, : self.k])
+        width = self.factors.k
+        points[:, :width] = (self.mixture or self.region).drawn_in(points[:, :width])
         rows[:, bad] = self._each(betas, points)
         if (still := np.argwhere(~np.isfinite(rows[:, bad]))).size:
             beta, point, _, parameter = still[0]
@@ -106,7 +108,7 @@ class RowCoding(Coding):
 
     def _stated_derivatives(self, betas: Array, coded: Array) -> Array | None:
         points, each = self._points(coded), []
-        wanted = (len(points), self.rank, len(self._names), self.k)
+        wanted = (len(points), self.rank, len(self._names), self.factors.k)
         for beta in betas:
             with np.errstate(all="ignore"):
                 stated = self.model.row_derivatives(frozen(points.copy()), frozen(beta.copy()))
@@ -117,11 +119,14 @@ class RowCoding(Coding):
                         f"the model's derivative must have the shape {wanted} of its points, rows, "
                         f"parameters and numeric factors, but it has {stated.shape}"
                     )
-                in_u = self.gradients_in_u(
-                    stated.reshape(len(points), -1, self.k), points[:, : self.k]
-                )
-            each.append(np.moveaxis(in_u.reshape(wanted), -1, 1))
+                in_u = stated.reshape(len(points), -1, self.factors.k) @ self._steps(points)
+            each.append(np.moveaxis(in_u.reshape(*wanted[:-1], self.k), -1, 1))
         return np.array(each)
+
+    def _steps(self, points: Array) -> Array:
+        """The derivatives of the numeric factors in u, as [..., factor, coordinate]."""
+        steps = self.gradients_in_u(np.eye(self.k), points[:, : self.k])
+        return np.vstack([steps, -steps.sum(axis=0)]) if self.mixture else steps
 
     def _differences(self, betas: Array, coded: Array) -> Array:
         """Central ones, which become one-sided at a factor's limit."""

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -12,14 +13,17 @@ import numpy as np
 
 from .._support import limits
 from .._support.errors import InputError
-from .._support.inputs import Array
 from ..models import GLM, Categorical, Model, Nonlinear
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
-from .binding import BoundParameters, bind_formula, bind_terms
+from ..regions.grid import NoFactors
+from ..regions.listed import ListedRuns, UnboundList
+from ..regions.simplex import Simplex
+from .binding import BoundParameters, bind_formula, bind_terms, numeric_factors
 from .counting import count_factors, count_slopes, factors_of_formula, factors_of_outcomes
-from .factors import Categories, Factors, checked_categories, checked_names, default_names
+from .factors import Categories, Factors, as_names, checked_categories, checked_names, default_names
 from .labels import Labels, factor_names
+from .levels import checked_values, grid_of, require_enough
 from .parameters import NamedParameters, Parameters
 from .terms import Terms, family_of
 
@@ -29,12 +33,13 @@ class Given:
     """The arguments as the user gave them. Of β, only its labels and its length matter here."""
 
     labels: Labels | None
-    guess: Array
-    region: Region | None
+    size: int | None  # None if β was left out
+    region: Any
     names: Any
     terms: Any
     log: Any
     categories: Any
+    levels: Any
 
 
 class Structure(NamedTuple):
@@ -54,60 +59,100 @@ class Structure(NamedTuple):
 
 
 def structure_of(model: Model, given: Given) -> Structure:
-    if given.region is not None and not isinstance(given.region, Region):
-        kind = type(given.region).__name__
-        raise InputError(f"the region must be an optball.Ellipsoid or Box, not {kind}")
-    given = replace(
-        given,
-        names=_listed(given.names),
-        terms=_listed(given.terms),
-        categories=checked_categories(given.categories),
-    )
+    given = _checked(model, given)
     k, names = _numeric_factors(model, given)
+    k = k if given.region is None else given.region.k
     limits.at_most(k, limits.FACTORS, "factors")
-    region = given.region or _unit_ball(max(k, 1))
-    names = checked_names(names, region.k)
+    names, region = checked_names(names, k), given.region
+    if given.levels:
+        region = grid_of(given.levels, names or default_names(k), region)
+    region = region or (_unit_ball(k) if k else NoFactors())
+    notes = region.notes if isinstance(region, ListedRuns) else ()
     if isinstance(model, GLM) and _is_first_order(given):
-        return Structure(region, names, given.categories, None, ())
+        return Structure(region, names, given.categories, None, notes)
 
     factors = Factors.of(names or default_names(region.k), given.log, given.categories)
-    basis = _parameters(model, factors, given.terms)
-    if isinstance(basis, Terms | BoundParameters) and (idle := basis.idle_factors()):
+    basis = _parameters(model, factors, given.terms, mixture=isinstance(region, Simplex))
+    if isinstance(region, Simplex) and basis.factors.log:
+        raise InputError("the components of a mixture cannot enter by their logarithm")
+    if (
+        isinstance(basis, Terms | BoundParameters)
+        and (idle := basis.idle_factors())
+        and not isinstance(region, Simplex)
+    ):
         where = "not in the mean" if isinstance(model, Nonlinear) else "in no term"
         warnings.warn(f"not used, as it is {where}: {', '.join(idle)}", stacklevel=3)
-    notes = _notes_on_products(given.terms, factors)
+    if (terms := basis.terms if isinstance(basis, BoundParameters) else basis) and isinstance(
+        terms, Terms
+    ):
+        require_enough(given.levels, terms)
+    notes += _notes_on_products(given.terms, factors)
     return Structure(
         region, names, given.categories, None if basis.is_first_order else basis, notes
     )
 
 
+def _checked(model: Model, given: Given) -> Given:
+    """With lists for what may be read only once, and with a table of candidates read."""
+    names, region, categories = _listed(given.names), given.region, given.categories
+    if isinstance(region, UnboundList):
+        if not isinstance(categories, Mapping):  # their levels are then those in the table
+            categories = dict.fromkeys(as_names(categories, "categories"))
+        if names is None and isinstance(model, Nonlinear) and not model.is_named:
+            names = numeric_factors(model, categories)
+        elif names is None and isinstance(model, GLM) and given.labels is not None:
+            names = factor_names(given.labels)
+        region = region.bound(None if names is None else as_names(names, "names"), categories)
+    if isinstance(region, ListedRuns):
+        names, categories = _listed(region.names) if names is None else names, region.categories
+    if region is not None and not isinstance(region, Region):
+        raise InputError(
+            "the region must be an optball.Ellipsoid or Box, a Simplex or Candidates, not "
+            f"{type(region).__name__}"
+        )
+    given = replace(given, names=names, region=region, terms=_listed(given.terms))
+    return replace(
+        given, categories=checked_categories(categories), levels=checked_values(given.levels)
+    )
+
+
 def _is_first_order(given: Given) -> bool:
-    return family_of(given.terms) == "linear" and not given.log and not given.categories
+    plain = not (given.log or given.categories or isinstance(given.region, Simplex))
+    return plain and family_of(given.terms) == "linear"
 
 
 def _numeric_factors(model: Model, given: Given) -> tuple[int, Any]:
     """Their number, unless the region gives it; and their names, if anything does."""
-    labels, names, size = given.labels, given.names, given.guess.size
+    labels, names, size = given.labels, given.names, given.size or 0
+    numbered = [re.fullmatch(r"x([1-9][0-9]{0,6})", name) for name in given.levels]
+    if names is None and labels is None and not all(numbered) and not isinstance(model, Nonlinear):
+        names = list(given.levels)
     if isinstance(model, Categorical):
         return factors_of_outcomes(model, labels, size, names, given.terms, given.categories)
     if isinstance(model, Nonlinear):
-        names = factors_of_formula(model, names, given.region, given.categories)
+        names = factors_of_formula(model, names, given.region, given.categories, given.levels)
     if not isinstance(model, GLM):
         return len(names) if isinstance(names, list) else 1, names
 
     if names is None and labels is not None:
         names = factor_names(labels)
-    if _is_first_order(given) and labels is None:
-        return count_slopes(given.guess, given.region), names
-    if isinstance(names, list):
-        return len(names), names
-    return count_factors(labels, size, given.terms, given.categories), names
+    if _is_first_order(given) and labels is None and given.size is not None:
+        return count_slopes(size, given.region), names
+    if given.region is not None or isinstance(names, list):
+        return len(names or ()), names
+    least = max((int(found[1]) for found in numbered if found), default=0)
+    return max(count_factors(labels, size, given.terms, given.categories), least), names
 
 
-def _parameters(model: Model, factors: Factors, terms: Any) -> Parameters:
+def _parameters(model: Model, factors: Factors, terms: Any, *, mixture: bool) -> Parameters:
     if isinstance(model, GLM):
-        return Terms.of(factors, terms)
+        return (Terms.scheffe if mixture else Terms.of)(factors, terms)
     if isinstance(model, Categorical):
+        if mixture and family_of(terms) is not None:
+            raise InputError(
+                f"the model {model.name} has its own intercepts, so on a simplex list its terms, "
+                "and leave one component out of them"
+            )
         return bind_terms(model, Terms.of(factors, terms))
     if family_of(terms) != "linear":
         raise InputError("terms go with a linear predictor, and this model has none")
@@ -121,7 +166,7 @@ def _parameters(model: Model, factors: Factors, terms: Any) -> Parameters:
 def _notes_on_products(terms: Any, factors: Factors) -> tuple[str, ...]:
     if not factors.categories or (family := family_of(terms)) in (None, "linear"):
         return ()
-    example = f"~ {factors.names[0]} * {next(iter(factors.categories))}"
+    example = f"~ {factors.columns[0]} * {factors.columns[-1]}"
     return (
         f'the terms "{family}" have no product with a category; for one, write as in "{example}"',
     )

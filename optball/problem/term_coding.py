@@ -10,16 +10,18 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from .._support.errors import InputError
-from .._support.inputs import Array
+from .._support.inputs import Array, Mask
 from ..regions.base import Region, combination
 from .coded_region import groups_of
 from .coding import Coding, solve_scaled
+from .finite import Rows
 from .formula_grammar import Term
 from .terms import Terms, padded
 
@@ -42,11 +44,16 @@ class TermCoding(Coding):
         scales = steps if terms.is_first_order else np.diag(self.shape.half_widths)
         self.turn = np.linalg.solve(scales, steps)
 
+        center = self.shape.center
+        if self.mixture:
+            center, scales = (
+                self.mixture.completed(center),
+                np.vstack([scales, -scales.sum(axis=0)]),
+            )
         units = terms.factors.atom_scales
-        center, scales = units * self.shape.center, units[:, None] * scales
-        self.monomials, expansion = _expanded(terms, center, scales)
+        self.monomials, expansion = _expanded(terms, units * center, units[:, None] * scales)
         self.atoms = padded(self.monomials)
-        self.to_user, self.mix = _factored(expansion)
+        self.to_user, self.mix = (_of_a_mixture if self.mixture else _factored)(expansion)
         self.log_det_to_user = 2 * _log_det(self.to_user)
 
         # The atom at each place in the monomials is affine in u, with a constant for each group.
@@ -101,23 +108,53 @@ class TermCoding(Coding):
         return np.fromiter(rows, dtype=object)
 
     def require_distinct_terms(self) -> None:
-        rows = self.rows(self.survey)
-        pivots = np.abs(linalg.qr(rows / np.abs(rows).max(axis=0), mode="r")[0].diagonal())
-        if (weak := pivots < _INDISTINCT * math.sqrt(len(rows))).any():
+        weak = _dependent_columns(self.rows(self.survey))
+        if weak.any() and isinstance(self.finite, Rows):  # a rare row may be just what is needed
+            self.survey = np.vstack([self.survey, self._rows_that_add_rank(self.finite)])
+            weak = _dependent_columns(self.rows(self.survey))
+        if weak.any():
+            region = "list of candidates" if isinstance(self.finite, Rows) else "region"
             raise InputError(
-                f"the region cannot tell the term {self.terms.names[weak.argmax()]} apart from "
+                f"the {region} cannot tell the term {self.terms.names[weak.argmax()]} apart from "
                 "those before it; leave one of them out"
             )
 
+    def _rows_that_add_rank(self, rows: Rows) -> Array:
+        """Each scan adds the row that reaches farthest into what the others do not span."""
+        found = np.empty((0, self.k + 1))
+        for _ in range(len(self.terms)):
+            lacking = linalg.null_space(self.rows(np.vstack([self.survey, found])), _INDISTINCT)
+            number, reach = rows.highest(partial(self._length_in, lacking), 1)
+            if reach[0] <= _INDISTINCT:
+                break
+            found = np.vstack([found, rows.take(number)])
+        return found
+
+    def _length_in(self, directions: Array, points: Array) -> Array:
+        return np.linalg.norm(self.rows(points) @ directions, axis=1)
+
+
+def _dependent_columns(rows: Array) -> Mask:
+    """Those that the columns before them span."""
+    sizes = np.maximum(np.abs(rows).max(axis=0), _INDISTINCT)
+    pivots = np.abs(linalg.qr(rows / sizes, mode="r")[0].diagonal())
+    return pivots < _INDISTINCT * math.sqrt(len(rows))
+
 
 def _expanded(terms: Terms, center: Array, scales: Array) -> tuple[list[Term], Array]:
-    """The monomials in coded factors, the terms' own first, and each term as a sum of them."""
-    k, places = center.size, {term: j for j, term in enumerate(terms.products)}
+    """The monomials in coded factors, the terms' own first, and each term as a sum of them.
+
+    A mixture has one coded factor fewer, and of its monomials only the constant has a fixed place.
+    """
+    k, fewer = center.size, center.size - scales.shape[1]
+    places = {term: j for j, term in enumerate([()] if fewer else terms.products)}
     entries = []
     for i, term in enumerate(terms.products):
         # Each numeric atom is its centre plus multiples of coded ones. Multiply that out.
         sums = [
-            [(0, center[atom - 1]), *enumerate(scales[atom - 1], 1)] if atom <= k else [(atom, 1.0)]
+            [(0, center[atom - 1]), *enumerate(scales[atom - 1], 1)]
+            if atom <= k
+            else [(atom - fewer, 1.0)]
             for atom in term
         ]
         for chosen in itertools.product(*([one for one in parts if one[1]] for parts in sums)):
@@ -140,6 +177,21 @@ def _factored(expansion: Array) -> tuple[Array, Array | None]:
     mix = solve_scaled(expansion[:, :size], expansion)
     lengths = np.linalg.norm(mix, axis=1)
     return expansion[:, :size] * lengths, mix / lengths[:, None]
+
+
+def _of_a_mixture(expansion: Array) -> tuple[Array, Array | None]:
+    """The same for Scheffé's terms. The components sum to a constant, which is the first row."""
+    size, unit = len(expansion), expansion / np.linalg.norm(expansion, axis=1, keepdims=True)
+    _, lengths, axes = np.linalg.svd(unit[:, 1:], full_matrices=False)
+    if np.count_nonzero(lengths > _INDISTINCT) != size - 1:
+        raise InputError(
+            "a mixture's terms must hold every component, and none that the others imply; since "
+            "the components have a fixed sum, a square is implied by the products"
+        )
+    if expansion.shape[1] == size:
+        return expansion, None
+    mix = linalg.block_diag(1.0, axes[: size - 1])
+    return expansion @ mix.T, mix
 
 
 def _log_det(matrix: Array) -> float:

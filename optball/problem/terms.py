@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from .formula_grammar import Term
 from .formulas import read_columns, read_terms
 from .parameters import Parameters
 
-FAMILIES = ("linear", "interactions", "quadratic")
+FAMILIES = ("linear", "interactions", "quadratic", "special-cubic")
 TermsLike = str | Iterable[str]
 
 
@@ -30,17 +31,20 @@ def first_order(points: Array) -> Array:
 
 def family_of(terms: TermsLike) -> str | None:
     """The name of the family of terms that is asked for; None for a list or a formula."""
-    return name_key(terms) if isinstance(terms, str) and name_key(terms) in FAMILIES else None
+    name = name_key(terms).replace(" ", "-").replace("_", "-") if isinstance(terms, str) else ""
+    return name if name in FAMILIES else None
 
 
 def family_size(family: str, k: int) -> int:
     """The number of parameters, without categories."""
+    if family == "special-cubic":
+        raise InputError('the terms "special-cubic" are for mixtures, and need a Simplex')
     return 1 + k + {"linear": 0, "interactions": k * (k - 1), "quadratic": k * (k + 1)}[family] // 2
 
 
 @dataclass(frozen=True, eq=False)
 class Terms(Parameters):
-    """`products` holds each term's atoms, ascending. The first term, the intercept, has none."""
+    """`products` holds each term's atoms, ascending. The intercept has none, and comes first."""
 
     factors: Factors
     products: tuple[Term, ...]
@@ -60,6 +64,20 @@ class Terms(Parameters):
             products += [(j, j) for j in numeric]
         if family != "linear":
             products += itertools.combinations(numeric, 2)
+        return cls(factors, tuple(products))
+
+    @classmethod
+    def scheffe(cls, factors: Factors, terms: TermsLike) -> Terms:
+        """For a mixture. Its components have a fixed sum, so there is no intercept or square."""
+        if (family := family_of(terms)) is None:
+            factors, products = read_terms(factors, terms)
+        else:
+            most = {"linear": 1, "special-cubic": 3}.get(family, 2)
+            count = sum(math.comb(factors.k, n) for n in range(1, most + 1))
+            limits.at_most(count, limits.PARAMETERS, "parameters")
+            products = list(cls.of(factors, "linear").products[1:])
+            for n in range(2, most + 1):
+                products += itertools.combinations(range(1, factors.k + 1), n)
         return cls(factors, tuple(products))
 
     def __len__(self) -> int:

@@ -42,8 +42,8 @@ class Validity:
         self._model, self._region = model, region
         self._factors, self._equations = parameters.factors, parameters.equations
 
-    def require(self, betas: Array, sample: Array) -> None:
-        """Under each of these values of β. The sample has points in the user's units."""
+    def require(self, betas: Array, sample: Array, *, between: bool) -> None:
+        """Under each of these values of β, on a sample, and `between` its points if need be."""
         if isinstance(self._model, Categorical):
             self._model.require_valid(betas)
         outputs, several = len(self._equations.gradient_program.outputs), len(betas) > 1
@@ -53,7 +53,7 @@ class Validity:
             if len(part):
                 self.require_at(part, sample, say_beta=several)
                 self._require_limits(part, sample, several)
-        if not isinstance(self._model, Categorical):
+        if between and not isinstance(self._model, Categorical):
             self._require_no_pole(betas, sample, several)
 
     def require_at(self, betas: Array, points: Array, *, say_beta: bool) -> None:

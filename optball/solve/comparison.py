@@ -163,7 +163,7 @@ def compare(
     """
     instance(problem, Problem, "the problem")
     criterion, seed = criterion_for(problem, criterion), whole_number(seed, "the seed", 0)
-    runs = whole_number(problem.parameters if runs is None else runs, "runs", problem.parameters)
+    runs = whole_number(problem.usual_runs if runs is None else runs, "runs", problem.parameters)
     engine = engine_for(problem, criterion).for_comparison()
     problem = engine.problem
     engine.load_solvers()

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._support.errors import InputError
+from .._support import limits
+from .._support.errors import InputError, NotApplicableError
 from .._support.inputs import Array, choice, instance, positive_number, whole_number
 from .._support.progress import Ticker
 from ..checker.covariance import rank_of
@@ -21,6 +22,7 @@ from ..engines.requests import EXCHANGE_ALGORITHMS, SearchSettings, search_budge
 from ..engines.result import Result
 from ..problem.design import Design, Orbits, require_room
 from ..problem.problem import Problem
+from ..regions.listed import ListedRuns
 from .judging import DesignLike, as_points
 from .optimal import require_solver_for
 
@@ -87,13 +89,14 @@ def exact_design(
     """
     instance(problem, Problem, "the problem")
     engine, fewest = engine_for(problem, criterion), problem.fewest_runs
-    runs = problem.parameters if runs is None else whole_number(runs, "runs", 1)
+    runs = problem.usual_runs if runs is None else whole_number(runs, "runs", 1)
+    _require_room(problem, runs, None)
     if runs < fewest and not engine.criterion.partial:
         what = f"{problem.k} factors" if problem.plain else f"{problem.parameters} parameters"
         raise InputError(f"{what} need at least {fewest} runs, not {runs}")
     method = choice(method, METHODS, "method")
     require_solver_for(method, binding, options)
-    first = None if start is None else as_points(problem, start).points
+    first = None if start is None else _block_by_block(as_points(problem, start))
     if first is not None and len(first) != runs:
         raise InputError(f"the start has {len(first)} runs, but {runs} are asked for")
     settings = _settings(seed, starts, seconds, progress, binding, options, first)
@@ -148,6 +151,7 @@ def augment(
     if made.total_runs is None:
         raise InputError("the runs already made need one row each, or counts, and not weights")
     engine = engine_for(problem, criterion)
+    _require_room(problem, runs, made)
     missing = math.ceil((problem.parameters - rank_of(problem, made)) / problem.rows_per_run)
     if runs < missing and not engine.criterion.partial:
         raise InputError(f"at least {missing} further runs are needed to estimate every parameter")
@@ -155,6 +159,22 @@ def augment(
     require_solver_for(method, binding, options)
     settings = _settings(seed, starts, seconds, progress, binding, options)
     return _solve(engine, runs, method, settings, made, candidates)
+
+
+def _require_room(problem: Problem, runs: int, made: Design | None) -> None:
+    """In the blocks, or on a list whose rows may be run only so often."""
+    if problem.blocks is not None:
+        limits.at_most(runs, limits.BLOCKED_RUNS, "runs for a search in blocks")
+        problem.blocks.require_runs(runs, len(made or ()), problem.term_coding.terms)
+    region = problem.region
+    if isinstance(region, ListedRuns) and runs > region.most_runs:
+        raise InputError(f"the candidates allow {region.most_runs:,} runs, and not {runs:,}")
+
+
+def _block_by_block(design: Design) -> Array:
+    if design.blocks is None:
+        return design.points
+    return design.points[np.argsort(design.blocks, kind="stable")]
 
 
 def _settings(
@@ -198,6 +218,11 @@ def _solve(
         settings = replace(
             settings, candidates=problem.design(as_points(problem, candidates).points)
         )
+    capped = isinstance(problem.region, ListedRuns) and problem.region.at_most is not None
+    if capped and method not in ("auto", "search", "general"):
+        raise NotApplicableError(f"the method {method} cannot keep to at_most")
+    if method == "ipopt" and problem.is_finite:
+        raise NotApplicableError("IPOPT moves the runs, and on a finite region they cannot move")
     outcome = engine.exact(runs, method, settings, made)
     with settings.ticker.during("checking the design"):
         return _result(engine, outcome, made)
@@ -207,7 +232,9 @@ def _result(engine: Engine, outcome: ExactOutcome, made: Design | None) -> Resul
     problem, new, report = engine.problem, outcome.runs, outcome.report
     design = new if made is None else made.followed_by(new)
     found = (outcome.judge or engine).judge(design, quick=True)
-    if found.certificate.singular and (engine.criterion.partial or not problem.is_glm):
+    if found.certificate.singular and (
+        engine.criterion.partial or problem.blocks or not problem.is_glm
+    ):
         raise InputError(f"no {len(new)} runs were found that estimate all that is asked; add runs")
     notes = outcome.notes + found.notes + (made.notes if made else ())
     if outside := problem.region.outside(design.points[:, : problem.k]).size:

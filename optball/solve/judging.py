@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -144,6 +145,18 @@ def as_points(problem: Problem, design: DesignLike, *, inside: bool = True) -> D
     require_fit(problem, design, inside=inside)
     if problem.categories and not design.categories:
         design = design.labelled(names=problem.columns, categories=problem.categories)
+    return _in_its_blocks(problem, design)
+
+
+def _in_its_blocks(problem: Problem, design: Design) -> Design:
+    """Unless the design says otherwise, consecutive runs make a block."""
+    if problem.blocks is None:
+        if design.blocks is not None:
+            warnings.warn("not used, as the problem has none: the design's blocks", stacklevel=4)
+        return design if design.blocks is None else design.in_blocks(None)
+    if design.blocks is None:
+        design = design.in_blocks(np.arange(len(design)) // problem.blocks.size)
+    problem.blocks.require_fit(design, problem.basis.factors)
     return design
 
 

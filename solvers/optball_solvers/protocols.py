@@ -152,6 +152,7 @@ class RegionProtocol(Protocol):
     round: bool  # whether u is in the ball
     groups: int
     cut_count: int
+    frozen: Mask  # the factors that are discrete. If all are, the region is finite.
 
     @property
     def chart(self) -> ChartProtocol | None:
@@ -170,6 +171,17 @@ class RegionProtocol(Protocol):
         self, height: Callable[[Array], Array], cost: int, rng: np.random.Generator
     ) -> Array:
         """High points, each on another face of the cube; none where a sample does as well."""
+
+    def most_sensitive(
+        self, height: Callable[[Array], Array], cost: int, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Of a discrete region: up to so many high points, highest first."""
+
+    def allowed(self, coded: Array) -> Mask:
+        """Whether each point meets the constraints."""
+
+    def neighbours(self, points: Array, held: Mask | None = None) -> tuple[Array, Mask]:
+        """Where each point may jump, as [..., neighbour, coordinate]; and which are allowed."""
 
     def constraint_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
         """All constraints but the ball or the cube, at a u of another library's variables."""

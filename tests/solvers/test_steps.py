@@ -134,7 +134,9 @@ def test_coordinate_exchange_finds_the_parabolas_three_points():
 
 def test_tabu_search_reaches_a_hadamard_matrix(rng):
     objective = objective_of(ob.Problem("linear", np.zeros(12), region=ob.Box([-1] * 11, [1] * 11)))
-    search = TabuSearch(objective, grid(objective, 2, 3000, rng), 12, 4, rng)
+    points = grid(objective, 2, 3000, rng)
+    starts = rng.integers(len(points), size=(4, 12))
+    search = TabuSearch.of(objective)(objective, points, starts, rng)
     designs = search.advance(100, Budget())
     assert max(objective.value(Support.uniform(one)) for one in designs) == pytest.approx(
         0, abs=1e-9

@@ -36,13 +36,15 @@ def cell_work(coding: TermCoding, betas: int) -> int:
 
 def worth_trying(coding: Coding, betas: int, effort: float) -> bool:
     """Whether the model can be bounded, and the cells to be expected fit into this effort."""
+    if coding.finite is not None:
+        return False  # it has no cells, and is scanned if it is not too large
     if isinstance(coding, FormulaCoding):
         return formula_cells.worth_trying(coding, betas, effort)
     if not isinstance(coding, TermCoding):
         return False
     curved = coding.atoms.shape[1] > 1 or coding.round
     per_factor = _CELLS_PER_FACTOR if curved else _CELLS_PER_FACTOR_IF_FLAT
-    cells = len(coding.counts) * coding.groups * per_factor**coding.k
+    cells = len(coding.counts) * coding.discrete.combinations * per_factor ** np.sum(~coding.frozen)
     return cells * cell_work(coding, betas) < 2 * effort
 
 
@@ -55,8 +57,9 @@ def bounded(
     """
     coding, bounds = sensitivity.coding, CellBounds(sensitivity)
     cells = CellSet.whole(coding)
-    for step in range(coding.k * (2 if coding.k <= _HALVED_TWICE_UP_TO else 1)):
-        cells = cells.halved(np.array(step % coding.k))
+    (axes,) = np.nonzero(~coding.frozen)
+    for axis in np.tile(axes, 2 if axes.size <= _HALVED_TWICE_UP_TO else 1):
+        cells = cells.halved(axis)
     work = cell_work(coding, len(sensitivity.betas))
     batch, upper, last_count = max(_SMALLEST_BATCH, _FLOATS // work), peak.value, 0
 

@@ -9,9 +9,10 @@ Usually ξ₀ is the design to be judged. But a singular design has no sensitivi
 problem has no π. Then a `DualCertificate` supplies them. It may come from anywhere: a poor one only
 weakens the bound.
 
-max s is first searched for. It is then bounded over the whole region, if that is affordable: by
-`radial` for a constant intensity on a ball, and else by `cells` or `formula_cells`. Only then is
-the certificate *exhaustive*, and only then can it say "optimal".
+On a finite region, max s comes from a scan of every point. Elsewhere it is first searched for. It
+is then bounded over the whole region, if that is affordable: by `radial` for a constant intensity
+on a ball, and else by `cells` or `formula_cells`. Only after a scan or a bound is the certificate
+*exhaustive*, and only then can it say "optimal".
 """
 
 import math
@@ -91,7 +92,7 @@ def certificate(
         tolerance=tolerance,
         exhaustive=upper is not None,
         levels=tuple(labels[int(index)] for labels, index in levels),
-        scope=None if problem.is_glm or problem.equations else _NO_BOUND,
+        scope=None if problem.is_glm or problem.equations or upper is not None else _NO_BOUND,
     )
 
 
@@ -100,6 +101,10 @@ def _highest_and_bound(
 ) -> tuple[Peak, float | None]:
     """The highest peak, and a bound over the whole region; None if that would cost too much."""
     good_enough, gap = 1 + tolerance / 4, min(_GAP, tolerance / 4)
+    coding = sensitivity.coding
+    if coding.finite is not None and coding.can_scan(len(sensitivity.betas)):
+        number, (value,) = coding.finite.highest(sensitivity, 1)
+        return Peak(float(value), coding.finite.take(number)[0]), float(value)
     if formula_cells.is_quicker_than_a_search(sensitivity):
         peak = highest_among(sensitivity, design)
         peak, upper = formula_cells.bounded(

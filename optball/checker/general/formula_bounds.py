@@ -10,7 +10,7 @@ from ..._support.inputs import Array, Indices
 from ...algebra.expressions import NEARLY_ZERO
 from ...problem.formula_coding import FormulaCoding
 from .enclosures import ENCLOSURES, Enclosed
-from .lagrangian import CellSet, upper_in_region
+from .lagrangian import FLAT, CellSet, upper_in_region
 from .sensitivity import SensitivityFunction
 from .taylor import Taylor, pairs
 
@@ -55,7 +55,7 @@ def _bounds(sensitivity: SensitivityFunction, boxes: Boxes) -> Array:
     model = Taylor(*flat).squared_length()
 
     offsets = (boxes.low + boxes.high) / 2 - shape.center[:, None]
-    half_widths = (boxes.high - boxes.low) / 2
+    half_widths = np.maximum((boxes.high - boxes.low) / 2, FLAT * shape.half_widths[:, None])
     to_u = np.linalg.inv(shape.encode_slopes(np.eye(coding.k)))
     u = [Taylor.affine(row @ offsets, row[:, None] * half_widths) for row in to_u]
     units = shape.half_widths[:, None]
@@ -68,9 +68,11 @@ def _rows(coding: FormulaCoding, betas: Array, boxes: Boxes) -> Taylor:
     """Taylor models of F, as [β, row, parameter, cell]."""
     k, size = coding.k, (len(betas), boxes.groups.size)
     low = np.where(boxes.low == 0, NEARLY_ZERO, boxes.low)
-    low, high = (np.broadcast_to(end[:, None], (k, *size)) for end in (low, boxes.high))
-    x = [Enclosed.of_factor(j, low, high) for j in range(k)]
+    high = np.maximum(boxes.high, low)
+    low, high = (np.broadcast_to(end[:, None], (k, *size)) for end in (low, high))
+    x = [low[j] if coding.frozen[j] else Enclosed.of_factor(j, low, high) for j in range(k)]
     x = [ENCLOSURES["exp"](x[j]) if coding.factors.logged[j] else x[j] for j in range(k)]
+    x = coding.with_the_last(x, ENCLOSURES["add"], ENCLOSURES["negate"])
     inputs = coding.equations.arguments(x, list(coding.levels[boxes.groups].T))
     parameters = betas[0] if len(betas) == 1 else betas.T[..., None]  # numbers are quicker
     entries = coding.equations.row_program([*parameters, *inputs], ENCLOSURES)

@@ -14,7 +14,6 @@ from .search import Peak, higher_peak
 from .sensitivity import SensitivityFunction
 from .taylor import pairs
 
-MOST_FACTORS = 3
 _CHEAP_PASS = 1000  # cells times values of β, up to which a pass costs little more than one cell
 _MOST_PIECES = 32
 _FIRST_PIECES = {1: 128, 2: 16, 3: 6}  # for each factor, by their number
@@ -27,7 +26,7 @@ _NEAR_ZERO = 1e-6  # of the range. A cell below it is cut in equal ratios, and n
 _THIN = 1e-4  # a side is shrunk by this factor, to see what it adds to the bound
 _PASSES = 200
 _PROBES = 16
-_USUAL_CELLS = {1: 300, 2: 10_000, 3: 1_000_000}  # in each group, by the number of factors
+_USUAL_CELLS = {1: 300, 2: 10_000, 3: 1_000_000}  # for each combination, by the continuous factors
 _MOST_OVER_USUAL = 200  # a formula that needs more has a 0/0 somewhere, and would need far more
 _WORK_PER_COEFFICIENT = 4  # numbers computed in one step of a formula
 
@@ -40,15 +39,19 @@ def _cell_work(coding: FormulaCoding, betas: int) -> int:
 
 def worth_trying(coding: FormulaCoding, betas: int, effort: float) -> bool:
     """Whether the cells to be expected fit into this effort."""
-    if coding.k > MOST_FACTORS:
-        return False
-    return _USUAL_CELLS[coding.k] * coding.groups * _cell_work(coding, betas) < effort
+    return _usual_cells(coding) * _cell_work(coding, betas) < effort
+
+
+def _usual_cells(coding: FormulaCoding) -> float:
+    continuous = int(np.sum(~coding.frozen))
+    return _USUAL_CELLS.get(continuous, np.inf) * coding.discrete.combinations
 
 
 def is_quicker_than_a_search(sensitivity: SensitivityFunction) -> bool:
     """Then the cells are to find the peaks too, whatever effort was asked for."""
     coding = sensitivity.coding
-    return isinstance(coding, FormulaCoding) and coding.k * len(sensitivity.betas) == 1
+    one_factor = isinstance(coding, FormulaCoding) and coding.k == 1 and coding.finite is None
+    return one_factor and len(sensitivity.betas) == 1
 
 
 def bounded(
@@ -63,7 +66,7 @@ def bounded(
     coding, betas = sensitivity.coding, len(sensitivity.betas)
     assert isinstance(coding, FormulaCoding)
     work = _cell_work(coding, betas)
-    effort = min(effort, _MOST_OVER_USUAL * _USUAL_CELLS[coding.k] * coding.groups * work)
+    effort = min(effort, _MOST_OVER_USUAL * _usual_cells(coding) * work)
     boxes, upper = _first_boxes(coding, design, betas), peak.value
     for _ in range(_PASSES):
         if (effort := effort - boxes.groups.size * work) < 0:
@@ -79,29 +82,39 @@ def bounded(
         if settled.all():
             return peak, max(upper, peak.value)
         boxes = boxes.take(~settled)
-        count, axes = boxes.groups.size, np.zeros(boxes.groups.size, dtype=int)
-        if coding.k > 1:
-            effort -= coding.k * count * work
+        count, (continuous,) = boxes.groups.size, np.nonzero(~coding.frozen)
+        axes = np.full(count, continuous[0])
+        if continuous.size > 1:
+            effort -= continuous.size * count * work
             axes = _axes_to_cut(sensitivity, boxes)
-        pieces = np.clip(_CHEAP_PASS // (count * betas), 2, _MOST_PIECES ** (1 / coding.k))
+        pieces = np.clip(_CHEAP_PASS // (count * betas), 2, _MOST_PIECES ** (1 / continuous.size))
         boxes = _cut(coding, boxes, axes, int(pieces))
     return peak, None
 
 
 def _first_boxes(coding: FormulaCoding, design: Array, betas: int) -> Boxes:
     low, high = coding.shape.bounds
-    shares = np.linspace(0, 1, _FIRST_PIECES[coding.k] + 1)
+    shares = np.linspace(0, 1, _FIRST_PIECES[int(np.sum(~coding.frozen))] + 1)
     if coding.k == 1:  # nonlinear models change fastest at the start of their range
         shares = np.union1d(shares, 0.5**_FIRST_OCTAVES)
         if low[0] == 0:
             shares = np.union1d(shares, 0.5**_OCTAVES_ABOVE_ZERO)
         if betas * len(design) * _ABOUT_A_POINT.size <= _CHEAP_PASS:
             shares = np.union1d(shares, _about(np.unique(design[:, 0] + 1) / 2))
-    ends = np.outer(low, 1 - shares) + np.outer(high, shares)
-    places = np.indices([shares.size - 1] * coding.k + [coding.groups]).reshape(coding.k + 1, -1)
-    starts, groups = places[:-1], places[-1]
-    lows, highs = (np.take_along_axis(ends, starts + side, axis=1) for side in (0, 1))
-    return Boxes(lows, highs, groups)
+
+    # Each factor's pieces, as a pair of ends. A factor with levels has a flat one at each.
+    pieces = []
+    for j, levels in enumerate(coding.discrete.values[:-1]):
+        if levels is None:
+            ends = low[j] * (1 - shares) + high[j] * shares
+            pieces.append(np.array([ends[:-1], ends[1:]]))
+        else:
+            pieces.append(np.array([low[j] * (1 - levels) / 2 + high[j] * (1 + levels) / 2] * 2))
+    places = np.indices([*(one.shape[1] for one in pieces), coding.groups]).reshape(
+        coding.k + 1, -1
+    )
+    lows, highs = np.stack([one[:, at] for one, at in zip(pieces, places, strict=False)], axis=1)
+    return Boxes(lows, highs, places[-1])
 
 
 def _about(points: Array) -> Array:
@@ -115,12 +128,13 @@ def _axes_to_cut(sensitivity: SensitivityFunction, boxes: Boxes) -> Indices:
     """The side that loosens the bound most, which is tried out by shrinking each in turn."""
     widths, units = boxes.high - boxes.low, sensitivity.coding.shape.half_widths[:, None]
     bounds = []
-    for axis in np.eye(len(widths))[..., None]:
+    (continuous,) = np.nonzero(~sensitivity.coding.frozen)
+    for axis in np.eye(len(widths))[continuous, :, None]:
         margin = axis * widths * (1 - _THIN) / 2
         thin = boxes._replace(low=boxes.low + margin, high=boxes.high - margin)
         bounds.append(upper_bounds(sensitivity, thin))
     no_clue = np.isposinf(bounds).all(axis=0)
-    return np.where(no_clue, (widths / units).argmax(axis=0), np.argmin(bounds, axis=0))
+    return np.where(no_clue, (widths / units).argmax(axis=0), continuous[np.argmin(bounds, axis=0)])
 
 
 def _cut(coding: FormulaCoding, boxes: Boxes, axes: Indices, pieces: int) -> Boxes:

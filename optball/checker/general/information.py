@@ -3,10 +3,13 @@
 The checker factors the rows themselves, and never forms M, whose condition is their square's.
 """
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.errors import InputError
 from ..._support.inputs import Array
 from ...criteria import Covariance, Criterion
 from ...problem.coding import Coding, solve_scaled
@@ -97,10 +100,16 @@ def information_of(
     problem: Problem, design: Design | Orbits, betas: Array, *, partial: bool = False
 ) -> DesignInformation:
     """`partial` says that the design may be singular by intent."""
-    coding, points, weights = coded(problem, design)
     flat = max(_NEARLY_FLAT if partial else _FLAT, 4 * problem.region.rounding)
+    if problem.blocks is not None:
+        blocks, weights = blocks_of(problem, design)
+        rows_under = functools.partial(rows_of_blocks, problem, blocks)
+        units = np.ones(problem.parameters)
+        return _of_any_rows(problem.coding, rows_under, weights, units, betas, flat)
+    coding, points, weights = coded(problem, design)
     if isinstance(coding, RowCoding):
-        return _of_any_model(coding, points, weights, betas, flat)
+        rows_under = functools.partial(coding.rows_under, coded=points)
+        return _of_any_rows(coding, rows_under, weights, coding.column_sizes, betas, flat)
     assert isinstance(coding, TermCoding)
     return _of_a_glm(problem, coding, points, weights, betas, flat)
 
@@ -147,14 +156,56 @@ def _triangles(terms: Array, log_intensities: Array, weights: Array) -> tuple[Ar
     return log_scales, np.asarray(np.linalg.qr(sizes[..., None] * terms[order], mode="r"))
 
 
-def _of_any_model(
-    coding: RowCoding, points: Array, weights: Array, betas: Array, flat: float
+def rows_of_runs(problem: Problem, betas: Array, points: Array) -> Array:
+    """R[β, point, row, parameter] for coded points, with RᵀR the information of one run."""
+    if isinstance(coding := problem.coding, RowCoding):
+        return coding.rows_under(betas, points)
+    terms = problem.term_coding.rows(points)
+    log_intensities = problem.glm.log(problem.term_coding.betas(betas) @ terms.T)
+    return (np.exp(log_intensities / 2)[..., None] * terms)[:, :, None]
+
+
+def blocks_of(problem: Problem, design: Design | Orbits) -> tuple[Array, Array]:
+    """The coded runs as [block, run, coordinate], and the weights of the blocks."""
+    if problem.blocks is None or not isinstance(design, Design) or design.blocks is None:
+        raise InputError("this is not offered for runs in blocks")
+    order = np.argsort(design.blocks, kind="stable").reshape(-1, problem.blocks.size)
+    return problem.coding.encode(design.points[order]), design.weights[order].sum(axis=1)
+
+
+def rows_of_blocks(problem: Problem, blocks: Array, betas: Array) -> Array:
+    """Rows R[β, block] with RᵀR = XᵀV⁻¹X over the block's size.
+
+    They are the runs' deviations from their weighted mean, which a block's effect does not touch,
+    and that mean, which has the variance 1/Σλ + ratio. For fixed blocks a 1 for the intercept takes
+    the mean's place, which leaves the other terms' information and its determinant as they are.
+    """
+    assert problem.blocks is not None
+    coding, ratio, size = problem.term_coding, problem.blocks.ratio, problem.blocks.size
+    terms = coding.rows(blocks)
+    predictors = np.einsum("bp,nrp->bnr", coding.betas(betas), terms)
+    intensities = np.exp(problem.glm.log(predictors))[..., None]
+    totals = intensities.sum(axis=2, keepdims=True) + _LEAST_PIVOT
+    means = (intensities * terms).sum(axis=2, keepdims=True) / totals
+    if ratio is None:
+        between = np.sqrt(size) * np.eye(1, terms.shape[-1]) + 0 * means
+    else:
+        between = means / np.sqrt(1 / totals + ratio)
+    return np.concatenate([np.sqrt(intensities) * (terms - means), between], axis=2) / np.sqrt(size)
+
+
+def _of_any_rows(
+    coding: Coding,
+    rows_under: Callable[[Array], Array],
+    weights: Array,
+    units: Array,
+    betas: Array,
+    flat: float,
 ) -> DesignInformation:
-    """By the singular values of each β's rows, with the parameters in comparable units."""
-    units, size = coding.column_sizes, len(coding.counts)
-    decompositions = []
-    for part in _in_parts(betas, len(points) * coding.rank * size):
-        rows = coding.rows_under(part, points) * np.sqrt(weights)[:, None, None] / units
+    """By the singular values of each β's rows, with the parameters in comparable `units`."""
+    size, decompositions = len(coding.counts), []
+    for part in _in_parts(betas, len(weights) * size**2):
+        rows = rows_under(part) * np.sqrt(weights)[:, None, None] / units
         zeros = np.zeros((len(part), size, size))  # so that there is an axis for each parameter
         rows = np.concatenate([rows.reshape(len(part), -1, size), zeros], axis=1)
         decompositions.append(np.linalg.svd(rows, full_matrices=False)[1:])

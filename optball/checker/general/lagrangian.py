@@ -16,7 +16,9 @@ from ..._support.inputs import Array, Indices
 from ...problem.coding import Coding
 from .taylor import Taylor, pairs
 
+_ROUNDING = 1e-12  # by which a combination of levels on a cut may seem to break it
 _SWEEPS = 3  # over the multipliers; a cell starts from its parent's
+FLAT = 1e-30  # the half width in a factor with levels; it is divided by, so it cannot be 0
 _HUGE, _TINY = 1e100, 1e-300
 
 
@@ -30,10 +32,15 @@ class CellSet(NamedTuple):
 
     @classmethod
     def whole(cls, coding: Coding) -> CellSet:
-        """The cube, once for each group. The sphere counts as one more constraint."""
-        shape, constraints = (coding.k, coding.groups), coding.constraint_count + coding.round
-        multipliers = np.zeros((constraints, coding.groups))
-        return cls(np.zeros(shape), np.ones(shape), np.arange(coding.groups), multipliers)
+        """The cube, once for each group and each combination of levels, in which it is flat.
+
+        The sphere counts as one more constraint.
+        """
+        values = [np.zeros(1) if one is None else one for one in coding.discrete.values]
+        *centers, groups = (one.ravel() for one in np.meshgrid(*values, indexing="ij"))
+        half_widths = np.outer(np.where(coding.frozen, FLAT, 1), np.ones(groups.size))
+        multipliers = np.zeros((coding.constraint_count + coding.round, groups.size))
+        return cls(np.array(centers), half_widths, groups.astype(int), multipliers)
 
     def take(self, index: Array | slice) -> CellSet:
         return CellSet(*(part[..., index] for part in self))
@@ -67,7 +74,7 @@ def upper_in_region(
         sphere = constraints[-1]
         lagrangian = lagrangian - sphere * _tilt(lagrangian, sphere.linear, multipliers[-1])
 
-    missed = np.any([(-constraint).upper() < 0 for constraint in constraints], axis=0)
+    missed = np.any([(-constraint).upper() < -_ROUNDING for constraint in constraints], axis=0)
     uppers = np.where(missed, -np.inf, np.fmin(model.upper(), lagrangian.upper()))
     return uppers, np.where(multipliers < _HUGE, multipliers, 0)
 
@@ -84,7 +91,7 @@ def _multipliers(coding: Coding, model: Taylor, constraints: list[Taylor], cells
     outward = np.sign(cells.centers) * at_a_face
     for _ in range(_SWEEPS if len(constraints) > 1 or at_a_face.any() else 1):
         for j, normal in enumerate(normals):
-            counted = normal * (outward * gradient <= 0)
+            counted = normal * (outward * gradient <= 0) * ~coding.frozen[:, None]
             step = (counted * gradient).sum(axis=0) / ((counted * normal).sum(axis=0) + 1e-12)
             step = np.nan_to_num(np.maximum(step, -multipliers[j])) * touched[j]
             multipliers[j] += step

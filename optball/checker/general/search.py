@@ -63,7 +63,7 @@ def highest(sensitivity: SensitivityFunction, design: Array) -> Peak:
 def highest_from(sensitivity: SensitivityFunction, starts: Array) -> Peak:
     """The highest of the peaks above these points."""
     points, logs = _ascended(sensitivity, starts)
-    if sensitivity.coding.constraint_count:
+    if sensitivity.coding.constraint_count and not sensitivity.coding.frozen.all():
         ranked = points[np.argsort(-logs)]
         distinct = ranked[np.sort(np.unique(ranked.round(1), axis=0, return_index=True)[1])]
         finished = [_along_constraints(sensitivity, one) for one in distinct[:_ALONG_CONSTRAINTS]]
@@ -94,7 +94,7 @@ def _ascended(sensitivity: SensitivityFunction, points: Array) -> tuple[Array, A
     lengths = _FIRST_LENGTH / (1 + np.abs(gradients).max(axis=1))
     for step in range(_STEPS):
         trials = points.copy()
-        trials[:, :-1] += lengths[:, None] * gradients
+        trials[:, :-1] += lengths[:, None] * gradients * ~coding.frozen
         trials = coding.inside(trials)
         moves = (trials - points)[:, :-1]
         if np.abs(moves).max() < _STILL:
@@ -141,7 +141,9 @@ def _along_constraints(sensitivity: SensitivityFunction, start: Array) -> Array:
         start[:-1],
         jac=True,
         method="SLSQP",
-        bounds=[(-1, 1)] * coding.k,
+        bounds=[
+            (u, u) if frozen else (-1, 1) for u, frozen in zip(start, coding.frozen, strict=False)
+        ],
         constraints=constraints,
         options={"ftol": 1e-13, "maxiter": 50},
     )

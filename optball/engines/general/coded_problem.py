@@ -40,6 +40,7 @@ class CodedProblem:
     Attributes:
         start: The same route's last design, if it is asked again.
         fixed: The runs already made, with their share of the weight.
+        made: The same runs, in the user's units.
         coarse_above: With more values of β than this, a search explores on a few of them.
     """
 
@@ -51,6 +52,7 @@ class CodedProblem:
     offsets: Array | None = None
     start: Support | None = None
     fixed: Support | None = None
+    made: Design | None = None
     coarse_above: int = COARSE_NODES
     budget: Budget = field(default_factory=Budget)
 
@@ -95,7 +97,10 @@ class CodedProblem:
     @cached_property
     def sample(self) -> Array:
         """Points all over the region."""
-        return candidate_sets.sample_of_region(self.coarse, np.random.default_rng(0))
+        sample = candidate_sets.sample_of_region(self.coarse, np.random.default_rng(0))
+        if self.coding.finite is None:
+            return sample
+        return np.unique(np.vstack([sample, self.coding.survey]), axis=0)
 
     @cached_property
     def regular(self) -> Support:
@@ -123,7 +128,7 @@ class CodedProblem:
         if made is None:
             return self
         share = made.counts.sum() / (made.counts.sum() + runs)
-        return replace(self, fixed=self.support(made).scaled(share))
+        return replace(self, fixed=self.support(made).scaled(share), made=made)
 
     def again(self, last: Support, lacking: Array | None = None) -> CodedProblem:
         """To go on from this design, with these points of the user's as well."""
@@ -200,4 +205,4 @@ def prior_of(problem: Problem) -> tuple[Array, Array]:
 
 def _in_order(points: Array) -> Array:
     """The order by group, and then by the factors from the first to the last."""
-    return np.lexsort([*points[:, -2::-1].round(5).T, points[:, -1]])
+    return np.lexsort([*points[:, :-1].round(5).T[::-1], points[:, -1]])

@@ -161,14 +161,17 @@ class GeneralEngine(Engine):
         return replace(better, history=(*found.history, *later))
 
     def _can_be_bounded(self, coded: CodedProblem) -> bool:
-        return not self.loosest and worth_trying(coded.coding, len(coded.betas), FULL_EFFORT)
+        coding, betas = coded.coding, len(coded.betas)
+        bounded = coding.can_scan(betas) or worth_trying(coding, betas, FULL_EFFORT)
+        return bounded and not self.loosest
 
     def _tolerance(self, coded: CodedProblem, *, to_be_bounded: bool = True) -> float:
         """The gap that a solver may leave."""
         few_parameters = coded.size <= _MANY_PARAMETERS
         if self.loosest:
             return self.loosest
-        if self.criterion.partial:  # only a precise optimum is estimable without its ridge
+        # Only a precise optimum is estimable without its ridge. And a scan is a bound at once.
+        if self.criterion.partial or coded.coding.can_scan(len(coded.betas)):
             return free_points.TOLERANCE
         if to_be_bounded and few_parameters and self.problem.model.name == "linear":
             return free_points.TOLERANCE / _RADIAL_LOOSENESS

@@ -14,7 +14,7 @@ from optball_solvers.general.support import Support
 
 from ..._support.errors import InputError, NotApplicableError
 from ..requests import EXCHANGE_ALGORITHMS, SearchSettings
-from . import default, textbook
+from . import default, discrete, textbook
 from .coded_problem import CodedProblem
 
 _EXPLORING_RIDGE = 1e-4  # for a criterion that allows singular designs
@@ -44,6 +44,8 @@ def _by_restarts(
     if settings.starts == 0:
         raise InputError("this search needs at least one start")
     guide, value = _guide(optimum, coded, runs)
+    if coded.coding.finite is not None:
+        return discrete.search(coded, guide, value, runs, settings), None
     search = Restarts(_stages(coded, guide), guide, runs, coded.sample, settings.budget)
     start = None if settings.start is None else coded.coding.encode(settings.start)
     return search.run(settings.seed, settings.starts, value, start), None
@@ -59,7 +61,8 @@ def _guide(optimum: Optimum, coded: CodedProblem, runs: int) -> tuple[Support, f
         return solution.design, math.inf
     # Few runs seldom come near the optimum, and a sketch of it guides them as well.
     many = runs > MANY_RUNS_PER_PARAMETER * problem.parameters
-    known = optimum(many or coded.criterion.partial or problem.slope is not None)
+    needed = many or coded.coding.can_scan(len(coded.betas))
+    known = optimum(needed or coded.criterion.partial or problem.slope is not None)
     return known or (free_points.sketch(coded.coarse, coded.sample, rng), math.inf)
 
 

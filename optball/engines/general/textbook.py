@@ -91,7 +91,7 @@ def _candidates(coded: CodedProblem, given: Array | None) -> Array:
     if given is not None:
         points = np.unique(coding.encode(given), axis=0)
     else:
-        levels = int((_GRID_POINTS / coding.groups) ** (1 / coding.k) + 1e-9)
+        levels = int((_GRID_POINTS / coding.groups) ** (1 / max(coding.k, 1)) + 1e-9)
         levels = int(np.clip(levels - 1 + levels % 2, 3, _MOST_LEVELS))
         most = max(_GRID_POINTS, 3 * coding.groups)
         points = candidate_sets.grid(coded.full, levels, most, np.random.default_rng(0))

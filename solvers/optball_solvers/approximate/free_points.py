@@ -23,7 +23,7 @@ from ..general.merging import fewest_points, merged
 from ..general.objective import DesignObjective
 from ..general.support import Support
 from ..protocols import Array, Record
-from . import interior_point
+from . import interior_point, working_set
 from .newton import best_weights
 from .peaks import MANY_PARAMETERS, SAME_POINT, Peaks, has_ridges, peaks_of
 
@@ -97,6 +97,8 @@ def first_design(
     design = candidate_sets.thinned(objective, candidates, count, rng)
     if not objective.model.root.size:
         objective = objective.conditioned(design)
+    if objective.region.frozen.all():
+        return design
     return _moved(objective, design, accuracy, _FIRST_MERGING, budget)[1]
 
 
@@ -120,6 +122,8 @@ def solve(
     budget: Budget | None = None,
 ) -> Solution:
     """From a good start. The searches for peaks start from the `candidates`."""
+    if objective.region.frozen.all():
+        return Solution(*working_set.solve(objective, start, rng, tolerance, budget or Budget()))
     return _ColumnGeneration(objective, start, candidates, rng, tolerance, budget or Budget()).run()
 
 

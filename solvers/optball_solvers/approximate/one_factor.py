@@ -29,7 +29,8 @@ def suits(objective: DesignObjective) -> bool:
     """Whether the region is an interval, and the objective is smooth and has a regular optimum."""
     region = objective.region
     plain = not (objective.needs_rounds or objective.criterion.partial or objective.fixed)
-    return plain and region.k == region.groups == 1 and objective.model.mirror is None
+    interval = region.k == region.groups == 1 and not region.frozen.any()
+    return plain and interval and objective.model.mirror is None
 
 
 def solve(objective: DesignObjective, sample: Array, tolerance: float) -> Solution | None:

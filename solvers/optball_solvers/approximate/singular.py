@@ -17,6 +17,7 @@ from ..general.objective import DesignObjective
 from ..general.support import Support
 from ..protocols import Array
 from . import free_points
+from .newton import best_weights
 
 _FIRST_RIDGE, _FIRST_TOLERANCE = 1e-3, 1e-4  # an easier problem, whose optimum is a good start
 _CERTIFYING_RIDGE = 2e-5
@@ -63,10 +64,16 @@ def without_ridge(objective: DesignObjective, regular: Support, design: Support)
         tidy = merged(objective, design.above(least_weight), _MERGING)
         for share in FINAL_RIDGES:
             ridged = with_ridge(objective, regular, share)
-            points, weights = tidy.points[None], tidy.weights[None]
-            end = local_optima(ridged, points, weights, FINE, Budget(), free_weights=True)
-            tidy = Support(end.points[0], end.weights[0])
+            tidy = _improved(ridged, tidy)
             if share == FINAL_RIDGES[0]:
                 surely_estimable = ridged.with_fixed(tidy)
         found.append(tidy)
     return [*found, design, surely_estimable]
+
+
+def _improved(objective: DesignObjective, design: Support) -> Support:
+    if objective.region.frozen.all():
+        return best_weights(objective, design)[1]
+    points, weights = design.points[None], design.weights[None]
+    end = local_optima(objective, points, weights, FINE, Budget(), free_weights=True)
+    return Support(end.points[0], end.weights[0])

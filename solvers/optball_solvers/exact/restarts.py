@@ -217,7 +217,8 @@ class Restarts:
             grid = candidate_sets.grid(self._coarse, 3, _TABU_CANDIDATES, rng)
             candidates = np.vstack([grid, self._guide.points])
             candidates = candidates[np.unique(candidates.round(1), axis=0, return_index=True)[1]]
-            self._tabu = TabuSearch(self._coarse, candidates, len(self._weights), self._batch, rng)
+            designs = rng.integers(len(candidates), size=(self._batch, len(self._weights)))
+            self._tabu = TabuSearch.of(self._coarse)(self._coarse, candidates, designs, rng)
         return self._tabu.advance(_TABU_STEPS, self._budget)
 
     def _move_freely(self, designs: Array, rng: np.random.Generator) -> None:
@@ -225,7 +226,7 @@ class Restarts:
         weights = np.tile(self._weights, (len(designs), 1))
         stiffness = np.asarray(coarse.model.stiffness(designs, weights, coarse.prior))[..., None]
         inwards = rng.standard_normal(designs[..., :-1].shape) - designs[..., :-1]
-        designs[..., :-1] += _JITTER / (1 + np.sqrt(stiffness)) * inwards
+        designs[..., :-1] += _JITTER / (1 + np.sqrt(stiffness)) * inwards * ~coarse.region.frozen
         end = local_optima(coarse, coarse.region.inside(designs), weights, ROUGH, budget)
 
         leading = end.values > max([end.values.max(), *self.findings.ends]) - _LEADING

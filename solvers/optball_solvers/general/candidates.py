@@ -27,7 +27,7 @@ def sample_of_region(objective: DesignObjective, rng: np.random.Generator) -> Ar
     usual = SAMPLE if region.k > 2 else SAMPLE // 2
     points = region.sample(max(usual, _PER_PARAMETER * model.size, _PER_GROUP * region.groups), rng)
     enough = _INFORMATIVE_PER_PARAMETER * model.size + _LEAST_INFORMATIVE
-    for zoom in range(_ZOOMS):
+    for zoom in range(0 if region.frozen.all() else _ZOOMS):
         depths = _depths(objective, points)
         if np.count_nonzero(depths < _INFORMATIVE) >= enough:
             break
@@ -102,6 +102,8 @@ def grid(objective: DesignObjective, levels: int, most: int, rng: np.random.Gene
     Those that lie outside the region are moved onto its boundary.
     """
     region = objective.region
+    if region.frozen.all():
+        return np.unique(region.sample(most, rng), axis=0)
     shape = [levels] * region.k + [region.groups]
     if levels**region.k * region.groups <= most:
         indices = np.indices(shape).reshape(len(shape), -1).T

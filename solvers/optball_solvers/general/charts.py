@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..protocols import Array, ChartProtocol, Indices, RegionProtocol
+from ..protocols import Array, ChartProtocol, Indices, Mask, RegionProtocol
 
 _OFF_THE_EDGE = 1e-4  # on the boundary itself a chart is level, and a point could never leave it
 _LIGHTEST = 0.1  # of an even share; lighter points are scaled as if they weighed this much
@@ -45,7 +45,23 @@ class BallChart:
         return u, pullback
 
 
+class PartlyFrozenChart:
+    """The cube, in which a frozen coordinate is its own variable, and gets no gradient."""
+
+    def __init__(self, frozen: Mask) -> None:
+        self._frozen = frozen
+
+    def lift(self, u: Array) -> Array:
+        return np.where(self._frozen, u, CubeChart().lift(u))
+
+    def lower(self, variables: Array) -> tuple[Array, Pullback]:
+        u, pullback = CubeChart().lower(variables)
+        return np.where(self._frozen, variables, u), lambda slope: pullback(slope) * ~self._frozen
+
+
 def chart_of(region: RegionProtocol) -> ChartProtocol:
+    if region.frozen.any():
+        return PartlyFrozenChart(region.frozen)
     return region.chart or (BallChart() if region.round else CubeChart())
 
 

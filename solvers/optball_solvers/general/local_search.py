@@ -78,6 +78,9 @@ def local_optima(
     free_weights: bool = False,
 ) -> LocalOptima:
     """From points[design, point] and weights[design, point]."""
+    if objective.region.frozen.all() and not free_weights:  # then there is nothing to move
+        evaluation = objective.evaluate(objective.information(objective.model.at(points), weights))
+        return LocalOptima(points, weights, evaluation.value, np.atleast_2d(evaluation.prior))
     return _DesignSearch(objective, points, weights, free_weights).run(accuracy, budget)
 
 
@@ -89,6 +92,8 @@ def local_peaks(
     budget: Budget,
 ) -> Array:
     """Local maxima of one design's sensitivity, one from each start."""
+    if objective.region.frozen.all():
+        return starts
     return _PeakSearch(objective, evaluation, starts).run(accuracy, budget).points[:, 0]
 
 
@@ -102,7 +107,7 @@ class _LocalSearch(ABC):
         stiffness = _BASE_STIFFNESS + objective.model.stiffness(points, weights, objective.prior)
         self._variables = Variables(chart_of(region), points, weights, stiffness, free_weights)
         self._penalty = None
-        if region.cut_count:
+        if region.cut_count and not region.frozen.all():
             least = _LEAST_PENALTY * np.sqrt(np.median(stiffness))
             penalty = max(least, self._penalty_for_the_hills(points, weights))
             self._penalty = CutPenalty(region, weights.shape, penalty)

@@ -11,13 +11,17 @@ from .support import Support
 
 _ON_THE_SPHERE = 0.99  # the radius from which a cluster's points count as boundary points
 _MOST_MOMENTS = 3000  # entries of all the matrices, beyond which no design has more points anyway
+_SAME_LEVEL = 9  # decimals, to which two values of a discrete factor must agree
 _NO_WEIGHT = 1e-11
 
 
 def clusters(objective: DesignObjective, points: Array, radius: float) -> Indices:
     """A label for each point, shared by points of one group that are about this close."""
+    if objective.region.frozen.all():
+        return np.unique(points.round(_SAME_LEVEL), axis=0, return_inverse=True)[1].ravel()
     points = _folded(objective, points)
-    places = np.column_stack([points, objective.model.profiles(points, objective.prior)])
+    apart = np.where(np.append(objective.region.frozen, False), 10**_SAME_LEVEL * radius, 1)
+    places = np.column_stack([points * apart, objective.model.profiles(points, objective.prior)])
     return connected_components(cdist(places, places) < radius, directed=False)[1]
 
 

@@ -1,5 +1,6 @@
 """Free points and weights for any terms, prior and region, as a Pyomo model, and solving it."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -79,6 +80,8 @@ def _add_design(
         )
     else:
         add_scaled_points(model, objective, start)
+    for i, j in itertools.product(model.points, np.flatnonzero(region.frozen).tolist()):
+        (model.u if isinstance(objective.model, CodedGLM) else model.step)[i, j].fix()
     model.w = pyo.Var(model.points, bounds=(0, 1), initialize=lambda _, i: start.weights[i])
     if free_weights:
         model.total = pyo.Constraint(expr=sum(model.w.values()) == 1)
@@ -88,7 +91,7 @@ def _add_design(
     model.inside = pyo.ConstraintList()
     for i in model.points:
         u = [model.u[i, j] for j in model.factors]
-        for constraint in region.constraint_formulas(u, pyo.exp):
+        for constraint in [] if region.frozen.all() else region.constraint_formulas(u, pyo.exp):
             model.inside.add(constraint <= 0)
         if region.round:
             model.inside.add(sum(one**2 for one in u) - 1 <= 0)

@@ -1,0 +1,115 @@
+"""A finite region as numbered coded points, which are made a chunk at a time and never all held."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._support.inputs import Array, Indices, Mask
+
+Height = Callable[[Array], Array]  # of coded points
+
+_CHUNK = 4096  # points, whose terms then stay in the cache
+_ROUNDING = 1e-12
+
+
+class FiniteSet(ABC):
+    """`size` counts the numbers, of which some may stand for points that a cut excludes."""
+
+    size: int
+
+    @abstractmethod
+    def take(self, numbers: Indices) -> Array:
+        """The coded points."""
+
+    def allowed(self, points: Array) -> Mask | slice:
+        return slice(None)
+
+    def chunks(self) -> Iterator[tuple[Indices, Array]]:
+        """All the allowed points, with their numbers."""
+        for first in range(0, self.size, _CHUNK):
+            numbers = np.arange(first, min(first + _CHUNK, self.size))
+            points = self.take(numbers)
+            kept = self.allowed(points)
+            if len(points[kept]):
+                yield numbers[kept], points[kept]
+
+    def numbers(self) -> Indices:
+        """Of all the allowed points."""
+        return np.concatenate([numbers for numbers, _ in self.chunks()])
+
+    def highest(self, height: Height, count: int) -> tuple[Indices, Array]:
+        """One scan: the numbers of so many points from the highest down, and their heights."""
+        kept_numbers: list[Indices] = []
+        kept_heights: list[Array] = []
+        floor, held = -np.inf, 0
+        for numbers, points in self.chunks():
+            heights = height(points)
+            high = ~(heights < floor)
+            kept_numbers.append(numbers[high])
+            kept_heights.append(heights[high])
+            if (held := held + len(kept_heights[-1])) > 2 * count + _CHUNK:
+                numbers, heights = _top(kept_numbers, kept_heights, count)
+                kept_numbers, kept_heights, floor, held = [numbers], [heights], heights[-1], count
+        return _top(kept_numbers, kept_heights, count)
+
+
+def _top(numbers: list[Indices], heights: list[Array], count: int) -> tuple[Indices, Array]:
+    every = np.concatenate(heights)
+    order = np.argsort(-every, kind="stable")[:count]
+    return np.concatenate(numbers)[order], every[order]
+
+
+class Rows(FiniteSet):
+    """The rows of a list."""
+
+    def __init__(self, points: Array, encode: Callable[[Array], Array]) -> None:
+        self._points, self._encode, self.size = points, encode, len(points)
+
+    @cached_property
+    def extremes(self) -> Indices:
+        """The rows with each column's least and greatest value, which a sample could well lack."""
+        return np.unique([end(one) for one in self._points.T for end in (np.argmin, np.argmax)])
+
+    def take(self, numbers: Indices) -> Array:
+        return self._encode(self._points.take(numbers, axis=0))
+
+
+class Product(FiniteSet):
+    """Every combination of one value for each coordinate."""
+
+    def __init__(self, values: list[Array], allowed: Callable[[Array], Mask] | None) -> None:
+        self._values, self._allowed = values, allowed
+        self.size = math.prod(map(len, values))
+
+    def take(self, numbers: Indices) -> Array:
+        points = np.empty((len(numbers), len(self._values)))
+        for j, values in reversed(list(enumerate(self._values))):
+            numbers, place = np.divmod(numbers, len(values))
+            points[:, j] = values[place]
+        return points
+
+    def allowed(self, points: Array) -> Mask | slice:
+        return slice(None) if self._allowed is None else self._allowed(points)
+
+
+def climbed(
+    height: Height, neighbours: Callable[[Array], tuple[Array, Mask]], starts: Array
+) -> Array:
+    """From each start, go to the highest allowed neighbour until none is higher."""
+    points, heights = starts.copy(), height(starts)
+    going = np.arange(len(points))
+    while going.size:
+        near, allowed = neighbours(points[going])
+        values = np.full(allowed.shape, -np.inf)
+        if allowed.any():
+            values[allowed] = height(near[allowed])
+        best, each = values.argmax(axis=1), np.arange(going.size)
+        rises = values[each, best] > heights[going] + _ROUNDING * np.abs(heights[going])
+        going, chosen = going[rises], (each[rises], best[rises])
+        points[going], heights[going] = near[chosen], values[chosen]
+    return points

@@ -1,0 +1,126 @@
+"""A region that is a list of allowed runs."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._support.errors import InputError
+from .._support.inputs import Array, Indices, assign
+from .base import Region, Shape
+from .box import Box
+from .grid import NoFactors
+
+_SAME_ROW = 1e-9  # of each column's range
+
+
+class UnboundList(ABC):
+    """A table of allowed runs, before a problem has said which of its columns are the factors."""
+
+    @abstractmethod
+    def bound(self, names: Sequence[str] | None, categories: Mapping[str, Any]) -> ListedRuns:
+        """`names` may be left open, and so may a category's levels, as None."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ListedRuns(Region):
+    """Its geometry is that of the smallest box about the runs.
+
+    Attributes:
+        points: A row for each run: the numeric factors, and then the indices of the levels.
+        names: Of the numeric factors; None if the table has no header.
+        at_most: How often one row may be run; None for no limit.
+        numbers: What each row is called on a sheet.
+        other_columns: Gives the rest of the table for some rows, by the columns' names.
+    """
+
+    points: Array
+    names: tuple[str, ...] | None
+    categories: Mapping[str, tuple[str, ...]]
+    at_most: int | None
+    numbers: Sequence[int]
+    other_columns: Callable[[Indices], dict[str, Any]]
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        assign(self, center=self.whole.center)
+
+    @cached_property
+    def whole(self) -> Shape:
+        # Column by column, which for a long table is ten times quicker than along an axis.
+        columns = self.points[:, : self.points.shape[1] - len(self.categories)].T
+        low, high = ([end(column) for column in columns] for end in (np.min, np.max))
+        if constant := [j for j in range(len(low)) if low[j] == high[j]]:
+            name = self.names[constant[0]] if self.names else f"factor {constant[0] + 1}"
+            raise InputError(f"the candidates cannot estimate the model: {name} is the same in all")
+        return Box(low, high) if low else NoFactors()
+
+    @property
+    def most_runs(self) -> float:
+        return math.inf if self.at_most is None else self.at_most * len(self.points)
+
+    def radii(self, points: Array) -> Array:
+        return self.whole.radii(points)
+
+    def drawn_in(self, points: Array) -> Array:
+        return self.whole.drawn_in(points)
+
+    def cut(self, A: Any, b: Any) -> Region:
+        raise InputError("a list of candidates takes no cuts; leave those rows out of it")
+
+    def describe(self) -> str:
+        limit = {None: "", 1: ", each at most once"}.get(self.at_most)
+        limit = f", each at most {self.at_most} times" if limit is None else limit
+        return f"a list of {len(self.points):,} candidates{limit}"
+
+    @cached_property
+    def _tolerances(self) -> Array:
+        return _SAME_ROW * np.append(2 * self.whole.half_widths, np.ones(len(self.categories)))
+
+    @cached_property
+    def _direction(self) -> Array:
+        """Rows are found by their place along this, in units of the tolerance."""
+        return np.random.default_rng(0).uniform(1, 2, self.points.shape[1]) / self._tolerances
+
+    @cached_property
+    def _index(self) -> tuple[Indices, Array]:
+        keys = self.points @ self._direction
+        order = np.argsort(keys)
+        return order, keys[order]
+
+    def rows_at(self, point: Array) -> Indices:
+        """The rows that hold this point, ascending."""
+        (order, keys), key = self._index, point @ self._direction
+        reach = 2 * point.size + 8 * np.spacing(np.abs(point) @ self._direction)
+        near = order[slice(*np.searchsorted(keys, [key - reach, key + reach]))]
+        return np.sort(near[(np.abs(self.points[near] - point) <= self._tolerances).all(axis=1)])
+
+    def exactly(self, points: Array) -> Array:
+        """The points, with the list's own digits for each that is on it."""
+        found = points.copy()
+        for point in found.reshape(-1, points.shape[-1]):
+            if (rows := self.rows_at(point)).size:
+                point[:] = self.points[rows[0]]
+        return found
+
+    def assigned(self, points: Array, counts: Array | None = None) -> Indices:
+        """A row for each run, with equal rows taken in turn; −1 where none is left.
+
+        `counts` makes each point stand for so many runs, of which the last one's row is given.
+        """
+        taken: dict[int, float] = {}
+        rows = np.full(len(points), -1)
+        for i, point in enumerate(points):
+            if (equal := self.rows_at(point)).size:
+                runs = taken[equal[0]] = taken.get(equal[0], 0) + (
+                    1 if counts is None else counts[i]
+                )
+                if self.at_most is None or round(runs) <= self.at_most * equal.size:
+                    rows[i] = equal[(round(runs) - 1) % equal.size]
+        return rows
