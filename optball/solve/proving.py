@@ -12,9 +12,11 @@ from .._support.inputs import optional_module, positive_number
 from .._support.storage import PathLike, from_json, read_bytes
 from ..checker.certificate import TOLERANCE
 from ..checker.exact.certificate import ExactCertificate, exact_certificate
+from ..checker.exact.list_certificate import list_certificate
 from ..checker.information import information
 from ..criteria import CriterionLike, D
 from ..engines.gate import criterion_for, require_reduces
+from ..engines.general.coded_problem import prior_of
 from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem
@@ -31,9 +33,13 @@ def certify_exact(
 ) -> ExactCertificate:
     """Bound every design with as many runs as this one, anywhere in the region.
 
-    The runs' levels along the slope are branched on, at a cost that does not depend on k. It stops
-    when the bound is within the tolerance of the design, when no branch can lower it, or after 400
-    nodes. For D with k + 1 runs the bound is sharp: it ends at the value of the best design.
+    On a list of candidates or a grid of levels, the counts of runs are branched on until the best
+    design is known, or for about ten seconds.
+
+    For the paper's problem, the runs' levels along the slope are branched on, at a cost that does
+    not depend on k. It stops when the bound is within the tolerance of the design, when no branch
+    can lower it, or after 400 nodes. For D with k + 1 runs the bound is sharp: it ends at the value
+    of the best design.
 
     Args:
         problem: What the design is for.
@@ -67,7 +73,8 @@ def certify_exact(
     added = design.added if isinstance(design, Result) else None
     runs = as_points(problem, design, inside=added is None)
     criterion, tolerance = criterion_for(problem, criterion), checked_tolerance(tolerance)
-    require_reduces(problem, criterion, "a bound on every exact design")
+    if not problem.is_finite:
+        require_reduces(problem, criterion, "a bound on every exact design in a continuous region")
     budget = Budget(math.inf if seconds is None else positive_number(seconds, "seconds"))
     if not criterion.smooth:
         raise InputError(f"exact designs need a smooth criterion; for {criterion.name}, try Phi20")
@@ -79,6 +86,11 @@ def certify_exact(
         raise InputError("this needs whole runs, with a row or a count each, and not weights")
     if made is None and free.total_runs < problem.parameters:
         raise InputError(f"every design of fewer than {problem.parameters} runs is singular")
+    if problem.is_finite:
+        if rigorous:
+            raise InputError("on levels or a list the bound is in floating point, and not rigorous")
+        spent = None if seconds is None else budget.spent
+        return list_certificate(problem, criterion, prior_of(problem), free, made, tolerance, spent)
     if rigorous:
         free = _provable(problem, free, for_d=criterion.name == D.name and made is None)
     info = information(problem, runs)

@@ -25,6 +25,7 @@ _WHY_OPEN = {
     "open": "the bound can be made no sharper",
     "node_limit": "the tree reached its limit of size",
     "time_limit": "the time ended",
+    "closed": "the tree is closed, so a better design exists",
 }
 
 
@@ -39,7 +40,7 @@ class ExactCertificate(Printable):
         efficiency_bound: A lower bound on the efficiency against the best such design.
         optimal: Whether that bound is at least 1 − tolerance.
         bound: "sharp" for D with k + 1 runs, where some design reaches it. Otherwise "general",
-            which may lie above every design.
+            which may lie above every design. Or "list", on candidates: it closes at the best.
         status: "closed"; "open" if the bound can be made no sharper; "node_limit"; "time_limit".
         nodes: The size of the tree.
         tolerance: 1e-6 unless another was asked for.
