@@ -15,11 +15,13 @@ there. For any other problem it is log det M in the user's units, or its mean un
 array([ 0.3   , -0.8373])
 """
 
+from .counts import candidate_counts
 from .positions import exact_runs, free_points, orbit_positions, read_design, split_simplices
 from .solving import solve
 from .weights import candidate_weights, dual_sensitivity, least_favourable, marginal_weights
 
 __all__ = [
+    "candidate_counts",
     "candidate_weights",
     "dual_sensitivity",
     "exact_runs",

@@ -8,10 +8,12 @@ from typing import Any
 import cvxpy as cp
 import pyomo.environ as pyo
 
+from optball_solvers.convex import counts
 from optball_solvers.convex import solve as conic
 from optball_solvers.nonlinear.ipopt import Ipopt, Outcome
 
 from .._support.errors import InputError
+from .._support.inputs import optional_module
 from ..engines.ball.nonlinear import checked_binding
 from ..engines.canonical_form import solver_errors
 
@@ -23,6 +25,8 @@ def solve(
     options: Mapping[str, Any] | None = None,
 ) -> Outcome:
     """Solve a model in place, silently: by Clarabel to a gap of 1e-6 or less, or by IPOPT.
+
+    Whole counts go to SCIP, which `options={"time_limit": 60}` stops after so many seconds.
 
     Args:
         model: A CVXPY problem, or any smooth Pyomo model.
@@ -49,6 +53,9 @@ def solve(
         if isinstance(model, cp.Problem):
             if binding is not None:
                 raise InputError("a binding goes with a Pyomo model; CVXPY's solver is an option")
+            if model.is_mixed_integer() and "solver" not in (options or {}):
+                optional_module("pyscipopt", "scip")
+                return Outcome(counts.run(model, options or {}), cp.SCIP)
             return Outcome(conic.run(model, options), model.solver_stats.solver_name)
         if not isinstance(model, pyo.Block):
             raise InputError(f"the model must be CVXPY's or Pyomo's, not {type(model).__name__}")
