@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
     own = found.dual is None or (
         criterion.partial and log_det > -math.inf and not found.least_favourable
     )
-    next_run = verdict.argmax if own else None
+    next_run = verdict.argmax if own and problem.blocks is None else None
     view = (
         optball.robustness(problem, design, criterion=criterion) if arguments.robustness else None
     )

@@ -3,19 +3,18 @@
 import argparse
 import warnings
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any
 
 from .._support.display import Table, as_text
-from .._support.errors import InputError
 from .._support.storage import to_json
+from ..files.settings import Settings
 from ..problem.design import Design
 from ..problem.problem import Problem
-from .flags import PROBLEM_FLAGS, add_problem, numbers, settings, words
+from .flags import PROBLEM_FLAGS, add_problem, numbers, require_distinct, settings, words
 
 Commands = Any  # argparse does not publish the type of its subparsers
 
-__all__ = ["PROBLEM_FLAGS", "add_problem", "numbers", "settings", "words"]
+__all__ = ["PROBLEM_FLAGS", "add_problem", "numbers", "require_distinct", "settings", "words"]
 
 TABLE_FLAGS = ("decimal", "sheet", "encoding", "weights")
 
@@ -39,6 +38,8 @@ def written(arguments: argparse.Namespace, names: Iterable[str]) -> list[str]:
     spelled = {
         "categories": "--category",
         "cuts": "--cut",
+        "levels": "--levels",
+        "block_fixed": "--fixed-blocks",
         "contrast": "--contrast",
         "quantity": "--quantity",
         "proportional": "--not-proportional",
@@ -56,6 +57,12 @@ def name_unused(arguments: argparse.Namespace, names: Iterable[str], why: str) -
     """Say so, if any of these arguments was given."""
     if flags := written(arguments, names):
         warn(f"not used, as {why}: {', '.join(flags)}")
+
+
+def name_table_flags(arguments: argparse.Namespace, given: Settings, why: str) -> None:
+    """For a command that reads no design. A file of candidates uses all but `--weights`."""
+    has_a_table = isinstance(given.get("candidates"), str)
+    name_unused(arguments, ["weights"] if has_a_table else TABLE_FLAGS, why)
 
 
 def warn(message: str) -> None:
@@ -107,12 +114,6 @@ def read_design(
 
     options = {name: getattr(arguments, name) for name in TABLE_FLAGS}
     return designs.read_design(path, problem, inside=inside, **options)
-
-
-def require_distinct(output: str | None, *inputs: str | None) -> None:
-    """Refuse to write over a file that the same command reads."""
-    if output and any(one and Path(one).resolve() == Path(output).resolve() for one in inputs):
-        raise InputError(f"{output} is an input of this command; write to another file")
 
 
 def show(

@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> int:
     method = choice(arguments.method, dict.fromkeys(optimal.METHODS + exact.METHODS), "method")
     solver = {"method": method, "binding": arguments.binding, "options": _options(arguments)}
     if not arguments.after:
-        common.name_unused(arguments, common.TABLE_FLAGS, "no table is read without --after")
+        common.name_table_flags(arguments, settings, "no table is read without --after")
     runs: Result | None
     if "runs" in settings or arguments.after or method not in optimal.METHODS:
         optimum, runs = _for_runs(arguments, settings, problem, solver)

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import optball
 
+from .._support.errors import InputError
 from .._support.storage import require_writable
 from ..files.models import build_model
 from ..files.problems import given_dispersion
-from ..files.settings import MODEL_KEYS, TERM_KEYS, Settings
+from ..files.settings import BLOCK_KEYS, MODEL_KEYS, TERM_KEYS, Settings
 from ..models import Nonlinear
 from ..problem.functions_of_beta import Quantity
 from ..problem.quantities import EffectiveDose, named_dose
@@ -103,7 +104,13 @@ def fitted(
     arguments: argparse.Namespace, settings: Settings, factor_count: int | None = None
 ) -> Fit:
     """The fit that the flags of `add_data` and the settings ask for."""
+    if settings.keys() & set(BLOCK_KEYS):
+        raise InputError("runs in blocks are not fitted here; they need a mixed model")
+    if settings.get("simplex"):
+        raise InputError("a mixture is fitted without --simplex, and with one component left out")
     options = {name: getattr(arguments, name) for name in _READING}
+    if isinstance(settings.get("levels"), dict):
+        options["names"] = list(settings["levels"])
     options |= {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
     options |= {"dispersion": given_dispersion(settings), "factor_count": factor_count}
     start = settings.get("beta") if starts_from_beta(arguments, settings) else arguments.start

@@ -4,15 +4,18 @@ import argparse
 import re
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+from .._support.errors import InputError
 from ..files import settings as keys
 from ..files.problems import build_criterion
 from ..files.settings import Settings, read_settings
 from ..models import NAMES
 from ..models.categorical import LINKS
 
-PROBLEM_FLAGS = ("problem", *(key for key in keys.ALL_KEYS if key not in ("runs", "resolution")))
+_OTHER_KEYS = ("runs", "resolution", *keys.FORMAT_KEYS)
+PROBLEM_FLAGS = ("problem", *(key for key in keys.ALL_KEYS if key not in _OTHER_KEYS))
 _CRITERIA = ("criterion", "contrast", "subset", "effective_dose", "quantity")
 
 
@@ -78,6 +81,42 @@ class _Category(argparse.Action):
         if name.strip() in (known := namespace.categories or {}):
             raise argparse.ArgumentError(self, f"{name.strip()} is given twice")
         namespace.categories = {**known, name.strip(): words(levels) if levels else None}
+
+
+class _Levels(argparse.Action):
+    def __call__(self, _: Any, namespace: argparse.Namespace, text: Any, flag: Any = None) -> None:
+        name, _, values = text.rpartition("=")
+        known = namespace.levels or {}
+        if not (name := name.strip()) or name in known:
+            raise argparse.ArgumentError(self, "give each factor once, as in dose=1,2,5")
+        try:
+            namespace.levels = {**known, name: numbers(values)}
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentError(self, f"{error}; for labels, use --category") from None
+
+
+def _add_layout(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("levels, lists and mixtures").add_argument
+    add(
+        "--levels",
+        action=_Levels,
+        metavar="NAME=X,...",
+        help="a factor's only values; one for each",
+    )
+    add("--candidates", metavar="FILE", help="a CSV, TSV or xlsx table of the allowed runs")
+    add("--at-most", type=int, metavar="N", help="how often one of its rows may be run")
+    summary = "the factors are a mixture's components, within any --low and --high"
+    add("--simplex", action="store_const", const=True, help=summary)
+    add("--total", type=float, help="their sum (default 1)")
+
+    add = parser.add_argument_group("blocks and split plots").add_argument
+    add("--block-size", type=int, metavar="N", help="the runs in each block, or whole plot")
+    summary = "the variance between blocks over that of a run (default 1)"
+    add("--block-ratio", type=float, metavar="RATIO", help=summary)
+    summary = "their effects are fixed, and not random"
+    add("--fixed-blocks", dest="block_fixed", action="store_const", const=True, help=summary)
+    summary = "the factors that are hard to change, and so constant in a block"
+    add("--hard", dest="block_hard", type=words, metavar="A,...", help=summary)
 
 
 def add_model(parser: argparse.ArgumentParser, *, guess: bool = True) -> None:
@@ -156,6 +195,7 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
         help="directions of the semi-axes, as columns",
     )
     add("--cut", dest="cuts", action="append", metavar="'A + 2*B <= 1'", help="one for each")
+    _add_layout(parser)
 
     add = parser.add_argument_group("an uncertain beta").add_argument
     add("--prior-sd", type=by_term, metavar="S0,S1,...", help="a normal prior about --beta")
@@ -184,18 +224,32 @@ def settings(arguments: argparse.Namespace, base: Settings | None = None) -> Set
             warnings.warn(message, stacklevel=2)
     if "prior_nodes" in flags:
         merged.pop("prior_grow", None)
+    if "levels" in flags and isinstance(merged.get("levels"), dict):
+        flags["levels"] = merged["levels"] | flags["levels"]
     merged |= flags
+    if isinstance(table := merged.get("candidates"), str):
+        require_distinct(getattr(arguments, "output", None), table)
     return {**merged, "criterion": build_criterion(merged)}
+
+
+def require_distinct(output: str | None, *inputs: str | None) -> None:
+    """Refuse to write over a file that the same command reads."""
+    if output and any(one and Path(one).resolve() == Path(output).resolve() for one in inputs):
+        raise InputError(f"{output} is an input of this command; write to another file")
 
 
 def _replaced(flags: Settings) -> list[tuple[str, tuple[str, ...], set[str]]]:
     """What the flags describe in another way, its keys, and those that go with the flags."""
     replaced: list[tuple[str, tuple[str, ...], set[str]]] = []
-    if flags.keys() & {"low", "high"}:
+    if "candidates" in flags:
+        replaced.append(("region", (*keys.REGION_KEYS, "levels"), {"at_most"}))
+    elif flags.keys() & {"low", "high"}:
         replaced.append(("region", keys.SHAPE_KEYS, {"low", "high"}))
     elif flags.keys() & {"radius", "semi_axes", "shape"}:
         kept = {"center", "rotation" if "semi_axes" in flags else ""}
         replaced.append(("region", (*keys.SHAPE_KEYS, "box"), kept))
+    if flags.keys() & {"block_ratio", "block_fixed"}:
+        replaced.append(("kind of blocks", ("block_ratio", "block_fixed"), set()))
     if "mean" in flags:
         replaced.append(("model", ("model", *keys.MODEL_KEYS), {"parameters", "family"}))
     elif "model" in flags and flags["model"].strip().lower() != "nonlinear":

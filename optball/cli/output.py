@@ -8,6 +8,7 @@ from typing import Any
 from .._support.display import Printable, Table
 from .._support.progress import Ticker
 from .._support.storage import require_writable, to_json, write_atomically
+from ..engines.choice import engine_for
 from ..engines.found import SINGULAR
 from ..engines.result import Result
 from ..experiment.export import result_fields
@@ -85,6 +86,7 @@ def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) 
         *([["bound", bound]] if bound else []),
         ["model", f"{problem.model.name}, on {problem.region.describe()}"],
         *facts_on_model(problem.model),
+        *([["blocks", problem.blocks.describe()]] if problem.blocks else []),
         *exact.facts_on_beta(),
         ["method", sheet.method(exact)],
     ]
@@ -107,11 +109,18 @@ def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None)
         title += " before rounding"
     return [
         *exact.problem.tables(),
-        *(optimum or optimal_design(exact.problem, exact.criterion)).tables(),
+        *(optimum or _optimum(exact)).tables(),
         exact.summary(),
         exact.certificate.tables()[0]._replace(title=title),
         *(exact.exact_certificate.tables() if exact.exact_certificate else []),
     ]
+
+
+def _optimum(exact: Result) -> Result:
+    """That over blocks may be out of reach, and then a weaker bound stands in."""
+    if exact.problem.blocks is None:
+        return optimal_design(exact.problem, exact.criterion)
+    return engine_for(exact.problem, exact.criterion).optimum()
 
 
 def save(

@@ -13,7 +13,7 @@ import optball
 from .._support.display import Table
 from .._support.errors import InputError
 from ..experiment.export import result_fields
-from ..files.problems import build_region
+from ..files.regions import build_region
 from ..files.settings import PRIOR_KEYS, SHAPE_KEYS, WORST_KEYS, Settings
 from . import common, fit, output
 
@@ -38,6 +38,8 @@ def register(commands: common.Commands) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = fit.settings_of(arguments)
+    if settings.keys() & {"levels", "candidates"}:
+        raise InputError("on levels or a list, use optball fit, and then optball design --after")
     beta_is_idle = not fit.starts_from_beta(arguments, settings)
     if arguments.beta and beta_is_idle:
         raise InputError("the pilot gives beta, so --beta has no use here")

@@ -63,7 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
         "criterion": settings["criterion"],
         "known_variance": arguments.known_variance,
     }
-    repeats = _REPEATS * can_fail(problem) if arguments.repeats is None else arguments.repeats
+    simulates = can_fail(problem) and problem.blocks is None
+    repeats = _REPEATS * simulates if arguments.repeats is None else arguments.repeats
 
     needed = None
     if (arguments.power, arguments.width) != (None, None) or not (runs or arguments.design):
@@ -83,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
             common.warn(note)
         scaled = arguments.runs
     else:
-        common.name_unused(arguments, common.TABLE_FLAGS, "no table is read without --design")
+        common.name_table_flags(arguments, settings, "no table is read without --design")
         design = output.planned_runs(arguments, settings, problem, arguments.runs or needed or runs)
         scaled = None
     view = optball.power(

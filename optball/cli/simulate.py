@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
         common.name_unused(arguments, ["runs", "resolution", "reserve"], "--design gives the runs")
         design = common.read_design(arguments, arguments.design, problem)
     else:
-        common.name_unused(arguments, common.TABLE_FLAGS, "no table is read without --design")
+        common.name_table_flags(arguments, settings, "no table is read without --design")
         design = output.planned_runs(arguments, settings, problem, settings.get("runs"))
     draws = {
         name: getattr(arguments, name) for name in ("replicates", "repeats", "true_beta", "seed")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,20 +15,29 @@ from .._support.storage import PathLike
 from ..models import GLM, Categorical, Model, Nonlinear
 from ..problem.binding import BoundParameters, numeric_factors
 from ..problem.counting import count_factors, factors_of_outcomes
-from ..problem.factors import Factors, as_names, checked_categories, checked_names, default_names
+from ..problem.factors import Factors, as_names, checked_categories
 from ..problem.functions_of_beta import Quantity
 from ..problem.labels import aligned, factor_names, split_rows
 from ..problem.priors import FIRST_NODES, Prior, WorstCase
 from ..problem.problem import Problem, labels_and_guess
 from ..problem.quantities import Contrast, EffectiveDose, Estimand, Subset, named_dose
 from ..problem.terms import Terms
-from ..regions.base import Region, Shape
-from ..regions.box import Box
+from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from ..regions.subregion import Subregion
-from .cuts import read_cuts
 from .models import build_model, describe_model
-from .settings import PRIOR_KEYS, SHAPE_KEYS, TERM_KEYS, WORST_KEYS, Settings, read_settings
+from .regions import (
+    build_blocks,
+    build_candidates,
+    build_region,
+    describe_layout,
+    describe_region,
+    names_of,
+    plain,
+)
+from .settings import PRIOR_KEYS, TERM_KEYS, WORST_KEYS, Settings, read_settings
+
+_BETA_KEYS = {"beta", *PRIOR_KEYS, *WORST_KEYS}
 
 
 def read_problem(path: PathLike) -> Problem:
@@ -59,12 +68,48 @@ def build_problem(settings: Settings) -> Problem:
     more = {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
     if (dispersion := given_dispersion(settings)) is not None:
         more["dispersion"] = dispersion
+    more |= {"levels": settings.get("levels"), "blocks": build_blocks(settings)}
+    if _has_its_own_factors(settings, model):
+        return _with_its_own_factors(settings, model, more)
     if isinstance(model, GLM):
         beta, region = _beta_and_region_of_a_glm(settings)
     else:
         beta = _build_beta(settings, 0)
         region = _region_of_another_model(settings, model, beta)
     return Problem(model, beta, region=region, **more)
+
+
+def _has_its_own_factors(settings: Settings, model: Model) -> bool:
+    """Whether something else than the length of β says what the factors are."""
+    if model.name == "linear" and not settings.keys() & _BETA_KEYS:
+        return True
+    only_categories = settings.get("names") == [] and "categories" in settings
+    return bool(
+        settings.keys() & {"levels", "candidates"} or settings.get("simplex") or only_categories
+    )
+
+
+def _with_its_own_factors(settings: Settings, model: Model, more: dict[str, Any]) -> Problem:
+    left_out = model.name == "linear" and not settings.keys() & _BETA_KEYS
+    beta = None if left_out else _build_beta(settings, 0)
+    if "factors" in settings:
+        k = whole_number(settings["factors"], "factors", 1)
+        limits.at_most(k, limits.FACTORS, "factors")
+        more["names"] = list(names_of(settings, k))
+    if "candidates" in settings:
+        return Problem(model, beta, region=build_candidates(settings), **more)
+    if "names" not in more and "cuts" in settings:  # which may name the factors
+        more["names"] = list(build_problem(_without(settings, "cuts")).names)
+    names = as_names(more["names"], "names") if "names" in more else ()
+    given = {**settings, "names": list(names)} if names else settings
+    region = build_region(given, len(names) or None)
+    if region is None and not (names or settings.keys() & {"levels", "categories"}):
+        raise InputError("no beta is given, and no factors: use --beta, or --names")
+    return Problem(model, beta, region=region, **more)
+
+
+def _without(settings: Settings, left_out: str) -> Settings:
+    return {key: value for key, value in settings.items() if key != left_out}
 
 
 def _region_of_another_model(settings: Settings, model: Model, beta: Any) -> Region | None:
@@ -113,12 +158,8 @@ def given_dispersion(settings: Settings) -> float | None:
     return positive_number(settings["sigma"], "sigma") ** 2
 
 
-def _names(settings: Settings, k: int) -> tuple[str, ...]:
-    return checked_names(settings.get("names"), k) or default_names(k)
-
-
 def _terms(settings: Settings, k: int) -> Terms:
-    factors = Factors.of(_names(settings, k), settings.get("log"), settings.get("categories"))
+    factors = Factors.of(names_of(settings, k), settings.get("log"), settings.get("categories"))
     return Terms.of(factors, settings.get("terms", "linear"))
 
 
@@ -178,37 +219,6 @@ def _independent_normal(mean: Any, sd: Any, **nodes: int) -> Prior:
     return Prior.normal(mean, np.diag(spreads**2), **nodes)
 
 
-def build_region(settings: Settings, k: int | None, names: Sequence[str] = ()) -> Region | None:
-    """None stands for the unit ball. `k` is needed only if no setting has an entry per factor."""
-    whole = _build_shape(settings, k)
-    if "cuts" not in settings:
-        return whole
-    if whole is None and not k:
-        raise InputError("cuts need a region to cut: give its low and high values")
-    whole = whole or Ellipsoid.ball(np.zeros(k or 0))
-    return whole.cut(*read_cuts(settings["cuts"], names or _names(settings, whole.k)))
-
-
-def _build_shape(settings: Settings, k: int | None) -> Shape | None:
-    given = {key: settings[key] for key in SHAPE_KEYS if key in settings}
-    if settings.get("box"):
-        if given.keys() != {"low", "high"} and (given or not k):
-            raise InputError("a box is given by its low and high values alone")
-        return Box(**given) if given else Box(-np.ones(k or 0), np.ones(k or 0))
-    if not given:
-        return None
-    if given.keys() == {"low", "high"}:
-        return Ellipsoid.from_bounds(**given)
-    if given.keys() <= {"center", "radius"} and ("center" in given or k):
-        return Ellipsoid.ball(given.get("center", np.zeros(k or 0)), given.get("radius", 1.0))
-    if given.keys() & {"low", "high", "radius"}:
-        raise InputError(
-            f"a region cannot be given by {' and '.join(given)}: use low and high, or a center "
-            "with one of radius, semi_axes and shape"
-        )
-    return Ellipsoid(**given)
-
-
 def build_criterion(settings: Settings) -> Any:
     """A criterion's name, or the quantity that the settings ask for."""
     name = settings.get("criterion")
@@ -236,12 +246,7 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
     """The problem with the keys of a problem file, and a version if it needs one past the first."""
     if not (problem.is_glm or problem.equations) or isinstance(problem.region, Subregion):
         raise InputError("a file cannot hold a model or a region that is given by your own code")
-    whole, (rows, bounds) = problem.region.whole, problem.region.cuts
-    keys = ("center", "semi_axes", "rotation") if whole.round else ("low", "high")
-    region = _plain({key: getattr(whole, key) for key in keys})
-    later_region = _plain(
-        {"box": not whole.round, "cuts": len(rows) and _plain({"A": rows, "b": bounds})}
-    )
+    region, layout = describe_region(problem.region), describe_layout(problem)
     later = {
         "terms": _listed_terms(problem),
         "log": list(problem.log),
@@ -256,7 +261,7 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
     }
     grows = False
     if (prior := problem.prior) is not None:
-        table = _plain({key: value for key, value in prior.source.items() if key != "mean"})
+        table = plain({key: value for key, value in prior.source.items() if key != "mean"})
         if grows := "nodes" in prior.source and prior.source["nodes"] is None:
             table |= {"nodes": FIRST_NODES, "grow": True}
         later |= (
@@ -266,15 +271,20 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
         )
         if "mean" not in prior.source:
             del fields["beta"]
-    version = {"version": 2} if _plain(later) or later_region else {}
+    if not problem.has_guess:
+        del fields["beta"]
+    version = {"version": 2} if plain(later) or region.keys() & {"box", "cuts"} else {}
     if problem.dispersion != 1:
         later["dispersion"] = problem.dispersion
     other_logs = problem.log and (problem.basis.factors.atom_scales != 1).any()
     if "dispersion" in later or other_logs or grows:
         version = {"version": 3}
-    if not problem.is_glm or isinstance(criterion, Quantity):
+    other_region = (
+        layout or not (problem.k and problem.has_guess) or region.keys() & {"simplex", "candidates"}
+    )
+    if not problem.is_glm or isinstance(criterion, Quantity) or other_region:
         version = {"version": 4}
-    return {**version, **fields, **_plain(later), "region": region | later_region}
+    return {**version, **fields, **plain(later), **layout, "region": region}
 
 
 def _listed_terms(problem: Problem) -> list[str] | None:
@@ -282,10 +292,6 @@ def _listed_terms(problem: Problem) -> list[str] | None:
     if problem.plain:
         return None
     basis = problem.basis.terms if isinstance(problem.basis, BoundParameters) else problem.basis
-    return None if basis is None or basis.is_first_order else list(basis.names[1:])
-
-
-def _plain(values: dict[str, Any]) -> dict[str, Any]:
-    """With lists for arrays, and without what is empty."""
-    lists = {key: x.tolist() if isinstance(x, np.ndarray) else x for key, x in values.items()}
-    return {key: value for key, value in lists.items() if value}
+    if basis is None or basis.is_first_order:
+        return None
+    return list(basis.names[basis.names[0] == "intercept" :])

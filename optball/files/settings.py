@@ -4,6 +4,7 @@ import difflib
 import tomllib
 import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from .._support import limits
@@ -24,27 +25,31 @@ KEYS = (
     "resolution",
     "dispersion",
     "sigma",
+    "levels",
     *MODEL_KEYS,
     *TERM_KEYS,
     *QUANTITY_KEYS,
 )
 SHAPE_KEYS = ("center", "radius", "semi_axes", "rotation", "shape", "low", "high")
-REGION_KEYS = (*SHAPE_KEYS, "box", "cuts")
+FORMAT_KEYS = ("decimal", "sheet", "encoding")  # of a file of candidates
+LIST_KEYS = ("candidates", "at_most")
+REGION_KEYS = (*SHAPE_KEYS, "box", "cuts", "simplex", "total", *LIST_KEYS, *FORMAT_KEYS)
 # Each table of a file, the prefix that its keys get among the settings, and those keys.
 TABLES = {
     "region": ("", REGION_KEYS),
     "prior": ("prior_", ("betas", "weights", "sd", "covariance", "low", "high", "nodes", "grow")),
     "worst_case": ("worst_", ("betas", "low", "high", "relative")),
+    "blocks": ("block_", ("size", "ratio", "fixed", "hard")),
 }
-PRIOR_KEYS, WORST_KEYS = (
-    tuple(TABLES[x][0] + key for key in TABLES[x][1]) for x in ("prior", "worst_case")
+PRIOR_KEYS, WORST_KEYS, BLOCK_KEYS = (
+    tuple(TABLES[x][0] + key for key in TABLES[x][1]) for x in ("prior", "worst_case", "blocks")
 )
-ALL_KEYS = (*KEYS, *REGION_KEYS, *PRIOR_KEYS, *WORST_KEYS)
+ALL_KEYS = (*KEYS, *REGION_KEYS, *PRIOR_KEYS, *WORST_KEYS, *BLOCK_KEYS)
 _TEXT_KEYS = (
     "model", "names", "criterion", *MODEL_KEYS, *TERM_KEYS, "subset", "along", "at", "quantity",
-    "cuts",
+    "cuts", "candidates", *FORMAT_KEYS, "block_hard",
 )  # fmt: skip
-_SWITCHES = ("box", "proportional", "prior_grow", "worst_relative")
+_SWITCHES = ("box", "proportional", "prior_grow", "worst_relative", "simplex", "block_fixed")
 
 Settings = dict[str, Any]
 
@@ -84,6 +89,10 @@ def settings_from(document: Any, path: PathLike) -> Settings:
             raise InputError(f"{path}: {key} must be true or false, without quotes")
         if key not in _TEXT_KEYS + _SWITCHES and not _numeric(value):
             raise InputError(f"{path}: {key} must hold plain numbers, without quotes")
+    if isinstance(table := settings.get("candidates"), str):
+        settings["candidates"] = str(Path(path).parent / table)
+    elif unused := [key for key in FORMAT_KEYS if key in settings]:
+        raise InputError(f"{path}: {unused[0]} goes with a file of candidates")
     return settings
 
 

@@ -1,0 +1,153 @@
+"""From settings to a region and its blocks, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._support import limits
+from .._support.errors import InputError
+from ..problem.blocks import Blocks
+from ..problem.factors import checked_names, default_names
+from ..problem.levels import checked_values, grid_of
+from ..problem.problem import Problem
+from ..regions.base import Region, Shape
+from ..regions.box import Box
+from ..regions.ellipsoid import Ellipsoid
+from ..regions.grid import NoFactors
+from ..regions.listed import ListedRuns
+from ..regions.simplex import Simplex
+from .candidates import Candidates
+from .cuts import read_cuts
+from .settings import BLOCK_KEYS, FORMAT_KEYS, SHAPE_KEYS, Settings
+
+_ENDS = ("low", "high")
+
+
+def names_of(settings: Settings, k: int) -> tuple[str, ...]:
+    return checked_names(settings.get("names"), k) or default_names(k)
+
+
+def build_region(settings: Settings, k: int | None, names: Sequence[str] = ()) -> Region | None:
+    """None stands for the unit ball. `k` is needed only if no setting has an entry per factor."""
+    if "candidates" in settings:
+        raise InputError("a list of candidates is not offered here")
+    _require_own_keys(settings)
+    whole: Region | None
+    if settings.get("simplex"):
+        whole = _build_simplex(settings, k)
+    elif "levels" in settings:
+        whole = _box_about_levels(settings, k)
+    else:
+        whole = _build_shape(settings, k)
+    if "cuts" not in settings:
+        return whole
+    if whole is None and not k:
+        raise InputError("cuts need a region to cut: give its low and high values")
+    whole = whole or Ellipsoid.ball(np.zeros(k or 0))
+    return whole.cut(*read_cuts(settings["cuts"], names or names_of(settings, whole.k)))
+
+
+def _build_shape(settings: Settings, k: int | None) -> Shape | None:
+    given = {key: settings[key] for key in SHAPE_KEYS if key in settings}
+    if settings.get("box"):
+        if given.keys() != {"low", "high"} and (given or not k):
+            raise InputError("a box is given by its low and high values alone")
+        return Box(**given) if given else Box(-np.ones(k or 0), np.ones(k or 0))
+    if not given:
+        return None
+    if given.keys() == {"low", "high"}:
+        return Ellipsoid.from_bounds(**given)
+    if given.keys() <= {"center", "radius"} and ("center" in given or k):
+        return Ellipsoid.ball(given.get("center", np.zeros(k or 0)), given.get("radius", 1.0))
+    if given.keys() & {"low", "high", "radius"}:
+        raise InputError(
+            f"a region cannot be given by {' and '.join(given)}: use low and high, or a center "
+            "with one of radius, semi_axes and shape"
+        )
+    return Ellipsoid(**given)
+
+
+def _require_own_keys(settings: Settings) -> None:
+    if "total" in settings and not settings.get("simplex"):
+        raise InputError("total goes with a simplex (--simplex)")
+    if "at_most" in settings and "candidates" not in settings:
+        raise InputError("at_most goes with a list of candidates (--candidates)")
+
+
+def _refuse(settings: Settings, keys: Sequence[str], what: str) -> None:
+    if given := [key for key in keys if settings.get(key, False) is not False]:
+        raise InputError(f"{what} takes no {given[0]}")
+
+
+def _build_simplex(settings: Settings, k: int | None) -> Simplex:
+    """A bound that is left out is 0, or the total."""
+    _refuse(settings, [key for key in (*SHAPE_KEYS, "box") if key not in _ENDS], "a simplex")
+    k = next((np.size(settings[key]) for key in _ENDS if key in settings), k)
+    if not k:
+        raise InputError("a simplex needs its components: give their names, or their bounds")
+    total = settings.get("total", 1.0)
+    return Simplex(settings.get("low", [0] * k), settings.get("high", [total] * k), total)
+
+
+def _box_about_levels(settings: Settings, k: int | None) -> Region | None:
+    """Levels make it a box. Without bounds `Problem` would find that, but cuts need it now."""
+    if settings.keys() & set(SHAPE_KEYS):
+        return _build_shape({**settings, "box": True}, k)
+    if "cuts" not in settings or not k:
+        return None
+    return grid_of(checked_values(settings["levels"]), names_of(settings, k), None).whole
+
+
+def build_candidates(settings: Settings) -> Candidates:
+    _require_own_keys(settings)
+    _refuse(settings, (*SHAPE_KEYS, "box", "simplex", "cuts"), "a list of candidates")
+    if isinstance(source := settings["candidates"], int):
+        raise InputError(f"its {source:,} candidates are not in the file; give them (--candidates)")
+    layout = {key: settings[key] for key in FORMAT_KEYS if key in settings}
+    return Candidates(source, settings.get("at_most"), **layout if isinstance(source, str) else {})
+
+
+def build_blocks(settings: Settings) -> Blocks | None:
+    if not settings.keys() & set(BLOCK_KEYS):
+        return None
+    if "block_size" not in settings:
+        raise InputError("blocks need their size: use --block-size, or size under [blocks]")
+    if (fixed := settings.get("block_fixed")) and "block_ratio" in settings:
+        raise InputError("fixed blocks have no variance ratio; give one or the other")
+    ratio = None if fixed else settings.get("block_ratio", 1.0)
+    return Blocks(settings["block_size"], ratio, settings.get("block_hard", ()))
+
+
+def describe_region(region: Region) -> dict[str, Any]:
+    """The keys under [region]. A list that is too long to be held is given as its length."""
+    if isinstance(region, ListedRuns):
+        held = region.points.size <= limits.STORED_COORDINATES
+        rows = region.points if held else len(region.points)
+        return plain({"candidates": rows, "at_most": region.at_most})
+    whole, (rows, bounds) = region.whole, region.cuts
+    if isinstance(whole, NoFactors):
+        return {}
+    keys = ("center", "semi_axes", "rotation") if whole.round else _ENDS
+    kind: dict[str, Any] = {"box": not whole.round}
+    if isinstance(region, Simplex):
+        kind = {"simplex": True, "total": region.total}
+    cuts = len(rows) and plain({"A": rows, "b": bounds})
+    return plain({key: getattr(whole, key) for key in keys} | kind | {"cuts": cuts})
+
+
+def describe_layout(problem: Problem) -> dict[str, Any]:
+    """The tables [levels] and [blocks], if the problem has them."""
+    tables = {"levels": plain(problem.levels)}
+    if (blocks := problem.blocks) is not None:
+        kind = {"fixed": True} if blocks.are_fixed else {"ratio": blocks.ratio}
+        tables["blocks"] = {"size": blocks.size, **kind, **plain({"hard": list(blocks.hard)})}
+    return plain(tables)
+
+
+def plain(values: dict[str, Any]) -> dict[str, Any]:
+    """With lists for arrays, and without what is empty."""
+    lists = {key: x.tolist() if isinstance(x, np.ndarray) else x for key, x in values.items()}
+    return {key: value for key, value in lists.items() if value}
