@@ -20,7 +20,7 @@ SOURCE, SITE = ROOT / "build/source", ROOT / "build/site"
 LINKED = ("CITATION.cff", "optball/checker/rigorous/verifier.py")  # offered as downloads
 PLOTLY = "application/vnd.plotly.v1+json"
 CONTENTS = {
-    "Start": ["docs/concepts", "docs/guide", "docs/models", "notebooks/README"],
+    "Start": ["docs/concepts", "docs/guide", "docs/models", "docs/regions", "notebooks/README"],
     "Reference": ["docs/reference", "api", "docs/commands", "docs/files", "docs/notation"],
     "Background": [
         f"docs/{page}" for page in ("mathematics", "general", "atlas", "benchmarks", "architecture")
