@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import limits
-from .._support.display import Printable, Table, decimals_for, listing
+from .._support.display import Printable, Table
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number, whole_number
 from ..models import GLM, Categorical, Model, ModelLike, Nonlinear, as_model, require_glm
@@ -21,6 +21,7 @@ from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from ..regions.grid import Grid
 from ..regions.listed import ListedRuns, UnboundList
+from . import summary
 from .binding import BoundParameters
 from .blocks import Blocks, checked_blocks
 from .canonical import CanonicalForm, Line
@@ -35,7 +36,6 @@ from .priors import Prior, WorstCase
 from .row_coding import RowCoding
 from .slope import OrbitCoding, Slope, at_center, resolving_grid
 from .structure import Given, structure_of
-from .summary import facts_on_beta, facts_on_model, inequality
 from .term_coding import TermCoding
 from .terms import Terms, TermsLike, first_order
 
@@ -45,9 +45,6 @@ _FREE_OF_BETA = (
     "model", "region", "categories", "dispersion", "blocks", "notes", "_names", "_basis", "coding",
     "basis",
 )  # fmt: skip
-_FIRST_ORDER_SHOWN = 15
-_AS_GOOD_AS_ZERO = 1e-13  # of a factor's range
-_SCALE_PER_POINT = 100  # which leaves the least point two digits fewer than the range has
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -407,21 +404,7 @@ class Problem(CanonicalForm, Printable):
 
         A nonlinear model may need points very near 0, so there they also show each of `points`.
         """
-        whole = self.region.whole
-        scales = np.where(np.isin(self.names, self.log), 10 * whole.bounds[0], np.inf)
-        scales = np.minimum(whole.half_widths / max(1.0, self._steepness / 10), scales)
-        if points is not None and self.equations is not None:
-            sizes = np.abs(points[:, : self.k])
-            least = np.where(sizes > _AS_GOOD_AS_ZERO * whole.half_widths, sizes, np.inf).min(
-                axis=0
-            )
-            scales = np.minimum(scales, _SCALE_PER_POINT * least)
-        places = [decimals_for(scale, digits) for scale in scales]
-        for j, values in self.region.levels.items() if isinstance(self.region, Grid) else ():
-            places[j] = next(
-                (n for n in range(places[j]) if (values.round(n) == values).all()), places[j]
-            )
-        return places
+        return summary.decimals(self, digits, points)
 
     @cached_property
     def predictor_range(self) -> tuple[float, float]:
@@ -432,32 +415,8 @@ class Problem(CanonicalForm, Printable):
         z = coding.rows(coding.survey) @ coding.betas(self.beta)
         return float(z.min()), float(z.max())
 
-    @property
-    def _steepness(self) -> float:
-        return float(np.ptp(self.predictor_range)) / 2 if self.is_glm else 0.0
-
     def tables(self) -> list[Table]:
-        named = f": {', '.join(self.names)}" if self._names and self.k <= 12 else ""
-        span = "{:.6g} to {:.6g}" if self.plain else "about {:.3g} to {:.3g}"
-        shown = _FIRST_ORDER_SHOWN if self._basis is None else limits.PARAMETERS
-        on_beta = facts_on_beta("mean beta" if self.prior else "beta", self.terms, self.beta, shown)
-        has_predictor = self.is_glm and self.has_guess
-        facts = [
-            ["model", self.model.name],
-            *facts_on_model(self.model),
-            *([["factors", f"{self.k:,}{named}"]] if self.k else []),
-            *(["levels", f"{name}: {listing(of)}"] for name, of in self.levels.items()),
-            *(["category", f"{name}: {', '.join(of)}"] for name, of in self.categories.items()),
-            *(on_beta if self.has_guess else [["terms", ", ".join(self.terms[:shown])]]),
-            *([["dispersion", f"{self.dispersion:.4g}"]] if self.dispersion != 1 else []),
-            *([["design for", self.prior.describe()]] if self.prior else []),
-            ["region", self.region.describe()],
-            *(["cut", inequality(*cut, self.names)] for cut in zip(*self.region.cuts, strict=True)),
-            *([["blocks", self.blocks.describe()]] if self.blocks else []),
-            *([["predictor", span.format(*self.predictor_range)]] if has_predictor else []),
-            *(["note", note] for note in self.notes),
-        ]
-        return [Table("Problem", None, facts)]
+        return summary.tables(self)
 
 
 def _dispersion(model: Model, given: float) -> float:
