@@ -88,10 +88,15 @@ def _by_layout(head: list[list[str]], text: list[int]) -> int | None:
     # A short line of numbers, such as a date, is still part of the title.
     first = next((i for i in data if len(head[i]) >= width / 2), len(head))
 
-    def merit(i: int) -> tuple[bool, bool, int]:
+    in_data = {pair for i in data for pair in enumerate(head[i]) if pair[1]}
+
+    def merit(i: int) -> tuple[bool, bool, bool, int]:
         labels = {cell for cell in head[i] if cell}
         covers = len(labels) >= width - 1  # R leaves its row names without a heading
         units = 2 * sum(bool(_UNITS.fullmatch(cell)) for cell in labels) >= len(labels)
-        return covers or (len(head[i]) >= width - 1 and not units), covers and not units, i
+        # A first run whose one number is spoilt looks like text, but its label recurs below.
+        is_a_run = any(pair in in_data and not is_number(pair[1]) for pair in enumerate(head[i]))
+        is_wide = covers or (len(head[i]) >= width - 1 and not units)
+        return is_wide, covers and not units, not is_a_run, i
 
     return max((i for i in text if i < first), key=merit, default=None)

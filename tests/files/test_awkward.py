@@ -134,3 +134,11 @@ def test_an_atlas_has_one_lock_under_every_name(tmp_path):
         atlas.build(tmp_path / "link.jsonl", cells)
     atlas.build(tmp_path / "link.jsonl", cells)
     assert sorted(os.listdir(tmp_path)) == ["a.jsonl", "a.jsonl.lock", "link.jsonl"]
+
+
+@pytest.mark.parametrize("spoilt", ["n/a", "#DIV/0!", "about 1"])
+def test_a_first_run_with_a_spoilt_number_is_not_taken_for_the_header(spoilt, tmp_path):
+    runs = "".join(f"{dose},{word}\n" for dose in (1, 2, 3) for word in ("dead", "alive"))
+    (tmp_path / "pilot.csv").write_text(f"dose,outcome\n{spoilt},dead\n{runs}")
+    with pytest.raises(ob.InputError, match="row 2: the dose value"):
+        ob.fit(tmp_path / "pilot.csv", "logit", event="dead")
