@@ -302,6 +302,8 @@ class Problem(CanonicalForm, Printable):
             slope=None,
             _line=None,
         )
+        if other.plain:  # which has a canonical form
+            other._set_beta(self.prior or self.beta)
         return other
 
     @property

@@ -40,8 +40,8 @@ def tables(problem: Problem) -> list[Table]:
         *([["design for", problem.prior.describe()]] if problem.prior else []),
         ["region", problem.region.describe()],
         *(
-            ["cut", inequality(*cut, problem.names)]
-            for cut in zip(*problem.region.cuts, strict=True)
+            ["cut", inequality(row, bound, problem.names)]
+            for row, bound in zip(*problem.region.cuts, strict=True)
         ),
         *([["blocks", problem.blocks.describe()]] if problem.blocks else []),
         *([["predictor", span.format(*problem.predictor_range)]] if has_predictor else []),

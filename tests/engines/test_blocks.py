@@ -78,6 +78,12 @@ def test_out_of_reach_the_weaker_bound_is_named(rng):
     assert any("weaker bound" in note for note in result.notes)
 
 
+def test_the_weaker_bound_on_a_ball_has_its_own_tables(cli):
+    problem = ("--model=logit", "--beta=0,1", "--prior-sd=0,0.2", "--prior-nodes=20")
+    status, out, _ = cli("design", *problem, "--block-size=2", "--runs=4", "--starts=2", "-v")
+    assert status == 0 and "Approximate design" in out and "weaker bound" in out
+
+
 def test_power_respects_the_two_strata():
     view = ob.power(split_plot(), BALANCED)
     assert list(view.degrees_by_term.values()) == pytest.approx([6, 6, 6, 6])
