@@ -125,6 +125,7 @@ def _numeric_factors(model: Model, given: Given) -> tuple[int, Any]:
     """Their number, unless the region gives it; and their names, if anything does."""
     labels, names, size = given.labels, given.names, given.size or 0
     numbered = [re.fullmatch(r"x([1-9][0-9]{0,6})", name) for name in given.levels]
+    least = max((int(found[1]) for found in numbered if found), default=0)
     if names is None and labels is None and not all(numbered) and not isinstance(model, Nonlinear):
         names = list(given.levels)
     if isinstance(model, Categorical):
@@ -132,7 +133,7 @@ def _numeric_factors(model: Model, given: Given) -> tuple[int, Any]:
     if isinstance(model, Nonlinear):
         names = factors_of_formula(model, names, given.region, given.categories, given.levels)
     if not isinstance(model, GLM):
-        return len(names) if isinstance(names, list) else 1, names
+        return len(names) if isinstance(names, list) else max(least, 1), names
 
     if names is None and labels is not None:
         names = factor_names(labels)
@@ -140,7 +141,6 @@ def _numeric_factors(model: Model, given: Given) -> tuple[int, Any]:
         return count_slopes(size, given.region), names
     if given.region is not None or isinstance(names, list):
         return len(names or ()), names
-    least = max((int(found[1]) for found in numbered if found), default=0)
     return max(count_factors(labels, size, given.terms, given.categories), least), names
 
 

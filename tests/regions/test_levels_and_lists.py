@@ -95,6 +95,19 @@ def test_categories_alone_get_a_balanced_design(criterion):
     ]
 
 
+def test_a_model_of_ones_own_with_no_information_at_one_setting():
+    model = ob.Information(lambda points, beta: points, ["a", "b"])
+    problem = ob.Problem(model, [0, 0], levels=levels(2, [0, 1, 2]))
+    assert ob.optimal_design(problem).log_det == pytest.approx(np.log(16 / 3), abs=1e-6)
+
+
+@pytest.mark.parametrize("slope", [20, 200])
+def test_most_levels_may_be_all_but_worthless(slope):
+    grid = {"dose": np.append([-1, -0.5, 0.5, 1], np.array([-1.5, 1.5]) / slope)}
+    design = ob.optimal_design(ob.Problem("logit", [0, slope], levels=grid)).design
+    assert slope * design.points.ravel() == pytest.approx([-1.5, 1.5])
+
+
 @pytest.fixture
 def people(rng):
     ages = np.append([20, 20, 20, 80], rng.integers(30, 70, 16))

@@ -29,6 +29,7 @@ _STEP_LENGTHS = 0.3 ** np.arange(10)
 _ROUNDING = 1e-14  # of the objective
 _PROBE = 1e-6  # the share by which a difference changes M in its own direction
 _RIDGE = 1e-9  # on the Hessian's diagonal, as many weights may give the same information
+_FLATTEST = 1e-2  # of its greatest entry; a point without information would have no ridge at all
 _STIFF = 100  # the weight of the row that keeps the sum at 1, over that of the others
 
 
@@ -145,7 +146,8 @@ def _newton_step(curvature: Array, excess: Array, weights: Array) -> Array:
     # A point that has no weight and wants none is left out, which saves time.
     (active,) = np.nonzero((weights > 0) | (excess > 0))
     curvature = curvature[np.ix_(active, active)]
-    curvature += np.diag(_RIDGE * (curvature.diagonal() + 1e-12))
+    diagonal = curvature.diagonal()
+    curvature += np.diag(_RIDGE * np.maximum(diagonal, _FLATTEST * diagonal.max() + 1e-12))
     triangle = linalg.cholesky(curvature, check_finite=False)
 
     # Often no weight reaches 0, and then Lagrange's multiplier for the sum gives the step.
