@@ -29,6 +29,8 @@ def test_every_argument_keeps_its_place_and_its_default():
         for key in released.keys() & now.keys():
             if now[key][0] == "any keyword":  # which has no place to keep
                 now[key][0] = released[key][0]
+            if released[key][1] == "required":  # a default for it breaks no call
+                now[key][1] = "required"
         assert {key: now.get(key) for key in released} == released, name
         added = [now[key] for key in now.keys() - released.keys() if now[key][0] != "any keyword"]
         assert all(default != "required" for _, default in added), name

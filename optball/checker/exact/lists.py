@@ -34,7 +34,7 @@ _MOST_NODES_AT_ONCE = 512
 _NODE_OVERHEAD = 3000  # likewise
 
 
-class Outcome(NamedTuple):
+class Ending(NamedTuple):
     upper: float  # on log φ
     nodes: int
     status: str
@@ -97,7 +97,7 @@ def branch(
     value: float,
     slack: float,
     spent: Callable[[int], str],
-) -> Outcome:
+) -> Ending:
     """Bound log φ of all designs of so many runs, depth first.
 
     A node is dropped once it cannot beat the best `value` seen by more than the `slack`. `spent`
@@ -124,7 +124,7 @@ def branch(
             if len((children := _children(nodes, runs)).bounds):
                 stack.append(children)
         status = spent(opened) if stack else "closed"
-    return Outcome(max([settled, *(nodes.bounds.max() for nodes in stack)]), opened, status)
+    return Ending(max([settled, *(nodes.bounds.max() for nodes in stack)]), opened, status)
 
 
 def _popped(stack: list[_Nodes], count: int) -> _Nodes:
