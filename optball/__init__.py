@@ -15,7 +15,6 @@ from .checker.exact.certificate import ExactCertificate
 from .criteria import Criterion, Kiefer
 from .engines.result import Result
 from .experiment.planning import run_sheet
-from .files.candidates import Candidates
 from .files.problems import read_problem
 from .models import (
     GLM,
@@ -53,6 +52,7 @@ if TYPE_CHECKING:
     from .experiment.robustness import robustness
     from .experiment.sample_size import runs_needed
     from .experiment.simulation import simulate
+    from .files.candidates import Candidates
     from .files.designs import read_design
     from .solve.comparison import compare, cross_efficiencies
     from .solve.proving import certify_exact, verify_proof
@@ -127,6 +127,7 @@ _LATER = {
     "cross_efficiencies": "solve.comparison",
     "fit": "experiment.analysis.estimate",
     "fit_pilot": "experiment.pilot",
+    "Candidates": "files.candidates",
     "read_design": "files.designs",
     "power": "experiment.power",
     "runs_needed": "experiment.sample_size",

@@ -17,9 +17,8 @@ from ..regions.base import Region, Shape
 from ..regions.box import Box
 from ..regions.ellipsoid import Ellipsoid
 from ..regions.grid import NoFactors
-from ..regions.listed import ListedRuns
+from ..regions.listed import ListedRuns, UnboundList
 from ..regions.simplex import Simplex
-from .candidates import Candidates
 from .cuts import read_cuts
 from .settings import BLOCK_KEYS, FORMAT_KEYS, SHAPE_KEYS, Settings
 
@@ -101,7 +100,9 @@ def _box_about_levels(settings: Settings, k: int | None) -> Region | None:
     return grid_of(checked_values(settings["levels"]), names_of(settings, k), None).whole
 
 
-def build_candidates(settings: Settings) -> Candidates:
+def build_candidates(settings: Settings) -> UnboundList:
+    from .candidates import Candidates  # here, as the readers of tables take time to load
+
     _require_own_keys(settings)
     _refuse(settings, (*SHAPE_KEYS, "box", "simplex", "cuts"), "a list of candidates")
     if isinstance(source := settings["candidates"], int):
