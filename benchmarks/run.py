@@ -23,6 +23,7 @@ import general
 import general_baselines
 import nonlinear
 import optball as ob
+import structured
 from measure import Report, ms, peak_megabytes, per_call, timed
 from optball.theory import printed
 
@@ -274,7 +275,7 @@ def process(report: Report) -> None:
 SECTIONS = {
     f.__name__: f
     for f in (approximate, dimension, exact, certificates, growth, sweeps, equations, process)
-} | {f.__name__: f for f in (*general.SECTIONS, *nonlinear.SECTIONS)}
+} | {f.__name__: f for f in (*general.SECTIONS, *nonlinear.SECTIONS, *structured.SECTIONS)}
 
 
 def main(names: list[str]) -> int:
