@@ -8,7 +8,6 @@ from typing import Any
 from .._support.display import Printable, Table
 from .._support.progress import Ticker
 from .._support.storage import require_writable, to_json, write_atomically
-from ..engines.choice import engine_for
 from ..engines.found import SINGULAR
 from ..engines.result import Result
 from ..experiment.export import result_fields
@@ -20,7 +19,7 @@ from ..problem.design import Design
 from ..problem.problem import Problem
 from ..problem.summary import facts_on_model
 from ..solve.exact import exact_design
-from ..solve.optimal import optimal_design
+from ..solve.optimal import optimum_to_show
 from .common import numbers, require_distinct
 
 _FAILED = ("not_certified", "iteration_limit", "infeasible", "failed")
@@ -109,18 +108,11 @@ def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None)
         title += " before rounding"
     return [
         *exact.problem.tables(),
-        *(optimum or _optimum(exact)).tables(),
+        *(optimum or optimum_to_show(exact.problem, exact.criterion)).tables(),
         exact.summary(),
         exact.certificate.tables()[0]._replace(title=title),
         *(exact.exact_certificate.tables() if exact.exact_certificate else []),
     ]
-
-
-def _optimum(exact: Result) -> Result:
-    """That over blocks may be out of reach, and then a weaker bound stands in."""
-    if exact.problem.blocks is None:
-        return optimal_design(exact.problem, exact.criterion)
-    return engine_for(exact.problem, exact.criterion).optimum()
 
 
 def save(

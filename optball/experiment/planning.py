@@ -66,7 +66,7 @@ def run_sheet(
     made = result.made if result else None
     searched = result is not None and result.criterion.source is criterion.source
     share = _checked_share(reserve, searched and criterion.partial)
-    if getattr(problem.region, "at_most", None):
+    if problem.at_most:
         if share:
             raise InputError("a reserve is not offered for candidates with at_most")
         share = 0.0

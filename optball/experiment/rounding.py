@@ -15,7 +15,6 @@ from ..criteria import Criterion
 from ..engines.choice import engine_for
 from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
-from ..regions.listed import ListedRuns
 from ..regions.simplex import Simplex
 from . import mixtures
 
@@ -44,7 +43,7 @@ def checked_resolution(resolution: ArrayLike, k: int) -> Array:
 def steps_for(problem: Problem, resolution: ArrayLike) -> Array | None:
     """The step of each factor, with 0 for one that has levels; None if nothing is to be rounded."""
     region = problem.region
-    if isinstance(region, ListedRuns) or len(problem.levels) == problem.k:
+    if problem.is_finite:
         warnings.warn("not used, as every run is on a level or a list: resolution", stacklevel=3)
         return None
     steps = checked_resolution(resolution, problem.k)
@@ -85,8 +84,13 @@ def rounded_runs(
 
 def _transfers(region: Simplex, steps: Array, roaming: bool, here: Array, ideal: Array) -> Array:
     """The mixtures to which a run may move from `here`, by a step from one component to another."""
-    k = region.k
-    points = _tidy(mixtures.transfers(region, here[:k], steps[0]), steps)
+    points = _tidy(mixtures.transfers(region, here[: region.k], steps[0]), steps)
+    return _open_to(points, steps, roaming, here, ideal)
+
+
+def _open_to(points: Array, steps: Array, roaming: bool, here: Array, ideal: Array) -> Array:
+    """Those of the points that the run may take, each with the run's own categories."""
+    k = steps.size
     if not roaming:
         points = points[(np.abs(points - ideal[:k]) <= steps * (1 - 1e-6)).all(axis=1)]
     return np.hstack([points, np.tile(here[k:], (len(points), 1))])
@@ -149,9 +153,7 @@ def _neighbours(problem: Problem, steps: Array, roaming: bool, here: Array, idea
     points = np.unique(_tidy(points, steps), axis=0)
     allowed = region.radii(points) <= 1 + 4 * region.rounding
     allowed &= (points[:, problem.basis.factors.logged] > 0).all(axis=1)
-    if not roaming:
-        allowed &= (np.abs(points - ideal[:k]) <= steps * (1 - 1e-6)).all(axis=1)
-    return np.hstack([points[allowed], np.tile(here[k:], (int(allowed.sum()), 1))])
+    return _open_to(points[allowed], steps, roaming, here, ideal)
 
 
 def _nearest(

@@ -107,15 +107,13 @@ class RunSheet(Printable):
         """If the fit fails over 2% of the time, a number of runs to ask for that seldom fail."""
         if not self._regular or self._chance is None or self._chance.value <= OFTEN:
             return None
-        if not self.criterion.smooth:
+        if not self.criterion.smooth or self.problem.at_most:
             return None
         engine, shares = engine_for(self.problem, self.criterion), self.design.distinct()
         if self.reserve is None and engine.knows_the_optimum:
             best = engine.optimum().design
             shares = best if is_regular(self.problem, best) else shares
-        runs, region = failures.runs_to_fit(self.problem, shares, self._made), self.problem.region
-        is_capped = isinstance(region, ListedRuns) and region.at_most is not None
-        return None if is_capped else runs
+        return failures.runs_to_fit(self.problem, shares, self._made)
 
     @cached_property
     def warning(self) -> str | None:
@@ -134,7 +132,7 @@ class RunSheet(Printable):
         risk = f"cannot be fitted {min(chance, 0.99):.0%} of the time"
         if self._chance == (1, 0):
             risk = "can never be fitted"
-        if getattr(self.problem.region, "at_most", None):
+        if self.problem.at_most:
             return f"{total:,} runs {risk}; ask for more"
         if self.runs_to_fit is None:
             return f"{total:,} runs {risk}, and no number up to a million was found to do"
@@ -184,10 +182,11 @@ class RunSheet(Printable):
         columns |= self.design.block_column() | self.design.columns()
         if self.expected is not None:
             columns[spare_name("expected_response", names)] = self.expected
-        for name, values in self._of_the_list().items():
+        for name, values in self._of_the_list.items():
             columns[spare_name(name, tuple(columns))] = values
         return columns
 
+    @cached_property
     def _of_the_list(self) -> dict[str, Any]:
         """For a list of candidates, each run's row there, and that row's other columns."""
         region = self.problem.region
@@ -199,8 +198,7 @@ class RunSheet(Printable):
             before = self._made.points.repeat(self._made.counts.round().astype(int), axis=0)
         rows = region.assigned(np.vstack([before, self.design.points]))[len(before) :]
         others = region.other_columns(rows)
-        numbers = np.array([region.numbers[row] for row in rows])
-        return {spare_name("row", (*self.problem.columns, *others)): numbers, **others}
+        return {spare_name("row", (*self.problem.columns, *others)): rows + 1, **others}
 
     def to_frame(self) -> Any:
         """The sheet as a pandas table."""
@@ -213,7 +211,7 @@ class RunSheet(Printable):
         return {
             "points": self.design.points.tolist(),
             **({} if self.design.blocks is None else {"blocks": self.design.blocks.tolist()}),
-            **({"rows": rows[0].tolist()} if (rows := [*self._of_the_list().values()]) else {}),
+            **({"rows": rows[0].tolist()} if (rows := [*self._of_the_list.values()]) else {}),
             "expected_response": None if self.expected is None else self.expected.tolist(),
             "efficiency": self.efficiency,
             "resolution": None if self.resolution is None else self.resolution.tolist(),
@@ -264,7 +262,7 @@ class RunSheet(Printable):
             columns.append(("expected response", self.expected, decimals_for(top, 4)))
         title, label = f"Run sheet: {len(self.design):,} runs", "run"
         first, place = distinct_in_print(self.design.points, decimals)
-        places = self.design.block_column() | dict([*self._of_the_list().items()][:1])
+        places = self.design.block_column() | dict([*self._of_the_list.items()][:1])
         columns = [*((name, values, 0) for name, values in places.items()), *columns]
         if self.seed is not None:
             title += f", in random order (seed {self.seed})"

@@ -182,7 +182,7 @@ def _trial(
     failed = np.isnan(estimates).any(axis=1)
     asymptotic = frozen(total_covariance(truth, made))
     # Where a row may be run only so often, replicates are further experiments on the same rows.
-    judged = design if getattr(truth.region, "at_most", None) else made
+    judged = design if truth.at_most else made
     return Trial(
         frozen(estimates[~failed]), float(failed.mean()), asymptotic, efficiency(truth, judged)
     )

@@ -97,8 +97,7 @@ class Candidates(UnboundList):
             )
         _require_room(*points.shape)
         checked_levels(points[:, points.shape[1] - len(categories) :], categories)
-        numbers = range(1, len(points) + 1)
-        return ListedRuns(points, None, categories, self.at_most, numbers, lambda _: {})
+        return ListedRuns(points, None, categories, self.at_most, lambda _: {})
 
     def _from_frame(
         self, frame: Any, names: Sequence[str] | None, categories: Mapping[str, Any]
@@ -130,8 +129,8 @@ class Candidates(UnboundList):
             chosen = others.iloc[rows]
             return {str(name): _plain(column) for name, column in chosen.items()}
 
-        points, numbers = frozen(np.column_stack(columns)), range(1, len(frame) + 1)
-        return ListedRuns(points, tuple(names), levels, self.at_most, numbers, other_columns)
+        points = frozen(np.column_stack(columns))
+        return ListedRuns(points, tuple(names), levels, self.at_most, other_columns)
 
     def _from_table(
         self, table: DataTable, names: Sequence[str] | None, categories: Mapping[str, Any]
@@ -172,7 +171,6 @@ class Candidates(UnboundList):
             None if names is None else tuple(names),
             levels,
             self.at_most,
-            range(1, len(table.rows) + 1),
             other_columns,
             tuple(table.notes),
         )

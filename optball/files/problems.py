@@ -79,9 +79,13 @@ def build_problem(settings: Settings) -> Problem:
     return Problem(model, beta, region=region, **more)
 
 
+def _leaves_beta_out(settings: Settings, model: Model) -> bool:
+    return model.name == "linear" and not settings.keys() & _BETA_KEYS
+
+
 def _has_its_own_factors(settings: Settings, model: Model) -> bool:
     """Whether something else than the length of β says what the factors are."""
-    if model.name == "linear" and not settings.keys() & _BETA_KEYS:
+    if _leaves_beta_out(settings, model):
         return True
     only_categories = settings.get("names") == [] and "categories" in settings
     return bool(
@@ -90,8 +94,7 @@ def _has_its_own_factors(settings: Settings, model: Model) -> bool:
 
 
 def _with_its_own_factors(settings: Settings, model: Model, more: dict[str, Any]) -> Problem:
-    left_out = model.name == "linear" and not settings.keys() & _BETA_KEYS
-    beta = None if left_out else _build_beta(settings, 0)
+    beta = None if _leaves_beta_out(settings, model) else _build_beta(settings, 0)
     if "factors" in settings:
         k = whole_number(settings["factors"], "factors", 1)
         limits.at_most(k, limits.FACTORS, "factors")

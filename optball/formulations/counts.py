@@ -14,7 +14,6 @@ from .._support.inputs import whole_number
 from ..checker.covariance import is_regular
 from ..checker.general.information import rows_of_runs
 from ..problem.problem import Problem
-from ..regions.listed import ListedRuns
 from ..solve.judging import as_points
 
 
@@ -53,14 +52,14 @@ def candidate_counts(
     """
     if isinstance(problem, Problem) and (problem.blocks or problem.uncertain):
         raise InputError("whole counts are offered for one guess of beta, and for no blocks")
-    design, region = as_points(problem, points), problem.region
+    design = as_points(problem, points)
     limits.at_most(len(design), limits.BRANCHED_POINTS, "candidates for whole counts")
     if not is_regular(problem, design):
         raise InputError("these candidates cannot estimate the model")
     runs = None if runs is None else whole_number(runs, "runs", 1)
     most = None
-    if isinstance(region, ListedRuns) and region.at_most is not None:
-        most = np.full(len(design), region.at_most)
+    if problem.at_most is not None:
+        most = np.full(len(design), problem.at_most)
         if runs is not None and runs > most.sum():
             raise InputError(f"the candidates allow {most.sum():,} runs, and not {runs:,}")
 

@@ -8,12 +8,11 @@ from .._support.display import Printable, Table, as_html, rounded_down
 from .._support.errors import InputError
 from .._support.storage import PathLike, require_writable, write_atomically
 from .._version import __version__
-from ..engines.choice import engine_for
 from ..engines.result import Result
 from ..experiment.planning import run_sheet
 from ..experiment.sheets import RunSheet
 from ..models import require_glm
-from ..solve.optimal import optimal_design
+from ..solve.optimal import optimum_to_show
 from .views import interactive, require_plotly
 
 SUFFIXES = (".html",)
@@ -124,11 +123,7 @@ def _expectations(sheet: RunSheet) -> list[str]:
 
 def _verdicts(result: Result, sheet: RunSheet) -> list[str]:
     """The certificates in words, and what they do not promise."""
-    criterion = result.criterion
-    if result.problem.blocks is None:
-        best = optimal_design(result.problem, criterion)
-    else:  # the optimum over blocks, or the weaker bound that a note names
-        best = engine_for(result.problem, criterion).optimum()
+    best, criterion = optimum_to_show(result.problem, result.criterion), result.criterion
     runs = round(result.design.counts.sum())
     counted = "" if result.added is None else ", with those already made,"
     paragraphs = [

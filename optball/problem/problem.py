@@ -246,6 +246,11 @@ class Problem(CanonicalForm, Printable):
         return isinstance(self.region, ListedRuns) or len(self.levels) == self.k
 
     @property
+    def at_most(self) -> int | None:
+        """How often one row of a list of candidates may be run; None if there is no limit."""
+        return self.region.at_most if isinstance(self.region, ListedRuns) else None
+
+    @property
     def terms(self) -> tuple[str, ...]:
         """The parameters' names, in the order of β."""
         return ("intercept", *self.names) if self._basis is None else self._basis.names

@@ -36,7 +36,6 @@ class ListedRuns(Region):
         points: A row for each run: the numeric factors, and then the indices of the levels.
         names: Of the numeric factors; None if the table has no header.
         at_most: How often one row may be run; None for no limit.
-        numbers: What each row is called on a sheet.
         other_columns: Gives the rest of the table for some rows, by the columns' names.
     """
 
@@ -44,7 +43,6 @@ class ListedRuns(Region):
     names: tuple[str, ...] | None
     categories: Mapping[str, tuple[str, ...]]
     at_most: int | None
-    numbers: Sequence[int]
     other_columns: Callable[[Indices], dict[str, Any]]
     notes: tuple[str, ...] = ()
 

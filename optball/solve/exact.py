@@ -218,7 +218,7 @@ def _solve(
         settings = replace(
             settings, candidates=problem.design(as_points(problem, candidates).points)
         )
-    capped = isinstance(problem.region, ListedRuns) and problem.region.at_most is not None
+    capped = problem.at_most is not None
     if capped and method not in ("auto", "search", "general"):
         raise NotApplicableError(f"the method {method} cannot keep to at_most")
     if method == "ipopt" and problem.is_finite:

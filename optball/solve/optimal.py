@@ -92,3 +92,10 @@ def require_solver_for(method: str, binding: str | None, options: Mapping[str, A
         raise InputError("solver options must be a dictionary")
     if options and method not in ("cvxpy", "ipopt", *WEIGHT_ALGORITHMS):
         raise InputError("solver options need their solver: name the method cvxpy or ipopt")
+
+
+def optimum_to_show(problem: Problem, criterion: CriterionLike) -> Result:
+    """What efficiencies refer to. That over blocks may be out of reach; a weaker bound then is."""
+    if problem.blocks is None:
+        return optimal_design(problem, criterion)
+    return engine_for(problem, criterion).optimum()

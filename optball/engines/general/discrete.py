@@ -136,7 +136,7 @@ def _shortlist(
 ) -> tuple[Array, Array | None, Array]:
     """Distinct candidates; how often each may be run; and its share of the runs at the optimum."""
     coding, region = coded.coding, coded.problem.region
-    at_most = region.at_most if isinstance(region, ListedRuns) else None
+    at_most = coded.problem.at_most
     count = _LISTED + (0 if at_most is None else 2 * runs // at_most)
 
     def most_sensitive(design: Support) -> Array:
