@@ -10,53 +10,54 @@ from typing import TYPE_CHECKING, Any
 
 from ._support.errors import InputError, OptballError, ProofError, SolverError
 from ._version import __version__
-from .checker.certificate import Certificate
-from .checker.exact.certificate import ExactCertificate
-from .criteria import Criterion, Kiefer
-from .engines.result import Result
-from .experiment.planning import run_sheet
-from .files.problems import read_problem
-from .models import (
-    GLM,
-    ContinuationRatio,
-    ExponentialCensoring,
-    Information,
-    Intensity,
-    Model,
-    Multinomial,
-    NegativeBinomial,
-    Nonlinear,
-    Ordinal,
-    TypeICensoring,
-    UniformCensoring,
-)
-from .problem.blocks import Blocks
-from .problem.design import Design, Orbits
-from .problem.functions_of_beta import Quantity
-from .problem.priors import Prior, WorstCase
-from .problem.problem import Problem
-from .problem.quantities import Contrast, EffectiveDose, Subset
-from .regions.base import Region
-from .regions.box import Box
-from .regions.ellipsoid import Ellipsoid
-from .regions.simplex import Simplex
-from .regions.subregion import Subregion
-from .solve.exact import augment, exact_design
-from .solve.judging import certify, efficiency
-from .solve.optimal import optimal_design
 
 if TYPE_CHECKING:
+    from .checker.certificate import Certificate
+    from .checker.exact.certificate import ExactCertificate
+    from .criteria import Criterion, Kiefer
+    from .engines.result import Result
     from .experiment.analysis.estimate import fit
     from .experiment.pilot import fit_pilot
+    from .experiment.planning import run_sheet
     from .experiment.power import power
     from .experiment.robustness import robustness
     from .experiment.sample_size import runs_needed
     from .experiment.simulation import simulate
     from .files.candidates import Candidates
     from .files.designs import read_design
+    from .files.problems import read_problem
+    from .models import (
+        GLM,
+        ContinuationRatio,
+        ExponentialCensoring,
+        Information,
+        Intensity,
+        Model,
+        Multinomial,
+        NegativeBinomial,
+        Nonlinear,
+        Ordinal,
+        TypeICensoring,
+        UniformCensoring,
+    )
+    from .problem.blocks import Blocks
+    from .problem.design import Design, Orbits
+    from .problem.functions_of_beta import Quantity
+    from .problem.priors import Prior, WorstCase
+    from .problem.problem import Problem
+    from .problem.quantities import Contrast, EffectiveDose, Subset
+    from .regions.base import Region
+    from .regions.box import Box
+    from .regions.ellipsoid import Ellipsoid
+    from .regions.simplex import Simplex
+    from .regions.subregion import Subregion
     from .solve.comparison import compare, cross_efficiencies
+    from .solve.exact import augment, exact_design
+    from .solve.judging import certify, efficiency
+    from .solve.optimal import optimal_design
     from .solve.proving import certify_exact, verify_proof
     from .solve.sweeps import sweep
+
 
 __all__ = [
     "GLM",
@@ -118,30 +119,66 @@ __all__ = [
     "verify_proof",
 ]
 
-# Loaded on first use, which keeps the main job's start quick and the heavy libraries out of it.
+# Each is loaded on first use, so a program pays only for what it calls.
 _SUBMODULES = ("atlas", "formulations", "plot", "theory")
-_LATER = {
-    "certify_exact": "solve.proving",
-    "verify_proof": "solve.proving",
-    "compare": "solve.comparison",
-    "cross_efficiencies": "solve.comparison",
-    "fit": "experiment.analysis.estimate",
-    "fit_pilot": "experiment.pilot",
-    "Candidates": "files.candidates",
-    "read_design": "files.designs",
-    "power": "experiment.power",
-    "runs_needed": "experiment.sample_size",
-    "robustness": "experiment.robustness",
-    "simulate": "experiment.simulation",
-    "sweep": "solve.sweeps",
+_INNER = ("checker", "criteria", "experiment", "files", "models", "problem", "regions", "solve")
+_NAMES_IN = {
+    "checker.certificate": ("Certificate",),
+    "checker.exact.certificate": ("ExactCertificate",),
+    "criteria": ("Criterion", "Kiefer"),
+    "engines.result": ("Result",),
+    "experiment.analysis.estimate": ("fit",),
+    "experiment.pilot": ("fit_pilot",),
+    "experiment.planning": ("run_sheet",),
+    "experiment.power": ("power",),
+    "experiment.robustness": ("robustness",),
+    "experiment.sample_size": ("runs_needed",),
+    "experiment.simulation": ("simulate",),
+    "files.candidates": ("Candidates",),
+    "files.designs": ("read_design",),
+    "files.problems": ("read_problem",),
+    "models": (
+        "GLM",
+        "ContinuationRatio",
+        "ExponentialCensoring",
+        "Information",
+        "Intensity",
+        "Model",
+        "Multinomial",
+        "NegativeBinomial",
+        "Nonlinear",
+        "Ordinal",
+        "TypeICensoring",
+        "UniformCensoring",
+    ),
+    "problem.blocks": ("Blocks",),
+    "problem.design": ("Design", "Orbits"),
+    "problem.functions_of_beta": ("Quantity",),
+    "problem.priors": ("Prior", "WorstCase"),
+    "problem.problem": ("Problem",),
+    "problem.quantities": ("Contrast", "EffectiveDose", "Subset"),
+    "regions.base": ("Region",),
+    "regions.box": ("Box",),
+    "regions.ellipsoid": ("Ellipsoid",),
+    "regions.simplex": ("Simplex",),
+    "regions.subregion": ("Subregion",),
+    "solve.comparison": ("compare", "cross_efficiencies"),
+    "solve.exact": ("augment", "exact_design"),
+    "solve.judging": ("certify", "efficiency"),
+    "solve.optimal": ("optimal_design",),
+    "solve.proving": ("certify_exact", "verify_proof"),
+    "solve.sweeps": ("sweep",),
 }
+_MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:
-    if name in _SUBMODULES:
+    if name in _SUBMODULES + _INNER:
         return importlib.import_module(f"{__name__}.{name}")
-    if name in _LATER:
-        return getattr(importlib.import_module(f"{__name__}.{_LATER[name]}"), name)
+    if name in _MODULE_OF:
+        module = importlib.import_module(f"{__name__}.{_MODULE_OF[name]}")
+        globals()[name] = getattr(module, name)
+        return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

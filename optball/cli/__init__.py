@@ -5,6 +5,8 @@ a solver or a cross-check failed, and 2 for bad input.
 """
 
 import argparse
+import gc
+import importlib
 import io
 import os
 import re
@@ -16,7 +18,6 @@ from typing import Any, NoReturn
 from .._support.display import one_line
 from .._support.errors import InputError, OptballError
 from .._version import __version__
-from . import atlas, check, compare, design, fit, pilot, plot, power, simulate, theory
 
 
 class _Store(argparse.Action):
@@ -43,12 +44,27 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="optball", description="Optimal designs on a ball or ellipsoid.")
+    from . import atlas, check, compare, design, fit, pilot, plot, power, simulate, theory
+
+    parser = _Parser(prog="optball", description="Optimal experimental designs, with certificates.")
     parser.add_argument("--version", action="version", version=f"optball {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in (design, check, compare, fit, pilot, simulate, power, plot, atlas, theory):
         module.register(commands)
     return parser
+
+
+def command() -> int:
+    """`main`, for a process that does nothing else.
+
+    The modules live as long as the process. Keeping the garbage collector away from them, while
+    they load and at the exit, saves a sixth of a short command's time.
+    """
+    gc.disable()
+    importlib.import_module(".design", __name__)
+    gc.freeze()
+    gc.enable()
+    return main()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
