@@ -70,6 +70,9 @@ def whole_number(value: Any, what: str, least: int) -> int:
 
 def choice(value: Any, known: Iterable[str], what: str) -> str:
     """The one of `known` that `value` spells, ignoring letter case and "_" for "-"."""
+    known = tuple(known)
+    if isinstance(value, str) and value in known:
+        return str(value)
     spellings = {name.casefold(): name for name in known}
     key = value.strip().casefold().replace("_", "-") if isinstance(value, str) else ""
     if key not in spellings:
@@ -92,5 +95,4 @@ def optional_module(name: str, extra: str) -> ModuleType:
 
 def assign(obj: object, **fields: Any) -> None:
     """Set fields of a frozen dataclass from its constructor."""
-    for name, value in fields.items():
-        object.__setattr__(obj, name, value)
+    vars(obj).update(fields)

@@ -31,8 +31,8 @@ def global_maximum(function: Callable[[Array], Array], grid: Array) -> tuple[flo
         drop = np.maximum(left, right)
         # Between its neighbours a resolved peak rises by less than it drops to them; the factor
         # allows for uneven spacing, and the first pass drops no peak within 5% of the best.
-        hope = values + 4 * drop + margin
-        row, at = np.nonzero((np.minimum(left, right) >= 0) & (drop > _FLAT) & (hope >= best))
+        hopeful = values + 4 * drop >= best - margin
+        row, at = ((np.minimum(left, right) >= 0) & (drop > _FLAT) & hopeful).nonzero()
         if not row.size:
             break
         if row.size > _MOST_PEAKS:
@@ -48,5 +48,5 @@ def thinned(grid: Array) -> Array:
     """`grid` without points that nearly repeat their predecessor, where rounding fakes a peak."""
     if grid.size < 3:
         return grid
-    steps = np.diff(grid)
+    steps = grid[1:] - grid[:-1]
     return grid[np.concatenate([[True], steps[:-1] > 0.02 * steps[1:], [True]])]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Real
-from ..models import Model, require_glm
+from ..models import GLM, Model, require_glm
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from .slope import Slope
@@ -30,6 +31,11 @@ class CanonicalForm:
     region: Region
     slope: Slope | None
     _line: Line | None
+
+    @cached_property
+    def glm(self) -> GLM:
+        """The model, for what only a generalized linear one has. Any other is refused."""
+        return require_glm(self.model)
 
     def require_paper(self, what: str) -> None:
         """Refuse `what`, unless this is the paper's problem."""
@@ -77,7 +83,7 @@ class CanonicalForm:
     def log_intensity(self, positions: Real) -> Real:
         """log λ at positions along the slope, from −1 to 1."""
         beta0, beta1, _ = self._line or self._canonical_line
-        return require_glm(self.model).log(beta0 + beta1 * positions)
+        return self.glm.log(beta0 + beta1 * positions)
 
     def to_canonical(self, points: ArrayLike) -> Array:
         """From the user's units to the unit ball with the slope along x1."""

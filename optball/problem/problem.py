@@ -133,14 +133,13 @@ class Problem(CanonicalForm, Printable):
                 self, notes=self.notes + checked_blocks(blocks, self.model, self.basis, self.region)
             )
         zeros = np.zeros(self.k + 1 if self._basis is None else len(self._basis))
-        self._set_beta(zeros if beta is None else beta)
+        self._set_beta(zeros if beta is None else beta, labels, zeros if guess is None else guess)
         assign(self, has_guess=beta is not None)
         if self.is_glm and not self.plain:
             self.term_coding.require_distinct_terms()
 
-    def _set_beta(self, beta: BetaLike) -> None:
+    def _set_beta(self, beta: BetaLike, labels: Labels | None, guess: Array) -> None:
         prior = beta if isinstance(beta, Prior | WorstCase) else None
-        labels, guess = labels_and_guess(beta)
         if labels is not None:
             order = np.argsort(self.basis.places(labels, "beta"))
             prior, guess = prior and prior.reordered(order), frozen(guess[order])
@@ -190,7 +189,7 @@ class Problem(CanonicalForm, Printable):
         assign(
             other, **{name: value for name, value in vars(self).items() if name in _FREE_OF_BETA}
         )
-        other._set_beta(beta)
+        other._set_beta(beta, *labels_and_guess(beta))
         return other
 
     def admits(self, beta: BetaLike) -> bool:
@@ -308,7 +307,7 @@ class Problem(CanonicalForm, Printable):
             _line=None,
         )
         if other.plain:  # which has a canonical form
-            other._set_beta(self.prior or self.beta)
+            other._set_beta(self.prior or self.beta, *labels_and_guess(self.prior or self.beta))
         return other
 
     @property
@@ -335,11 +334,6 @@ class Problem(CanonicalForm, Printable):
     def is_glm(self) -> bool:
         """Whether the model is a generalized linear one."""
         return isinstance(self.model, GLM)
-
-    @property
-    def glm(self) -> GLM:
-        """The model, for what only a generalized linear one has. Any other is refused."""
-        return require_glm(self.model)
 
     @property
     def equations(self) -> Equations | None:

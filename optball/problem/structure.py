@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -28,8 +27,7 @@ from .parameters import NamedParameters, Parameters
 from .terms import Terms, family_of
 
 
-@dataclass(frozen=True)
-class Given:
+class Given(NamedTuple):
     """The arguments as the user gave them. Of β, only its labels and its length matter here."""
 
     labels: Labels | None
@@ -110,9 +108,12 @@ def _checked(model: Model, given: Given) -> Given:
             "the region must be an optball.Ellipsoid or Box, a Simplex or Candidates, not "
             f"{type(region).__name__}"
         )
-    given = replace(given, names=names, region=region, terms=_listed(given.terms))
-    return replace(
-        given, categories=checked_categories(categories), levels=checked_values(given.levels)
+    return given._replace(
+        names=names,
+        region=region,
+        terms=_listed(given.terms),
+        categories=checked_categories(categories),
+        levels=checked_values(given.levels),
     )
 
 

@@ -76,7 +76,7 @@ class BallEngine(Engine):
                 notes.append(str(error))
             else:
                 why = (f"fell back to {name}, as {' and '.join(notes)}",) if notes else ()
-                return replace(found, notes=why + found.notes)
+                return replace(found, notes=why + found.notes) if why else found
         name = self.criterion.name
         raise SolverError(f"no {name}-optimal design could be certified: {'; '.join(notes)}")
 
