@@ -38,6 +38,8 @@ _CHAINS, _FEWEST_CHAINS = 32, 4
 _STEP_WORK = 1.5e8  # of all chains
 _LIST_WORK, _NEIGHBOUR_WORK = 1.2e11, 4e10  # by default, either of which takes about ten seconds
 _OVERHEAD = 5e6  # of one step
+_PASSES = 60  # over an entry, counted as multiplications, beside the matrix product
+_IN_SINGLE_PRECISION = 0.5  # the share of the time that work takes there
 _TRIAL_COST = 8  # of a gain for any other objective, over one for plain D
 _STEPS_PER_RUN, _MOST_STEPS = 8, 300  # in a leg
 _KICKS_PER_LEG, _STEPS_PER_KICK = 8, 20
@@ -75,15 +77,13 @@ def by_neighbours(explored: Runs, judged: Runs, goal: float, settings: SearchSet
     near = region.neighbours(region.sample(1, rng), blocking.hard if blocking else None)[1].size
     entries = runs * near * len(coarse.prior) * coarse.model.rank * coarse.model.size
     limits.at_most(entries, limits.CANDIDATE_ENTRIES, "neighbours (of all runs) times parameters")
-    work = (
-        entries
-        * (coarse.model.size + 60)
-        * (1 if coarse.is_d and coarse.model.rank == 1 else _TRIAL_COST)
-    )
+    by_formula = coarse.is_d and coarse.model.rank == 1
+    work = entries * (coarse.model.size + _PASSES) * (1 if by_formula else _TRIAL_COST)
     batch = int(np.clip(_STEP_WORK / work, _FEWEST_CHAINS, _CHAINS))
     steps_per_kick = max(_STEPS_PER_KICK, runs // 2)
     steps = _KICKS_PER_LEG * steps_per_kick
-    legs = int(_NEIGHBOUR_WORK / (steps * (batch * work + _OVERHEAD)))
+    step_work = batch * work * (_IN_SINGLE_PRECISION if by_formula else 1) + _OVERHEAD
+    legs = int(_NEIGHBOUR_WORK / (steps * step_work))
     chains = NeighbourSearch(explored, batch, steps_per_kick, rng)
     values_of = judged.values_of
     return run_chains(chains, values_of, steps, legs, goal, settings.starts, settings.budget)
@@ -107,7 +107,7 @@ def _on_a_list(
 
     model = coarse.model
     work = len(coarse.prior) * model.rank * model.size * len(points) * (model.size + 30)
-    compared = min(len(points), 300) * free * (model.size + 60)
+    compared = min(len(points), 300) * free * (model.size + _PASSES)
     work += compared * (1 if coarse.is_plain_d else _TRIAL_COST * len(coarse.prior) * model.rank**2)
     batch = int(np.clip(_STEP_WORK / work, _FEWEST_CHAINS, _CHAINS))
     steps = min(_STEPS_PER_RUN * free, _MOST_STEPS)

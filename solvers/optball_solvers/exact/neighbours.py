@@ -11,7 +11,7 @@ Handbook of Metaheuristics, 2003).
 import numpy as np
 
 from ..budget import Budget
-from ..general.blocks import Blocking
+from ..general.blocks import Blocking, Rests
 from ..general.matrices import whiteners
 from ..general.objective import DesignObjective
 from ..protocols import Array, Indices
@@ -63,41 +63,50 @@ class Runs:
         information = self.information(self.rows(designs))
         return self.values(information - RIDGE * np.eye(self.objective.model.size))
 
-    def gains(self, information: Array, rows: Array, others: Array) -> Array:
-        """[design, run, neighbour], on some rising scale, for the rows of each run's neighbours."""
-        objective, leaving, entering = self.objective, rows[:, :, :, None], others
-        if self.blocking:
-            leaving, entering = (
-                self.blocking.innovations(objective.model, rows[..., 0, :], one[..., 0, :])[
-                    ..., None, :
-                ]
-                for one in (leaving, entering)
-            )
+    def look(self, rows: Array, others: Array) -> tuple[Array, Array]:
+        """Each design's value, and the gains[design, run, neighbour] on some rising scale.
+
+        `others` are the rows of each run's neighbours. The values lack a constant.
+        """
+        objective, information = self.objective, self.information(rows)
+        rests = self.blocking.rests(objective.model, rows[..., 0, :]) if self.blocking else None
         if objective.is_d and not objective.is_maximin and objective.model.rank == 1:
-            whitener = np.sqrt(self._one_run) * whiteners(information).mT
-            return self._for_d(whitener, leaving[..., 0, 0, :], entering[..., 0, :])
+            return self._for_d(information, rows[..., 0, :], others[..., 0, :], rests)
 
         # Each run counts as a design of its own, with one run that may leave.
-        designs, _, runs = rows.shape[:3]
-        leaving, entering = (
-            np.sqrt(self._one_run) * one.swapaxes(1, 2).reshape(-1, one.shape[1], *one.shape[3:])
-            for one in (leaving, entering)
-        )
-        gains = exchange_gains(objective, information.repeat(runs, axis=0), leaving, entering)
-        return gains.reshape(designs, runs, -1)
+        def by_run(each: Array) -> Array:
+            each = rests.innovations(each[..., 0, :])[..., None, :] if rests else each
+            each = each.swapaxes(1, 2).reshape(-1, each.shape[1], *each.shape[3:])
+            return np.sqrt(self._one_run) * each
 
-    def _for_d(self, whitener: Array, leaving: Array, entering: Array) -> Array:
-        """By Fedorov's formula."""
-        leaving = leaving @ whitener
-        flat = entering.reshape(*entering.shape[:2], -1, entering.shape[-1])
-        entering = (flat @ whitener).reshape(entering.shape)
-        kept, added = 1 - np.vecdot(leaving, leaving), 1 + np.vecdot(entering, entering)
-        ratios = kept[..., None] * added + (entering @ leaving[..., None])[..., 0] ** 2
-        if len(self.objective.prior) == 1:
-            return ratios[:, 0]
-        return np.einsum(
-            "b,dbnc->dnc", self.objective.prior, np.log(np.maximum(ratios, _LEAST_RATIO))
-        )
+        designs, _, runs = rows.shape[:3]
+        leaving, entering = by_run(rows[:, :, :, None]), by_run(others)
+        gains = exchange_gains(objective, information.repeat(runs, axis=0), leaving, entering)
+        return self.values(information), gains.reshape(designs, runs, -1)
+
+    def _for_d(
+        self, information: Array, rows: Array, others: Array, rests: Rests | None
+    ) -> tuple[Array, Array]:
+        """By Fedorov's formula. The many neighbours are whitened in single precision."""
+        prior, whitener = self.objective.prior, np.sqrt(self._one_run) * whiteners(information).mT
+        values = -2 * np.log(np.linalg.diagonal(whitener)).mean(axis=-1) @ prior
+        leaving = (rests.innovations(rows[..., None, :])[..., 0, :] if rests else rows) @ whitener
+        flat = others.reshape(*others.shape[:2], -1, others.shape[-1])
+        entering = (flat.astype(np.float32) @ whitener.astype(np.float32)).reshape(others.shape)
+
+        def times_entering(vectors: Array) -> Array:
+            return np.einsum("...cp,...p->...c", entering, vectors.astype(np.float32))
+
+        squares, products = np.einsum("...p,...p->...", entering, entering), times_entering(leaving)
+        if rests:  # the same for the innovations, which it would take longer to write out
+            (roots, shares), means = rests.factors(others), rests.means @ whitener
+            across = 2 * times_entering(means) - roots * np.vecdot(means, means)[..., None]
+            squares = shares * (squares - roots * across)
+            products = np.sqrt(shares) * (products - roots * np.vecdot(means, leaving)[..., None])
+        ratios = (1 - np.vecdot(leaving, leaving))[..., None] * (1 + squares) + products**2
+        if len(prior) == 1:
+            return values, ratios[:, 0]
+        return values, np.einsum("b,dbnc->dnc", prior, np.log(np.maximum(ratios, _LEAST_RATIO)))
 
 
 class NeighbourSearch:
@@ -196,14 +205,12 @@ class NeighbourSearch:
         best, best_values = designs.copy(), np.full(len(designs), -np.inf)
         held_until, longest = np.zeros(designs.shape[:2]), designs.shape[1] // 2 + 1
         for step in range(self._steps_per_kick):
-            information = runs.information(rows)
-            values = runs.values(information)
+            values, gains = runs.look(rows, others)
             better = values > best_values
             best[better], best_values[better] = designs[better], values[better]
             if budget.spent():
                 break
 
-            gains = runs.gains(information, rows, others)
             open_ = allowed & (held_until <= step)[..., None]
             gains = np.where(open_, gains, -np.inf).reshape(len(each), -1)
             run, place = np.divmod(gains.argmax(axis=1), near.shape[2])

@@ -8,7 +8,10 @@ by the formula of Sherman and Morrison. Fixed effects have 1/ratio = 0. They tak
 so a 1 is put in its place on the diagonal, which changes nothing about the other parameters.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,18 +51,39 @@ class Blocking:
             matrices[..., 0, 0] += 1
         return matrices
 
-    def innovations(self, model: CodedModel, rows: Array, others: Array) -> Array:
-        """What a point adds to the rest of each run's block is of rank one, and this is its row.
-
-        `others` are the rows of points to put in each run's place: [design, β, run, point, ...].
-        """
+    def rests(self, model: CodedModel, rows: Array) -> Rests:
+        """For each run, the other runs of its block."""
         roots, sums, totals = self._sums(model, rows)
-        rest = (totals[..., None] - roots**2).reshape(*rows.shape[:3], 1)
-        without = np.repeat(sums, self.size, axis=2) - roots.reshape(rest.shape) * rows
-        rest = np.maximum(rest, _TINY)
-        new_roots = others[..., 0] / model.root[0, 0]
-        centered = others - new_roots[..., None] * (without / rest)[..., None, :]
-        return centered * np.sqrt(rest / (rest + new_roots**2))[..., None]
+        totals = np.maximum(totals[..., None] - roots**2, _TINY)[..., None]
+        means = (sums[..., None, :] - roots[..., None] * rows.reshape(*roots.shape, -1)) / totals
+        return Rests(
+            means.reshape(rows.shape), totals.reshape(*rows.shape[:3], 1), model.root[0, 0]
+        )
+
+
+class Rests(NamedTuple):
+    """What a point adds to the rest of a block is of rank one. Its row is the *innovation*
+
+        (r − √λ·m)·√(T/(T + λ)),  where T = 1/ratio + Σλ and m = s/T, both of that rest.
+
+    Attributes:
+        means: m, as [design, β, run, parameter].
+        totals: T, as [design, β, run, 1].
+        intercept: The first entry of a conditioned row with λ = 1.
+    """
+
+    means: Array
+    totals: Array
+    intercept: float
+
+    def factors(self, others: Array) -> tuple[Array, Array]:
+        """√λ and T/(T + λ), for rows[design, β, run, point] to put in each run's place."""
+        roots = others[..., 0] / self.intercept
+        return roots, self.totals / (self.totals + roots**2)
+
+    def innovations(self, others: Array) -> Array:
+        roots, shares = self.factors(others)
+        return (others - roots[..., None] * self.means[..., None, :]) * np.sqrt(shares)[..., None]
 
 
 class BlockRows:
