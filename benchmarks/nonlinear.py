@@ -45,7 +45,7 @@ def curves(report: Report) -> None:
         (ours, theirs), (best, design) = timed(
             per_call(lambda name=name: ob.optimal_design(problem(name)), CALLS),
             partial(generic_cvxpy, gradients, points),
-            repeats=7,
+            repeats=21,
         )
         ours, efficiency = ours / CALLS, ob.efficiency(best.problem, design) if design else 0
         times.append([ours, theirs])
@@ -56,7 +56,8 @@ def curves(report: Report) -> None:
     rows.append(["all", ms(ours), ms(theirs), f"{theirs / ours:.1f}", ""])
     header = ["model", "optball", "generic CVXPY", "ratio", "CVXPY's 1 − efficiency"]
     report.table("A certified optimum in one factor, against weights on 2,000 points", header, rows)
-    report.target("In all, at most a fifth of the time", f"{theirs / ours:.1f}", theirs >= 5 * ours)
+    least = min(theirs / ours for ours, theirs in times)
+    report.target("For each model, at most a fifth of the time", f"{least:.1f}", least >= 5)
     report.target("Certified, and no worse", str(sound), sound)
 
 

@@ -67,9 +67,10 @@ class RowCoding(Coding):
 
     def _points(self, coded: Array) -> Array:
         """In the user's units. They may break a cut, but are within every factor's limits."""
-        x = np.clip(self.in_units(coded[:, : self.k]), *self.region.whole.bounds)
+        low, high = self.region.whole.bounds
+        x = np.minimum(np.maximum(self.in_units(coded[:, : self.k]), low), high)
         x = np.maximum(self.mixture.completed(x), self.mixture.low) if self.mixture else x
-        return np.hstack([x, self.levels[groups_of(coded)]])
+        return np.hstack([x, self.levels[groups_of(coded)]]) if self.levels.size else x
 
     def _rows(self, betas: Array, points: Array) -> Array:
         rows = self._each(betas, points)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -41,9 +42,9 @@ class Box(Shape):
             raise InputError("a box needs one or more factors, with ranges from 1e-150 to 1e150")
         self._require_resolved()
 
-    @property
+    @cached_property
     def half_widths(self) -> Array:
-        return self.high / 2 - self.low / 2
+        return frozen(self.high / 2 - self.low / 2)
 
     @property
     def bounds(self) -> tuple[Array, Array]:

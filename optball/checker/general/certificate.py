@@ -29,7 +29,7 @@ from ...problem.problem import Problem
 from ..certificate import TOLERANCE, Certificate
 from . import formula_cells
 from .cells import bounded, worth_trying
-from .information import coded, information_of
+from .information import DesignInformation, coded, information_of
 from .radial import radial_bound
 from .search import Peak, highest, highest_among
 from .sensitivity import GLMSensitivity, SensitivityFunction, sensitivity_function
@@ -51,11 +51,17 @@ class DualCertificate(NamedTuple):
 
 
 def sensitivity_of(
-    problem: Problem, criterion: Criterion, dual: DualCertificate
+    problem: Problem,
+    criterion: Criterion,
+    dual: DualCertificate,
+    known: DesignInformation | None = None,
 ) -> tuple[SensitivityFunction | None, float]:
-    """Its sensitivity, or None if it is singular; and its mean of log φ − offset."""
+    """Its sensitivity, or None if it is singular; and its mean of log φ − offset.
+
+    `known` is the information of its design under each of its values of β, if that is at hand.
+    """
     used = dual.weights > 0
-    info = information_of(problem, dual.design, dual.betas[used])
+    info = known if known and used.all() else information_of(problem, dual.design, dual.betas[used])
     if not info.regular:
         return None, -math.inf
     scores = info.log_values(criterion) - np.broadcast_to(dual.offsets, used.shape)[used]
@@ -70,9 +76,10 @@ def certificate(
     log_value: float | None = None,
     effort: float = FULL_EFFORT,
     tolerance: float = TOLERANCE,
+    known: DesignInformation | None = None,
 ) -> Certificate:
     """For a design whose objective is `log_value`; by default for the dual's own design."""
-    sensitivity, dual_value = sensitivity_of(problem, criterion, dual)
+    sensitivity, dual_value = sensitivity_of(problem, criterion, dual, known)
     if sensitivity is None or log_value == -math.inf:
         return Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance)
     peak, upper = _highest_and_bound(sensitivity, coded(problem, dual.design)[1], effort, tolerance)

@@ -53,6 +53,8 @@ def _bounds(sensitivity: SensitivityFunction, boxes: Boxes) -> Array:
     images.append(np.abs(halves) @ rows.remainder)
     flat = (part.reshape(*part.shape[:-4], -1, boxes.groups.size) for part in images)
     model = Taylor(*flat).squared_length()
+    if not coding.constraint_count and not coding.round:
+        return model.upper()
 
     offsets = (boxes.low + boxes.high) / 2 - shape.center[:, None]
     half_widths = np.maximum((boxes.high - boxes.low) / 2, FLAT * shape.half_widths[:, None])

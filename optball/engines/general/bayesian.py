@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checker.certificate import TOLERANCE
 from ...checker.general.certificate import DualCertificate, certificate
-from ...checker.general.information import information_of
+from ...checker.general.information import DesignInformation, information_of
 from ...criteria import Criterion
 from ...problem.design import Design, Orbits
 from ...problem.priors import Prior
@@ -24,9 +24,15 @@ _AS_GOOD = 2e-8  # in log efficiency
 
 def values(problem: Problem, design: Design | Orbits, criterion: Criterion) -> tuple[float, float]:
     """The means of log det and of log φ."""
+    return _information_and_values(problem, design, criterion)[1:]
+
+
+def _information_and_values(
+    problem: Problem, design: Design | Orbits, criterion: Criterion
+) -> tuple[DesignInformation, float, float]:
     betas, weights = prior_of(problem)
     info = information_of(problem, design, betas, partial=criterion.partial)
-    return float(info.log_dets() @ weights), float(info.log_values(criterion) @ weights)
+    return info, float(info.log_dets() @ weights), float(info.log_values(criterion) @ weights)
 
 
 def checked(
@@ -38,12 +44,13 @@ def checked(
     tolerance: float = TOLERANCE,
 ) -> Found:
     """By the design's own sensitivity; or by the dual certificate's, if that shows more."""
-    log_det, log_value = values(problem, design, criterion)
+    info, log_det, log_value = _information_and_values(problem, design, criterion)
     if dual is not None and log_det == -math.inf:
         verdict = certificate(problem, criterion, dual, log_value, effort, tolerance)
     else:
+        known = info if info.regular else None
         own = DualCertificate(design, *prior_of(problem))
-        verdict = certificate(problem, criterion, own, None, effort, tolerance)
+        verdict = certificate(problem, criterion, own, None, effort, tolerance, known)
         if dual is not None and verdict.efficiency_bound < 1 - tolerance / 2:
             other = certificate(problem, criterion, dual, log_value, effort, tolerance)
             if other.efficiency_bound > verdict.efficiency_bound:

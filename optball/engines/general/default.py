@@ -17,7 +17,9 @@ _FIRST_RIDGE, _COARSE_RIDGE, _COARSE_TOLERANCE = 1e-2, 1e-3, 1e-4
 def solve(coded: CodedProblem, tolerance: float) -> Attempt:
     few_betas = coded.coarse is coded.full
     if coded.start is None and few_betas and one_factor.suits(coded.full):
-        quick = one_factor.solve(coded.full, coded.sample, tolerance)
+        # Only a GLM's sample zooms in. For other models the survey is as good, and is at hand.
+        sample = coded.sample if coded.problem.is_glm else coded.coding.survey
+        quick = one_factor.solve(coded.full, sample, tolerance)
         if quick is not None:
             return Attempt(METHOD, [quick.design], coded.weights, history=tuple(quick.history))
 

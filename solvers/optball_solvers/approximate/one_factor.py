@@ -2,7 +2,8 @@
 
 Some steps of the multiplicative algorithm on a grid show the hills. Each gets one point, at its
 top, with the weight that lies under it. Newton's method then moves those points and weights
-together, and stops after a step that promises to gain less than 1e-8.
+together, and stops after a step that promises to gain less than 1e-8. Its derivatives are
+differences, all from one call of the model, which is quicker than working out a formula's own.
 
 The hills may be miscounted. So the answer stands only if no point of the grid is too sensitive,
 and otherwise `free_points` takes over.
@@ -15,12 +16,13 @@ from ..general.support import Support
 from ..protocols import Array, Record
 from .free_points import Solution
 
-_GRID_STEPS = 12  # of the multiplicative algorithm
+_GRID_STEPS = 6  # of the multiplicative algorithm
 _THINNING = 2  # of the sample, for the grid
 _LIGHTEST_HILL = 1e-3
 _NEWTON_STEPS = 12
 _LAST_GAIN = 1e-8  # which leaves the sensitivity off by about as much
-_DIFFERENCE = 1e-6  # of a variable's own scale
+_DIFFERENCE = 1e-4  # of a variable's own scale
+_SIDES = np.array([0, -_DIFFERENCE, _DIFFERENCE])[:, None]
 _LONGEST_STEP = 0.4  # in the same measure
 _ROUNDING = 1e-13  # of the objective
 
@@ -44,7 +46,10 @@ def solve(objective: DesignObjective, sample: Array, tolerance: float) -> Soluti
         weights = weights * (sensitivities if objective.is_d else np.sqrt(sensitivities))
         weights /= weights.sum()
 
-    design = _newton(objective, _hilltops(grid, sensitivities, weights))
+    start = _hilltops(grid, sensitivities, weights)
+    if objective.is_plain_d and len(start.weights) == objective.model.size:
+        start = Support.uniform(start.points)  # as in every saturated D-optimal design
+    design = _newton(objective, start)
     if design is None:
         return None
     evaluation = objective.at(design)
@@ -61,7 +66,7 @@ def _cell_widths(u: Array) -> Array:
 
 
 def _hilltops(grid: Array, sensitivities: Array, weights: Array) -> Support:
-    rises = np.diff(sensitivities, prepend=-np.inf, append=-np.inf) > 0
+    rises = np.concatenate([[True], sensitivities[1:] > sensitivities[:-1], [False]])
     is_top, is_valley = rises[:-1] & ~rises[1:], ~rises[:-1] & rises[1:]
     return Support(grid[is_top], np.bincount(np.cumsum(is_valley), weights)).above(_LIGHTEST_HILL)
 
@@ -77,19 +82,16 @@ def _newton(objective: DesignObjective, design: Support) -> Support | None:
         return design
     for _ in range(_NEWTON_STEPS):
         # A point is measured in the distance to its nearer neighbour, so it cannot pass that.
-        gaps = np.diff(design.points[:, 0], prepend=-1, append=1)
+        ends = np.concatenate([[-1], design.points[:, 0], [1]])
+        gaps = ends[1:] - ends[:-1]
         scales = np.minimum(gaps[:-1], gaps[1:])[inner]
 
         # One batch gives the gradient, and its differences in every variable.
         points, weights = _moved(design, inner, scales, _DIFFERENCE * np.eye(size + 1, size, -1))
-        runs = objective.model.at(points)
-        evaluation = objective.evaluate(objective.information(runs, weights))
-        by_weight, by_point = objective.sensitivity_and_gradient(runs, evaluation.gradients)
-        by_point = (weights * by_point[..., 0])[:, inner] * scales
-        gradients = np.hstack([by_point, (weights * (by_weight - 1))[:, :-1]])
-        if not evaluation.value[0] > last_value - _ROUNDING * (1 + abs(last_value)):
+        value, gradients = _value_and_gradients(objective, points, weights, inner, scales)
+        if not value > last_value - _ROUNDING * (1 + abs(last_value)):
             return None
-        last_value, hessian = evaluation.value[0], (gradients[1:] - gradients[0]) / _DIFFERENCE
+        last_value, hessian = value, (gradients[1:] - gradients[0]) / _DIFFERENCE
 
         curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
         step = axes @ (gradients[0] @ axes / (np.abs(curvatures) + _ROUNDING))
@@ -102,10 +104,28 @@ def _newton(objective: DesignObjective, design: Support) -> Support | None:
     return None
 
 
+def _value_and_gradients(
+    objective: DesignObjective, points: Array, weights: Array, inner: Array, scales: Array
+) -> tuple[float, Array]:
+    """The first design's value, and each design's gradient in Newton's variables."""
+    designs, count = weights.shape
+    # Each point gets a neighbour without weight on either side, for the sensitivity's slope.
+    triples, shares = points[:, None].repeat(3, axis=1), np.zeros((designs, 3 * count))
+    triples[:, :, inner, 0] += _SIDES * scales
+    shares[:, :count] = weights
+    runs = objective.model.at(triples.reshape(designs, 3 * count, -1))
+    evaluation = objective.evaluate(objective.information(runs, shares))
+    sensitivities = runs.traces(evaluation.gradients).sum(axis=1).reshape(designs, 3, count)
+    at, below, above = sensitivities.swapaxes(0, 1)
+    by_point = (weights * (above - below) / (2 * _DIFFERENCE))[:, inner]
+    by_log_weight = (weights * (at - 1))[:, :-1]
+    return evaluation.value[0], np.concatenate([by_point, by_log_weight], axis=1)
+
+
 def _moved(design: Support, inner: Array, scales: Array, steps: Array) -> tuple[Array, Array]:
     """The points and the weights after each of these steps."""
-    points = np.tile(design.points, (len(steps), 1, 1))
+    points = design.points[None].repeat(len(steps), axis=0)
     points[:, inner, 0] += steps[:, : inner.size] * scales
-    weights = np.tile(design.weights, (len(steps), 1))
+    weights = design.weights[None].repeat(len(steps), axis=0)
     weights[:, :-1] *= np.exp(steps[:, inner.size :])
     return points, weights / weights.sum(axis=1, keepdims=True)

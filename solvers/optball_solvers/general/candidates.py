@@ -19,6 +19,7 @@ _STEPS = 25  # of the multiplicative algorithm, in `thinned`
 _CONDITIONED_AFTER = (0, 3)  # steps, in which the design changes most
 _NEGLIGIBLE = 1e-3  # of the mean weight
 _KEPT_PER_WANTED = 4
+_MANY_GONE = 0.7  # the share of the points that is left
 
 
 def sample_of_region(objective: DesignObjective, rng: np.random.Generator) -> Array:
@@ -64,16 +65,21 @@ def thinned(
     design = Support.uniform(points)
     objective = objective.conditioned(design)
     exponent = 1.0 if objective.is_d else 0.5  # see `approximate.multiplicative`
+    runs = objective.model.at(points[None])
     for step in range(steps):
-        runs = objective.model.at(design.points[None])
         gradients = objective.evaluate(objective.information(runs, design.weights[None])).gradients
         sensitivities = np.maximum(runs.traces(gradients)[0].sum(axis=0), 1e-200)
         weights = design.weights * sensitivities**exponent
         last_kept = np.sort(weights)[-min(_KEPT_PER_WANTED * count, len(weights))]
-        kept = weights >= min(_NEGLIGIBLE * weights.mean(), last_kept)
-        design = Support(design.points[kept], weights[kept] / weights[kept].sum())
-        if step in _CONDITIONED_AFTER:
-            objective = objective.conditioned(design)
+        mean = weights.sum() / np.count_nonzero(design.weights)
+        weights[weights < min(_NEGLIGIBLE * mean, last_kept)] = 0
+        design = Support(design.points, weights / weights.sum())
+        # The model is the main cost, so it is called again only when many points have gone.
+        if step in _CONDITIONED_AFTER or np.count_nonzero(weights) < _MANY_GONE * len(weights):
+            design = design.above(0)
+            objective = objective.conditioned(design) if step in _CONDITIONED_AFTER else objective
+            runs = objective.model.at(design.points[None])
+    design = design.above(0)
     # A draw, unlike the heaviest points, covers every place that has weight.
     drawn = draw(np.log(design.weights + 1e-300), count, rng)
     return Support.uniform(design.points[np.union1d(drawn, spanning(objective, design.points))])

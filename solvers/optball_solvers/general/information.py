@@ -173,7 +173,9 @@ class _AnyRows(RunInformation):
     def _conditioned(self, raw: Array) -> Array:
         """From [β, design, ...] to [design, β, ...], in the model's basis and scales."""
         scales = np.exp(-self._model.log_scales / 2).reshape(-1, *[1] * (raw.ndim - 1))
-        return (scales * raw @ self._model.root).swapaxes(0, 1)
+        # As one matrix product; NumPy would otherwise make one for each point.
+        rows = (scales * raw).reshape(-1, raw.shape[-1]) @ self._model.root
+        return rows.reshape(raw.shape).swapaxes(0, 1)
 
     @cached_property
     def _rows(self) -> Array:
@@ -200,9 +202,9 @@ class _AnyRows(RunInformation):
         return products.reshape(len(products), *self._rows.shape[1:])
 
     def traces(self, matrices: Array) -> Array:
-        return (self._times(matrices) * self._rows).sum(axis=(-2, -1))
+        return np.einsum("...rp,...rp->...", self._times(matrices), self._rows)
 
     def traces_and_gradients(self, matrices: Array) -> tuple[Array, Array]:
         products = self._times(matrices)
-        traces = (products * self._rows).sum(axis=(1, -2, -1))
+        traces = np.einsum("dbnrp,dbnrp->dn", products, self._rows)
         return traces, 2 * np.einsum("dbnrp,dbnkrp->dnk", products, self.derivatives())

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.optimize import nnls
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
@@ -22,7 +23,7 @@ def clusters(objective: DesignObjective, points: Array, radius: float) -> Indice
     points = _folded(objective, points)
     apart = np.where(np.append(objective.region.frozen, False), 10**_SAME_LEVEL * radius, 1)
     places = np.column_stack([points * apart, objective.model.profiles(points, objective.prior)])
-    return connected_components(cdist(places, places) < radius, directed=False)[1]
+    return connected_components(csr_array(cdist(places, places) < radius), directed=False)[1]
 
 
 def merged(objective: DesignObjective, design: Support, radius: float) -> Support:
