@@ -12,6 +12,7 @@ from optball_solvers.protocols import Record
 
 from .._support.inputs import Array
 from ..checker.certificate import TOLERANCE
+from ..checker.exact.bounding import Bounded
 from ..checker.information import BallInformation
 from ..criteria import Criterion, D
 from ..problem.design import Design, Orbits
@@ -35,6 +36,7 @@ class ExactOutcome(NamedTuple):
     Attributes:
         judge: The engine to check them, if that is not the one that was asked.
         yardstick: Gives a design's efficiency, if there was no time to find the optimum for that.
+        bounded: The bound on every design, if the search has had time for one.
     """
 
     runs: Design
@@ -46,6 +48,7 @@ class ExactOutcome(NamedTuple):
     history: tuple[Record, ...] = ()
     judge: Engine | None = None
     yardstick: Callable[[Design], float] | None = None
+    bounded: Bounded | None = None
 
 
 class Engine(ABC):

@@ -12,6 +12,7 @@ from .._support.display import Printable, Table, fixed, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..checker.certificate import Certificate
+from ..checker.exact.bounding import LEVELS_ONLY, QUICK, Bounded, Effort
 from ..checker.exact.certificate import ExactCertificate, exact_certificate
 from ..checker.information import BallInformation
 from ..criteria import Criterion
@@ -118,6 +119,7 @@ class Result(Printable):
     _quadrature: Prior | None = field(default=None, kw_only=True)  # that the design was found under
     _history: History | None = field(default=None, kw_only=True)
     _has_exact_bound: bool = field(default=False, kw_only=True)
+    _bounded: Bounded | None = field(default=None, kw_only=True)  # what a timed search has shown
     # Gives a design's efficiency, if there was no time to find the optimum for that.
     _yardstick: Callable[[Design], float] | None = field(default=None, kw_only=True)
 
@@ -155,10 +157,10 @@ class Result(Printable):
         if self.search is None or not self._has_exact_bound:
             return None
         free = self.design if self.added is None else self.added
-        verdict, _ = exact_certificate(
-            self.problem, self.criterion, free, self._information, self.made
-        )
-        return verdict
+        timed = self._bounded is not None or self.status == "time_limit"
+        effort = Effort(LEVELS_ONLY if timed else QUICK, known=self._bounded)
+        subject = self.problem, self.criterion, free, self._information, self.made
+        return exact_certificate(*subject, effort=effort)[0]
 
     @cached_property
     def integration(self) -> Integration | None:

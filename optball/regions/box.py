@@ -44,6 +44,7 @@ class Box(Shape):
 
     @cached_property
     def half_widths(self) -> Array:
+        """Half of each factor's range."""
         return frozen(self.high / 2 - self.low / 2)
 
     @property

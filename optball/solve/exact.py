@@ -251,6 +251,7 @@ def _result(engine: Engine, outcome: ExactOutcome, made: Design | None) -> Resul
         if on_orbits
         else None,
         "search": report,
+        "_bounded": outcome.bounded,
         "added": None if made is None else new,
     }
     if outcome.yardstick is not None:

@@ -11,6 +11,7 @@ from .._support.errors import InputError, ProofError
 from .._support.inputs import optional_module, positive_number
 from .._support.storage import PathLike, from_json, read_bytes
 from ..checker.certificate import TOLERANCE
+from ..checker.exact.bounding import PATIENT, Effort
 from ..checker.exact.certificate import ExactCertificate, exact_certificate
 from ..checker.exact.list_certificate import list_certificate
 from ..checker.information import information
@@ -38,8 +39,8 @@ def certify_exact(
 
     For the paper's problem, the runs' levels along the slope are branched on, at a cost that does
     not depend on k. It stops when the bound is within the tolerance of the design, when no branch
-    can lower it, or after 400 nodes. For D with k + 1 runs the bound is sharp: it ends at the value
-    of the best design.
+    can lower it, or after a few seconds' work. For D with k + 1 runs the bound is sharp: it ends at
+    the value of the best design. With a few runs more, sharper bounds take over if it stays open.
 
     Args:
         problem: What the design is for.
@@ -49,7 +50,7 @@ def certify_exact(
         tolerance: The design is called optimal if its efficiency is surely 1 − tolerance or more.
         rigorous: Verify the bound in ball arithmetic, for D and a built-in model. The certificate
             can then `save` its proof.
-        seconds: Stop branching after this long, with the bound reached by then.
+        seconds: Branch for up to this long, and give the bound reached by then.
 
     Returns:
         The certificate, with `upper_log_det`, `efficiency_bound`, `optimal` and `proved`.
@@ -60,7 +61,7 @@ def certify_exact(
 
     References:
         Land and Doig, "An automatic method of solving discrete programming problems",
-        Econometrica 28 (1960), for branch and bound. docs/mathematics.md derives the bounds.
+        Econometrica 28 (1960), for branch and bound. docs/bounds.md derives the bounds.
 
     Examples:
         >>> import optball as ob
@@ -86,20 +87,23 @@ def certify_exact(
         raise InputError("this needs whole runs, with a row or a count each, and not weights")
     if made is None and free.total_runs < problem.parameters:
         raise InputError(f"every design of fewer than {problem.parameters} runs is singular")
+    spent = None if seconds is None else budget.spent
     if problem.is_finite:
         if rigorous:
             raise InputError("on levels or a list the bound is in floating point, and not rigorous")
-        spent = None if seconds is None else budget.spent
         return list_certificate(problem, criterion, prior_of(problem), free, made, tolerance, spent)
     if rigorous:
         free = _provable(problem, free, for_d=criterion.name == D.name and made is None)
     info = information(problem, runs)
-    verdict, tree = exact_certificate(problem, criterion, free, info, made, tolerance, budget.spent)
+    effort = Effort() if spent is None else Effort(PATIENT, spent)
+    verdict, bounded = exact_certificate(
+        problem, criterion, free, info, made, tolerance, effort=effort
+    )
     if not rigorous:
         return verdict
     from ..checker.rigorous.proof_files import proved
 
-    return proved(problem, free, verdict, tree)
+    return proved(problem, free, verdict, bounded.tree)
 
 
 def _provable(problem: Problem, design: Design, *, for_d: bool) -> Design:

@@ -26,13 +26,11 @@ def test_every_record_of_k_plus_1_runs_closes_and_is_proved(row):
     assert verdict.proved and not result.exact_certificate.proved
 
 
-def test_most_records_with_more_runs_close_and_the_rest_stop_early():
-    rows = [row for row in RECORDS if row not in MINIMAL]
-    verdicts = [ob.exact_design(problem_of(row), row["runs"]).exact_certificate for row in rows]
-    assert (len(MINIMAL), len(rows)) == (15, 11) and sum(one.optimal for one in verdicts) >= 8
-    for row, one in zip(rows, verdicts, strict=True):
-        assert one.upper_log_det >= row["log_det"] - 1e-9
-        assert one.optimal or (one.status == "open" and one.nodes < 100 and "%" in one.describe())
+@each([row for row in RECORDS if row not in MINIMAL])
+def test_every_record_with_more_runs_closes(row):
+    result = ob.exact_design(problem_of(row), row["runs"])
+    assert result.exact_certificate.optimal
+    assert row["log_det"] - 1e-9 <= result.exact_certificate.upper_log_det <= result.log_det + 1e-6
 
 
 def plain_log_value(problem, criterion, points):
@@ -170,7 +168,7 @@ def test_a_proof_that_claims_more_is_rejected(key, change, proof, tmp_path, cli)
     assert status == 1 and "does not hold" in errors
 
 
-@pytest.mark.parametrize("change", [{"version": 2}, {"leaves": 3}, {"beta": "x"}, {"format": ""}])
+@pytest.mark.parametrize("change", [{"version": 99}, {"leaves": 3}, {"beta": "x"}, {"format": ""}])
 def test_a_file_that_is_no_proof_is_bad_input(change, proof, tmp_path):
     (tmp_path / "p.json").write_text(json.dumps(proof | change))
     with pytest.raises(ob.InputError):
@@ -184,7 +182,9 @@ def test_the_commands_say_it_in_plain_words(cli, tmp_path):
     assert best in cli("check", sheet, *problem, "--exact")[1]
     assert best in cli("check", sheet, *problem, "--proof", tmp_path / "p.json")[1]
     assert best in cli("verify", tmp_path / "p.json")[1]
-    assert "% of the best possible 5 runs" in cli("design", *problem, "--runs", 5)[1]
+    assert "no design of 5 runs is better" in cli("design", *problem, "--runs", 5)[1]
+    by_a = cli("design", *problem, "--runs", 5, "--criterion", "A")[1]
+    assert "% of the best possible 5 runs" in by_a
     assert "% of the best possible 3 runs" in cli("design", *problem, "--resolution", 0.2)[1]
 
 

@@ -30,3 +30,8 @@ def test_a_result_of_version_2(name, cli):
 def test_a_proof_of_version_1():
     verdict = ob.verify_proof(DATA / "version1/proof.json")
     assert verdict.proved and verdict.optimal and verdict.runs == 3
+
+
+def test_a_proof_of_version_2():
+    verdict = ob.verify_proof(VERSION_2 / "proof.json")
+    assert verdict.proved and verdict.optimal and (verdict.runs, verdict.bound) == (6, "signs")

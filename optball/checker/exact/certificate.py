@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,11 +18,11 @@ from ...problem.terms import first_order
 from ..certificate import TOLERANCE, certificate
 from ..information import BallInformation
 from .bound import LevelBound
-from .tree import Tree, grow
+from .bounding import Bounded, Effort, bound_every_design
 
 _WHY_OPEN = {
     "open": "the bound can be made no sharper",
-    "node_limit": "the tree reached its limit of size",
+    "node_limit": "the tree reached its limit of size, which a limit of seconds raises",
     "time_limit": "the time ended",
     "closed": "the tree is closed, so a better design exists",
 }
@@ -40,7 +39,8 @@ class ExactCertificate(Printable):
         efficiency_bound: A lower bound on the efficiency against the best such design.
         optimal: Whether that bound is at least 1 − tolerance.
         bound: "sharp" for D with k + 1 runs, where some design reaches it. Otherwise "general",
-            which may lie above every design. Or "list", on candidates: it closes at the best.
+            which may lie above every design; or, where that did for D, the sharper "null-vector",
+            "signs" or "lead-run". Or "list", on candidates: it closes at the best.
         status: "closed"; "open" if the bound can be made no sharper; "node_limit"; "time_limit".
         nodes: The size of the tree.
         tolerance: 1e-6 unless another was asked for.
@@ -144,13 +144,14 @@ def exact_certificate(
     info: BallInformation | None,
     made: Design | None = None,
     tolerance: float = TOLERANCE,
-    spent: Callable[[], bool] = lambda: False,
-) -> tuple[ExactCertificate, Tree]:
+    *,
+    effort: Effort,
+) -> tuple[ExactCertificate, Bounded]:
     """For the `free` runs beside any already `made`; `info` is that of them all."""
     bound = LevelBound(problem, criterion, round(free.counts.sum()), made)
     value = -math.inf if info is None else info.log_value(criterion)
     levels = np.clip(problem.to_canonical(free.points)[:, 0], -1, 1)
-    tree = grow(bound, levels, value + slack(problem, tolerance), spent)
+    tree = bound_every_design(bound, levels, value + slack(problem, tolerance), effort)
     upper = tree.upper
     if made is not None and info is not None and tree.status != "closed":
         upper = min(upper, value + _own_tangent(problem, criterion, free, info, bound.total))
@@ -164,7 +165,7 @@ def exact_certificate(
         log_det if criterion.name == D.name else None,
         efficiency,
         optimal,
-        "sharp" if bound.sharp else "general",
+        tree.name,
         "closed" if optimal else tree.status,
         tree.nodes,
         tolerance,

@@ -14,7 +14,6 @@ from .bound import LevelBound
 from .branches import Branch, groups
 from .relaxation import Relaxed, relax
 
-_MOST_NODES = 400
 _FINE, _COARSE = 1e-10, 1e-5  # errors in log det that a node's minimisation may leave
 _WHOLE = 1e-5  # a number of runs this close to a whole one is one
 _APART = 1e-5  # of the design's spread; closer peaks are one
@@ -47,9 +46,14 @@ class Tree(NamedTuple):
         """The bound on log φ, in canonical form."""
         return self.leaves[0].relaxed.value
 
+    def splits_of_runs(self, count: int, above: float) -> list[tuple[Array, Indices]]:
+        """Levels and their runs, from so many of the highest leaves that lie above this value."""
+        high = [leaf for leaf in self.leaves[:count] if leaf.relaxed.value > above]
+        return [leaf.split_of_runs() for leaf in high if leaf.relaxed.spread]
+
 
 def grow(
-    bound: LevelBound, levels: Array, target: float, spent: Callable[[], bool] = lambda: False
+    bound: LevelBound, levels: Array, target: float, spent: Callable[[], bool], most_nodes: int
 ) -> Tree:
     """Bound log φ, down to `target` if that can be. The `levels` of a design give a first M₀."""
     order = itertools.count()
@@ -68,8 +72,8 @@ def grow(
         if condition is None:
             status = "closed" if relaxed.value <= target else "open"
             break
-        if 2 * len(heap) > _MOST_NODES or spent():
-            status = "node_limit" if 2 * len(heap) > _MOST_NODES else "time_limit"
+        if 2 * len(heap) > most_nodes or spent():
+            status = "node_limit" if 2 * len(heap) > most_nodes else "time_limit"
             break
         heapq.heappop(heap)
         # A node that will be split again need not be bounded finely.

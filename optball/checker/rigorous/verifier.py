@@ -2,7 +2,7 @@
 
 Nothing is optimised here, and no number in the proof is trusted. In canonical form, let
 P(t) = a·(t − m)² + c + 1 − t² with a, c > 0, leaving out 1 − t² if k = 1, and p = k + 1. Any N runs
-at levels tᵢ with log(q(tᵢ)·P(tᵢ)) ≤ sᵢ have (docs/mathematics.md)
+at levels tᵢ with log(q(tᵢ)·P(tᵢ)) ≤ sᵢ have (docs/bounds.md)
 
     log det M ≤ Σ sᵢ − log(a·c) − p·log p               if N = p,
     log det M ≤ p·log(Σ exp(sᵢ)/(p·N)) − log(a·c)       for any N.
@@ -10,6 +10,8 @@ at levels tᵢ with log(q(tᵢ)·P(tᵢ)) ≤ sᵢ have (docs/mathematics.md)
 A leaf gives a, m and c, conditions on the levels, and a ceiling s for each group of runs that the
 conditions leave. The proof holds if the leaves cover all designs, every ceiling is true, every
 leaf's bound is below the claim, and the design's own log det gives the claimed efficiency.
+
+In place of such leaves a proof may have a tree of lifted runs, which `lifted` checks.
 """
 
 from collections.abc import Sequence
@@ -23,6 +25,7 @@ from ..exact.branches import Branch, cover, groups
 from .balls import Ball, precision
 from .information import Enclosure, enclose
 from .intensities import bits_for, require_built_in
+from .lifted import LiftedProof, lifted_flaw
 from .taylor import product_bound
 
 _MOST_INTERVALS = 100_000  # for one ceiling
@@ -41,7 +44,7 @@ class ExactProof(NamedTuple):
 
     problem: Problem
     design: Design
-    leaves: Sequence[ProofLeaf]
+    tree: list[ProofLeaf] | LiftedProof
     upper_log_det: float
     efficiency_bound: float
 
@@ -52,19 +55,27 @@ def flaw(proof: ExactProof) -> str | None:
     require_built_in(problem.glm)
     if problem.region.outside(proof.design.points).size:
         return "a run lies outside the region"
-    if not all(1 <= one.run <= runs for leaf in proof.leaves for one in leaf.path):
-        return "a condition is on a run that does not exist"
-    if not cover([leaf.path for leaf in proof.leaves]):
-        return "the leaves do not cover every design"
     with precision(bits_for(abs(problem.beta0) + problem.beta1)):
         canonical = enclose(problem, proof.design)
         upper = proof.upper_log_det - _log_squared_volume(problem)
         own = canonical.matrix.det().log()
         if not ((own - upper) / problem.parameters).exp() >= proof.efficiency_bound:
             return "the design does not have the claimed efficiency"
-        for number, leaf in enumerate(proof.leaves, 1):
-            if reason := _leaf_flaw(problem, canonical, runs, leaf, upper):
-                return f"leaf {number}: {reason}"
+        if isinstance(proof.tree, LiftedProof):
+            return lifted_flaw(problem, canonical, runs, proof.tree, upper)
+        return _leaves_flaw(problem, canonical, runs, proof.tree, upper)
+
+
+def _leaves_flaw(
+    problem: Problem, canonical: Enclosure, runs: int, leaves: Sequence[ProofLeaf], upper: Ball
+) -> str | None:
+    if not all(1 <= one.run <= runs for leaf in leaves for one in leaf.path):
+        return "a condition is on a run that does not exist"
+    if not cover([leaf.path for leaf in leaves]):
+        return "the leaves do not cover every design"
+    for number, leaf in enumerate(leaves, 1):
+        if reason := _leaf_flaw(problem, canonical, runs, leaf, upper):
+            return f"leaf {number}: {reason}"
     return None
 
 

@@ -121,7 +121,8 @@ class BallEngine(Engine):
             outcome = searches.run(method, problem, self.criterion, objective, settings, made)
         points = outcome.points[np.argsort(-outcome.points[:, 0], kind="stable")]
         new, report = user_design(problem, points), describe(points, **outcome.report)
-        return ExactOutcome(new, report, method, outcome.status, outcome.binding, outcome.notes)
+        how = method, outcome.status, outcome.binding, outcome.notes
+        return ExactOutcome(new, report, *how, bounded=outcome.bounded)
 
     def judge(
         self, design: Design | Orbits, tolerance: float = TOLERANCE, *, quick: bool = False

@@ -21,8 +21,8 @@ from ..._support.errors import InputError, NotApplicableError
 from ..._support.inputs import Array
 from ...checker.certificate import TOLERANCE
 from ...checker.exact.bound import LevelBound
+from ...checker.exact.bounding import PATIENT, Bounded, Effort, bound_every_design
 from ...checker.exact.certificate import slack
-from ...checker.exact.tree import grow
 from ...criteria import Criterion, D
 from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
@@ -31,6 +31,7 @@ from ..requests import SearchSettings, checked_binding
 from ..search_report import with_exact_replicates
 
 _TIDY = 1e-11  # the log efficiency that may be given up to make replicates exact
+_TIME_FOR_THE_BOUND = 0.7  # of a time limit
 _ADVISED = 4  # of the tree's highest leaves, each of which proposes a split of the runs
 
 
@@ -49,6 +50,7 @@ class SearchOutcome(NamedTuple):
     report: dict[str, Any]
     binding: str | None = None
     notes: tuple[str, ...] = ()
+    bounded: Bounded | None = None  # if the search had time to bound every design
 
 
 def run(
@@ -68,11 +70,11 @@ def run(
         raise InputError("a start goes with the methods search and ipopt")
     if method == "ipopt":
         return _ipopt(problem, objective, settings)
+    advisor = _Advisor(
+        LevelBound(problem, criterion, objective.runs, made), objective, settings.budget
+    )
     if settings.budget.seconds < math.inf:  # a search of fixed length would only be slowed by it
-        bound = LevelBound(problem, criterion, objective.runs, made)
-        settings = _AdvisedSettings(
-            **vars(settings), advisor=partial(_advice, bound, objective, settings.budget)
-        )
+        settings = _AdvisedSettings(**vars(settings), advisor=advisor)
     outcome = _SEARCHES[method](objective, for_d, settings)
     unused = []
     if method != "search":
@@ -81,18 +83,28 @@ def run(
     if outcome.status == "constructed" and settings.budget.seconds < math.inf:
         unused.append("seconds")
     notes = tuple(f"the method {method} has no use for {name}" for name in unused)
-    return outcome._replace(notes=outcome.notes + notes)
+    return outcome._replace(notes=outcome.notes + notes, bounded=advisor.bounded)
 
 
-def _advice(
-    bound: LevelBound, objective: Objective, budget: Budget, points: Array, value: float
-) -> explore.Advice:
+class _Advisor:
     """What the bound on every design tells a search, whose values are relative to its guide."""
-    offset = objective.guide_value + slack(bound.problem, TOLERANCE)
-    tree = grow(bound, points[:, 0], value + offset, budget.spent)
-    higher = [leaf for leaf in tree.leaves[:_ADVISED] if leaf.relaxed.value > value + offset]
-    splits = [leaf.split_of_runs() for leaf in higher if leaf.relaxed.spread]
-    return explore.Advice(value if tree.status == "closed" else tree.upper - offset, splits)
+
+    def __init__(self, bound: LevelBound, objective: Objective, budget: Budget) -> None:
+        self._bound, self._objective, self._budget = bound, objective, budget
+        self.bounded: Bounded | None = None
+
+    def __call__(self, points: Array, value: float) -> explore.Advice:
+        offset = self._objective.guide_value + slack(self._bound.problem, TOLERANCE)
+        part = self._budget.part(_TIME_FOR_THE_BOUND)
+
+        def spent() -> bool:
+            return self._budget.spent() or part.spent()
+
+        self.bounded = bound_every_design(
+            self._bound, points[:, 0], value + offset, Effort(PATIENT, spent)
+        )
+        enough = value if self.bounded.status == "closed" else self.bounded.upper - offset
+        return explore.Advice(enough, self.bounded.tree.splits_of_runs(_ADVISED, value + offset))
 
 
 def _search(objective: Objective, for_d: bool, settings: SearchSettings) -> SearchOutcome:
