@@ -102,4 +102,4 @@ def highest_sensitivity(row, design, rng, starts=30):
     tops = np.array([end.x for end in ends])
     if row["region"] == "ball":  # SLSQP may end a hair outside
         tops /= np.maximum(np.linalg.norm(tops, axis=1, keepdims=True), 1)
-    return max(values.max(), at(tops[room(row, tops).min(axis=1) > -1e-9]).max())
+    return max(values.max(), at(tops[room(row, tops).min(axis=1) > -1e-9]).max(initial=0))

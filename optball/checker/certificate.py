@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .peaks import global_maximum, thinned
 from .slices import Slices
 
 TOLERANCE = 1e-6
+_FAR = 0.5  # an efficiency bound below which it is of no use to name the shortfall
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -55,6 +56,16 @@ class Certificate(Printable):
     exhaustive: bool = True
     scope: str | None = None
     levels: tuple[str, ...] = ()
+    _guaranteed: float | None = field(default=None, kw_only=True)  # where it is not exhaustive
+    _searched: Any = field(default=None, kw_only=True)  # what a bound could go on from
+
+    @property
+    def guaranteed_efficiency(self) -> float | None:
+        """A lower bound that holds over the whole region, and rests on no search; or None.
+
+        It is `efficiency_bound` if that is `exhaustive`. Else `certify(..., seconds=)` seeks one.
+        """
+        return self.efficiency_bound if self.exhaustive else self._guaranteed
 
     @property
     def singular(self) -> bool:
@@ -67,7 +78,9 @@ class Certificate(Printable):
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values."""
         argmax = None if self.argmax is None else self.argmax.tolist()
-        return {**vars(self), "argmax": argmax, "singular": self.singular}
+        fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        derived = {"singular": self.singular, "guaranteed_efficiency": self.guaranteed_efficiency}
+        return {**fields, "argmax": argmax, **derived}
 
     def tables(self) -> list[Table]:
         if self.argmax is None:
@@ -78,10 +91,7 @@ class Certificate(Printable):
         place = self.argmax[: self.argmax.size - len(self.levels)]
         place = np.where(np.abs(place) < 1e-9 * np.abs(place).max(initial=0), 0, place)
         peak = f"{self.max_sensitivity:.10g}"
-        facts = [
-            ["efficiency", f"at least {rounded_down(self.efficiency_bound)}"],
-            ["verdict", self._verdict()],
-        ]
+        facts = [*self._efficiencies(), ["verdict", self._verdict()]]
         if self.proved:  # only bounds were proved, so where the peak lies is left out
             peak = f"at most {rounded_up(self.max_sensitivity)}"
         else:
@@ -90,9 +100,18 @@ class Certificate(Printable):
         if self.scope:
             facts.insert(-1, ["scope", self.scope])
         title = "Certificate, proved in ball arithmetic" if self.proved else "Certificate"
-        if not self.exhaustive:
+        if self.guaranteed_efficiency is None:
             title += ", from a search and not from a bound"
         return [Table(title, None, facts)]
+
+    def _efficiencies(self) -> list[list[str]]:
+        figure = rounded_down(self.efficiency_bound)
+        if self.exhaustive:
+            return [["efficiency", f"at least {figure}, guaranteed"]]
+        guarantee = (
+            "none" if self._guaranteed is None else f"at least {rounded_down(self._guaranteed)}"
+        )
+        return [["efficiency", f"{figure} or more, by a search"], ["guaranteed", guarantee]]
 
     def _verdict(self) -> str:
         """The bound is a lower one: it can show a design optimal, but never the opposite."""
@@ -100,10 +119,12 @@ class Certificate(Printable):
             return "not proved within the budget; the figures are from floating point"
         if self.optimal:
             return f"optimal, to within {self.tolerance:g}"
-        if self.efficiency_bound < 0.5:
+        if self.efficiency_bound < _FAR:
             return "an approximate design may be far better"
-        verdict = f"within {shortfall(self.efficiency_bound)} of the best approximate design"
-        return verdict if self.exhaustive else f"{verdict}, unless the search missed something"
+        is_sure = (self.guaranteed_efficiency or 0) >= _FAR
+        figure = self.guaranteed_efficiency if is_sure else self.efficiency_bound
+        verdict = f"within {shortfall(figure or 0)} of the best approximate design"
+        return verdict if is_sure else f"{verdict}, unless the search missed something"
 
 
 class Sensitivity:

@@ -19,7 +19,7 @@ from ..files.results import stored_result
 from ..files.settings import Settings, settings_from
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..solve.judging import certify
+from ..solve.judging import certify, judged
 from . import common
 
 
@@ -33,7 +33,8 @@ def register(commands: common.Commands) -> None:
     add("--rigorous", action="store_true", help="prove the bounds in ball arithmetic")
     add("--exact", action="store_true", help="also bound every design with as many runs")
     add("--proof", metavar="FILE", help="prove that bound, and write the proof as .json")
-    add("--seconds", type=float, help="with --exact: branch for this long at most")
+    summary = "work this long on a guaranteed efficiency; with --exact, on that bound instead"
+    add("--seconds", type=float, help=summary)
     add("--robustness", action="store_true", help="show the efficiency if beta is not as guessed")
 
     parser = common.command(commands, "verify", verify, "check a saved proof again")
@@ -62,13 +63,10 @@ def run(arguments: argparse.Namespace) -> int:
         certify(problem, design, criterion=criterion, rigorous=True) if arguments.rigorous else None
     )
     engine = engine_for(problem, criterion)
-    found = engine.judge(design)
-    verdict, notes, judged = (
-        proved or found.certificate,
-        [*notes, *found.notes],
-        engine.result(found),
-    )
-    log_det, value = judged.log_det, judged.efficiency
+    found = judged(problem, design, criterion, seconds=None if exact else arguments.seconds)
+    verdict, result = proved or found.certificate, engine.result(found)
+    notes += found.notes
+    log_det, value = result.log_det, result.efficiency
     # A dual belongs to the optimum, and says nothing of where this design is weak.
     own = found.dual is None or (
         criterion.partial and log_det > -math.inf and not found.least_favourable
@@ -121,7 +119,6 @@ def _against_exact(
     arguments: argparse.Namespace, problem: Problem, design: Design, criterion: Criterion
 ) -> ExactCertificate | None:
     if not (arguments.exact or arguments.proof):
-        common.name_unused(arguments, ["seconds"], "nothing is branched on without --exact")
         return None
     if arguments.proof:
         require_writable(arguments.proof, (".json",))

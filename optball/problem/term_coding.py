@@ -64,6 +64,12 @@ class TermCoding(Coding):
         maps = np.concatenate([self._atom_gradients.mT, self._atom_constants[:, :1]], axis=1)
         self._atom_maps, self._last_axis = np.ascontiguousarray(maps), np.eye(self.k + 1)[-1]
 
+    @property
+    def degree(self) -> int:
+        """That of the terms in the continuous factors."""
+        continuous = 1 + np.flatnonzero(~self.frozen)
+        return int(np.isin(self.atoms, continuous).sum(axis=1).max())
+
     def rows(self, coded: Array) -> Array:
         """The coded terms."""
         return self.rows_and_pullback(coded)[0]

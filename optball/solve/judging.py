@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import time
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
-from .._support.inputs import instance, optional_module, positive_number, whole_number
+from .._support.inputs import Array, instance, optional_module, positive_number, whole_number
 from ..checker.certificate import TOLERANCE, Certificate
 from ..checker.information import require_fit
 from ..criteria import Criterion, CriterionLike
 from ..engines.canonical_form import discretized
 from ..engines.choice import engine_for
+from ..engines.found import Found
 from ..engines.gate import criterion_for, has_orbits, require_reduces
 from ..engines.result import Result
 from ..problem.design import Design, Orbits
@@ -32,11 +35,13 @@ def certify(
     tolerance: float = TOLERANCE,
     rigorous: bool = False,
     budget: int = 20_000,
+    seconds: float | None = None,
 ) -> Certificate:
     """The equivalence theorem's verdict on a design, over the whole continuous region.
 
     Beyond the paper's problem the sensitivity is bounded by subdivision, for about ten seconds'
     work at most. If that is not enough it is searched, and the certificate is not `exhaustive`.
+    With `seconds`, it still has a `guaranteed_efficiency`, which rises with the time that is given.
 
     Args:
         problem: What the design is for.
@@ -46,6 +51,8 @@ def certify(
         rigorous: Prove the bounds in ball arithmetic, for D and a built-in model.
         budget: If the proof does not close within so many subintervals, the certificate says
             "not proved".
+        seconds: Work on a bound over the region for up to this long. It ends sooner if the design
+            is shown optimal to the `tolerance`, or if the bound comes down to the highest peak.
 
     Returns:
         The certificate. Its `efficiency_bound` holds against every approximate design.
@@ -69,14 +76,41 @@ def certify(
         raise InputError("rigorous certificates are for the criterion D only")
     if rigorous:
         require_reduces(problem, criterion, "a rigorous certificate")
-    engine = engine_for(problem, criterion)
-    verdict = engine.judge(_judgeable(problem, design, criterion), tolerance).certificate
+    verdict = judged(problem, design, criterion, tolerance, seconds).certificate
     if not rigorous:
         return verdict
     optional_module("flint", "rigorous")
     from ..checker.rigorous.certificate import proved
 
     return proved(problem, design, verdict, whole_number(budget, "the budget", 1))
+
+
+def judged(
+    problem: Problem,
+    design: Design | Orbits,
+    criterion: Criterion,
+    tolerance: float = TOLERANCE,
+    seconds: float | None = None,
+) -> Found:
+    """As the checker sees it, in its usual time or in the time that is given."""
+    engine, design = engine_for(problem, criterion), _judgeable(problem, design, criterion)
+    if seconds is None:
+        return engine.judge(design, tolerance)
+    end = time.monotonic() + positive_number(seconds, "seconds")
+    found = engine.judge(design, tolerance, quick=True)
+    if found.certificate.exhaustive:
+        return found
+    if found.certificate._searched is None:  # more than the peak is in doubt, as for a worst case
+        return engine.judge(design, tolerance)
+    from optball_solvers.convex.sums_of_squares import propose
+
+    from ..checker.general.guarantee import guaranteed
+
+    def in_time(*slab: Any) -> tuple[Array, ...]:
+        return propose(*slab, seconds=max(end - time.monotonic(), 0))
+
+    verdict = guaranteed(found.certificate, in_time, lambda: time.monotonic() > end)
+    return replace(found, certificate=verdict)
 
 
 def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike = "D") -> float:

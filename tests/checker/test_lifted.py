@@ -11,7 +11,7 @@ import optball as ob
 from helpers import DATA, disguised
 from optball.checker.exact.lifted.bounds import Metric, bound_for
 from optball.checker.exact.lifted.ceilings import Batch, peaks
-from optball.checker.exact.lifted.cells import LEVEL, LIFT, Cell, Split, children, first_cells
+from optball.checker.exact.lifted.cells import LEVEL, LIFT, CellCut, RunCell, children, first_cells
 
 # For each bound, a problem that the bound on levels leaves open: model, k, beta0, beta1 and runs.
 SAMPLES = {
@@ -79,7 +79,7 @@ def test_a_ceiling_is_the_greatest_score_of_its_cell(seed):
         if t[0] == t[1]:
             continue
         metric = Metric(rng.normal(size=(3, 3)), rng.exponential())
-        batch = Batch.of(bound, [(Cell(1, 0, (t[0], y[0]), (t[1], y[1])),)])
+        batch = Batch.of(bound, [(RunCell(1, 0, (t[0], y[0]), (t[1], y[1])),)])
         (ceiling,) = peaks(
             bound, batch, Metric(metric.root[None], np.array([metric.rest]))
         ).ceilings
@@ -108,14 +108,14 @@ def test_every_design_lies_in_exactly_one_child(lead, rng):
             place = int(rng.integers(len(cells)))
             axis = LEVEL if cells[place].low[LIFT] == 1 else int(rng.integers(2))
             at = rng.uniform(cells[place].low[axis], cells[place].high[axis])
-            parts = children(cells, Split(place, axis, at), signs=False)
+            parts = children(cells, CellCut(place, axis, at), signs=False)
             (cells,) = [part for part in parts if holds(part, points)]
 
 
 def test_mirror_images_are_left_out_only_while_no_cell_has_a_sign():
-    first = children(first_cells(5, None), Split(0, LIFT, 0.0), signs=True)
+    first = children(first_cells(5, None), CellCut(0, LIFT, 0.0), signs=True)
     assert [cells[0].runs for cells in first] == [3, 4, 5]
-    assert len(children(first_cells(5, 1), Split(1, LIFT, 0.0), signs=False)) == 5
+    assert len(children(first_cells(5, 1), CellCut(1, LIFT, 0.0), signs=False)) == 5
 
 
 @pytest.mark.parametrize("seed", range(14))

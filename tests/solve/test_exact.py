@@ -194,7 +194,7 @@ def test_runs_find_the_kink_of_the_laplace_link():
 
 
 def test_a_time_budget_ends_the_search_and_progress_is_shown(capsys):
-    result = ob.exact_design(logit(2, 0, 3), 5, seconds=1.3, progress=True)
+    result = ob.exact_design(logit(2, 0, 3), 5, criterion="A", seconds=1.3, progress=True)
     assert result.status == "time_limit" and result.efficiency > 0.96
     out, err = capsys.readouterr()
     assert out == "" and "starts done, best efficiency 0.9" in err

@@ -3,10 +3,19 @@
 A cell is dropped if it misses the region, or if `cell_bounds` keeps it below the highest peak that
 is known. Any other is halved. It ends when no cell is left, or gives up when the cells would
 cost more than the effort that is allowed.
+
+With first-order terms and one β on a box, only the edges need cells. On a level set of the
+predictor, λ is constant, and the sensitivity is a convex quadratic. So it peaks at a vertex of that
+section of the box, and those lie on the box's edges.
 """
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.inputs import Array, Indices
 from ...problem.coding import Coding
 from ...problem.formula_coding import FormulaCoding
 from ...problem.term_coding import TermCoding
@@ -24,6 +33,7 @@ _MULTIPLYING = 1.2  # the growth of the cells in one step, from which more is to
 _AHEAD = 8  # and then so many times their number must fit into the effort that is left
 # The cells for each parameter are about this to the power k, and seldom far fewer.
 _CELLS_PER_FACTOR, _CELLS_PER_FACTOR_IF_FLAT = 14, 5.6
+_CELLS_PER_EDGE, _MOST_EDGES = 6, 200_000
 _HALVED_TWICE_UP_TO = 4  # factors, before the first bound is computed
 
 
@@ -34,6 +44,19 @@ def cell_work(coding: TermCoding, betas: int) -> int:
     return coefficients * (betas * for_each_beta + for_the_terms + for_the_region + 20)
 
 
+def _edge_count(coding: Coding) -> int:
+    continuous = int(np.sum(~coding.frozen))
+    return coding.discrete.combinations * continuous * 2**continuous // 2
+
+
+def peaks_on_edges(coding: TermCoding, betas: int) -> bool:
+    """Whether it does so, and the edges are not too many to list."""
+    is_a_box = not (coding.round or coding.constraint_count) and np.sum(~coding.frozen) > 1
+    return (
+        bool(is_a_box and betas == 1 and coding.degree <= 1) and _edge_count(coding) <= _MOST_EDGES
+    )
+
+
 def worth_trying(coding: Coding, betas: int, effort: float) -> bool:
     """Whether the model can be bounded, and the cells to be expected fit into this effort."""
     if coding.finite is not None:
@@ -42,6 +65,8 @@ def worth_trying(coding: Coding, betas: int, effort: float) -> bool:
         return formula_cells.worth_trying(coding, betas, effort)
     if not isinstance(coding, TermCoding):
         return False
+    if peaks_on_edges(coding, betas):
+        return _CELLS_PER_EDGE * _edge_count(coding) * cell_work(coding, betas) < effort
     curved = coding.atoms.shape[1] > 1 or coding.round
     per_factor = _CELLS_PER_FACTOR if curved else _CELLS_PER_FACTOR_IF_FLAT
     cells = len(coding.counts) * coding.discrete.combinations * per_factor ** np.sum(~coding.frozen)
@@ -56,15 +81,18 @@ def bounded(
     The bound is at most a share `gap` above the peak, or else no higher than `good_enough`.
     """
     coding, bounds = sensitivity.coding, CellBounds(sensitivity)
-    cells = CellSet.whole(coding)
-    (axes,) = np.nonzero(~coding.frozen)
-    for axis in np.tile(axes, 2 if axes.size <= _HALVED_TWICE_UP_TO else 1):
-        cells = cells.halved(axis)
+    if on_edges := peaks_on_edges(coding, len(sensitivity.betas)):
+        cells = CellSet.edges(coding)
+    else:
+        cells, (axes,) = CellSet.whole(coding), np.nonzero(~coding.frozen)
+        for axis in np.tile(axes, 2 if axes.size <= _HALVED_TWICE_UP_TO else 1):
+            cells = cells.halved(axis)
     work = cell_work(coding, len(sensitivity.betas))
     batch, upper, last_count = max(_SMALLEST_BATCH, _FLOATS // work), peak.value, 0
 
     while count := cells.groups.size:
-        foreseen = count * (_AHEAD if count > _MULTIPLYING * last_count else 1)
+        multiplying = count > _MULTIPLYING * last_count and not on_edges
+        foreseen = count * (_AHEAD if multiplying else 1)
         if foreseen * work > effort:
             return peak, None
         effort, last_count = effort - max(count, batch) * work, count
@@ -78,3 +106,43 @@ def bounded(
         upper = max(upper, uppers[settled].max(initial=0))
         cells = cells._replace(multipliers=multipliers).take(~settled).halved(axes[~settled])
     return peak, max(upper, peak.value)
+
+
+class _Marked(NamedTuple):
+    """The fields of a `CellSet`, and the axis across which each cell is to be halved."""
+
+    centers: Array
+    half_widths: Array
+    groups: Array
+    multipliers: Array
+    axes: Indices
+
+    def take(self, index: Array | slice) -> _Marked:
+        return _Marked(*(part[..., index] for part in self))
+
+    @classmethod
+    def of(cls, cells: CellSet) -> _Marked:
+        return cls(*cells, cells.half_widths.argmax(axis=0))
+
+
+class GLMCells:
+    """These cells as a subdivision for `anytime`."""
+
+    def __init__(self, sensitivity: GLMSensitivity) -> None:
+        self._coding, self._betas = sensitivity.coding, len(sensitivity.betas)
+        self._bounds = CellBounds(sensitivity)
+        self.batch = max(_SMALLEST_BATCH, _FLOATS // cell_work(self._coding, self._betas))
+
+    def first(self) -> _Marked:
+        on_edges = peaks_on_edges(self._coding, self._betas)
+        return _Marked.of((CellSet.edges if on_edges else CellSet.whole)(self._coding))
+
+    def bounds(self, cells: _Marked) -> tuple[Array, _Marked]:
+        uppers, axes, multipliers = self._bounds.of(CellSet(*cells[:-1]))
+        return uppers, cells._replace(multipliers=multipliers, axes=axes)
+
+    def halves(self, cells: _Marked) -> _Marked:
+        return _Marked.of(CellSet(*cells[:-1]).halved(cells.axes))
+
+    def centers(self, cells: _Marked) -> Array:
+        return np.vstack([cells.centers, cells.groups]).T

@@ -12,11 +12,12 @@ weakens the bound.
 On a finite region, max s comes from a scan of every point. Elsewhere it is first searched for. It
 is then bounded over the whole region, if that is affordable: by `radial` for a constant intensity
 on a ball, and else by `cells` or `formula_cells`. Only after a scan or a bound is the certificate
-*exhaustive*, and only then can it say "optimal".
+*exhaustive*, and only then can it say "optimal". Given more time, `guarantee` takes up the rest.
 """
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,15 @@ class DualCertificate(NamedTuple):
     betas: Array
     weights: Array
     offsets: Array | float = 0.0
+
+
+class Searched(NamedTuple):
+    """What `guarantee` goes on from. The efficiency is at least 1/(factor · max sensitivity)."""
+
+    problem: Problem
+    sensitivity: SensitivityFunction
+    peak: Peak
+    factor: float
 
 
 def sensitivity_of(
@@ -84,22 +94,28 @@ def certificate(
         return Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance)
     peak, upper = _highest_and_bound(sensitivity, coded(problem, dual.design)[1], effort, tolerance)
 
-    ratio = float(peak.value if upper is None else upper)
-    if log_value is not None:
-        ratio *= math.exp(min(dual_value - log_value, _MOST_LOG_RATIO))
+    factor = 1.0 if log_value is None else math.exp(min(dual_value - log_value, _MOST_LOG_RATIO))
+    scope = None if problem.is_glm or problem.equations or upper is not None else _NO_BOUND
+    blank = Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance, scope=scope)
+    return with_peak(blank, Searched(problem, sensitivity, peak, factor), upper)
+
+
+def with_peak(verdict: Certificate, searched: Searched, upper: float | None) -> Certificate:
+    """With the figures of this bound; or if there is none, with those of the peak."""
+    problem, sensitivity, peak, factor = searched
+    ratio = factor * float(peak.value if upper is None else upper)
     efficiency = min(1 / ratio, 1.0)
     argmax = _in_units(problem, sensitivity, peak.point)
     levels = zip(problem.categories.values(), argmax[problem.k :], strict=True)
-    return Certificate(
-        problem.parameters * ratio,
-        frozen(argmax),
-        efficiency,
-        optimal=upper is not None and efficiency >= 1 - tolerance,
-        threshold=problem.parameters,
-        tolerance=tolerance,
+    return replace(
+        verdict,
+        max_sensitivity=problem.parameters * ratio,
+        argmax=frozen(argmax),
+        efficiency_bound=efficiency,
+        optimal=upper is not None and efficiency >= 1 - verdict.tolerance,
         exhaustive=upper is not None,
         levels=tuple(labels[int(index)] for labels, index in levels),
-        scope=None if problem.is_glm or problem.equations or upper is not None else _NO_BOUND,
+        _searched=searched if upper is None else None,
     )
 
 

@@ -74,8 +74,7 @@ def bounded(
         uppers = upper_bounds(sensitivity, boxes)
         if uppers.max() > good_enough:
             highest = boxes.take(np.argsort(-uppers)[:_PROBES])
-            centers = coding.shape.encode((highest.low + highest.high).T / 2)
-            peak = higher_peak(sensitivity, peak, np.column_stack([centers, highest.groups]), gap)
+            peak = higher_peak(sensitivity, peak, _centers(coding, highest), gap)
 
         settled = uppers <= max(peak.value * (1 + gap), good_enough)
         upper = max(upper, uppers[settled].max(initial=0))
@@ -92,14 +91,39 @@ def bounded(
     return peak, None
 
 
+class FormulaCells:
+    """These cells as a subdivision for `anytime`."""
+
+    def __init__(self, sensitivity: SensitivityFunction) -> None:
+        assert isinstance(sensitivity.coding, FormulaCoding)
+        self._sensitivity, self._coding = sensitivity, sensitivity.coding
+        self.batch = max(2, _CHEAP_PASS // len(sensitivity.betas))
+
+    def first(self) -> Boxes:
+        return _first_boxes(self._coding, np.empty(0), len(self._sensitivity.betas))
+
+    def bounds(self, cells: Boxes) -> tuple[Array, Boxes]:
+        return upper_bounds(self._sensitivity, cells), cells
+
+    def halves(self, cells: Boxes) -> Boxes:
+        return _cut(self._coding, cells, _axes_to_cut(self._sensitivity, cells), 2)
+
+    def centers(self, cells: Boxes) -> Array:
+        return _centers(self._coding, cells)
+
+
+def _centers(coding: FormulaCoding, boxes: Boxes) -> Array:
+    return np.column_stack([coding.shape.encode((boxes.low + boxes.high).T / 2), boxes.groups])
+
+
 def _first_boxes(coding: FormulaCoding, design: Array, betas: int) -> Boxes:
     low, high = coding.shape.bounds
-    shares = np.linspace(0, 1, _FIRST_PIECES[int(np.sum(~coding.frozen))] + 1)
+    shares = np.linspace(0, 1, _FIRST_PIECES.get(int(np.sum(~coding.frozen)), 1) + 1)
     if coding.k == 1:  # nonlinear models change fastest at the start of their range
         shares = np.union1d(shares, 0.5**_FIRST_OCTAVES)
         if low[0] == 0:
             shares = np.union1d(shares, 0.5**_OCTAVES_ABOVE_ZERO)
-        if betas * len(design) * _ABOUT_A_POINT.size <= _CHEAP_PASS:
+        if 0 < betas * len(design) * _ABOUT_A_POINT.size <= _CHEAP_PASS:
             shares = np.union1d(shares, _about(np.unique(design[:, 0] + 1) / 2))
 
     # Each factor's pieces, as a pair of ends. A factor with levels has a flat one at each.

@@ -8,6 +8,7 @@ region, and with the right μ it is level at the peak.
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,18 @@ class CellSet(NamedTuple):
         half_widths = np.outer(np.where(coding.frozen, FLAT, 1), np.ones(groups.size))
         multipliers = np.zeros((coding.constraint_count + coding.round, groups.size))
         return cls(np.array(centers), half_widths, groups.astype(int), multipliers)
+
+    @classmethod
+    def edges(cls, coding: Coding) -> CellSet:
+        """Those of each cube in `whole`. An edge is flat in every factor but one."""
+        cubes, (axes,) = cls.whole(coding), np.nonzero(~coding.frozen)
+        ends = np.array(list(itertools.product((-1.0, 1.0), repeat=axes.size - 1))).T
+        edges = cubes.take(np.tile(np.arange(cubes.groups.size), axes.size * ends.shape[1]))
+        for part, axis in zip(np.split(np.arange(edges.groups.size), axes.size), axes, strict=True):
+            others = np.ix_(axes[axes != axis], part)
+            edges.centers[others] = ends.repeat(cubes.groups.size, axis=1)
+            edges.half_widths[others] = FLAT
+        return edges
 
     def take(self, index: Array | slice) -> CellSet:
         return CellSet(*(part[..., index] for part in self))

@@ -75,12 +75,12 @@ class GLMSensitivity(SensitivityFunction):
     ) -> None:
         super().__init__(info, criterion, weights)
         assert isinstance(info.coding, TermCoding)
-        self.model, self.coding, self._log_scales = model, info.coding, info.log_scales
+        self.model, self.coding, self.log_scales = model, info.coding, info.log_scales
         self._stacked = self.halves.reshape(-1, self.halves.shape[-1])
 
     def scaled(self, logs: Array) -> Array:
         """exp(logs), with each β's row in the scale of its information."""
-        return np.exp(np.minimum(logs - self._log_scales[:, None], _MOST_LOG))
+        return np.exp(np.minimum(logs - self.log_scales[:, None], _MOST_LOG))
 
     def _summands(self, terms: Array) -> tuple[Array, Array, Array]:
         """z, λ·H·f and λ·|H·f|², with β first and the points last."""

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 from flint import arb, arb_mat
 
 from ...problem.problem import Problem
-from ..exact.lifted.cells import LEVEL, LIFT, Cell, Cells, Split, children, first_cells
+from ..exact.lifted.cells import LEVEL, LIFT, CellCut, Cells, RunCell, children, first_cells
 from .balls import Ball, above, below, interval, variable
 from .information import Enclosure
 from .intensities import branches, ceiling
@@ -43,7 +43,7 @@ class LiftedProof(NamedTuple):
     bound: str
     lead: int | None
     log_scale: float
-    nodes: Sequence[Split | LiftedLeaf]
+    nodes: Sequence[CellCut | LiftedLeaf]
 
 
 def lifted_flaw(
@@ -76,7 +76,7 @@ def lifted_flaw(
     return "its nodes do not cover every design" if waiting else None
 
 
-def _cuts_a_cell(split: Split, cells: Cells) -> bool:
+def _cuts_a_cell(split: CellCut, cells: Cells) -> bool:
     if split.cell not in range(len(cells)) or split.axis not in (LEVEL, LIFT):
         return False
     return cells[split.cell].low[split.axis] <= split.at <= cells[split.cell].high[split.axis]
@@ -101,7 +101,7 @@ class _LeafCheck:
                 return f"its ceiling from {cell.low} to {cell.high} is not shown"
         return None
 
-    def _stays_below(self, leaf: LiftedLeaf, cell: Cell, most: float) -> bool:
+    def _stays_below(self, leaf: LiftedLeaf, cell: RunCell, most: float) -> bool:
         """A box that is too large to show it is halved, across the side that loses more."""
         angles = below(arb(cell.low[LEVEL]).asin()), above(arb(cell.high[LEVEL]).asin())
         waiting = [(angles, (cell.low[LIFT], cell.high[LIFT]))]

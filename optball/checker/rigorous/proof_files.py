@@ -13,7 +13,7 @@ from ...problem.problem import Problem
 from ...regions.ellipsoid import Ellipsoid
 from ..exact.branches import Branch
 from ..exact.certificate import ExactCertificate, slack
-from ..exact.lifted.cells import Split
+from ..exact.lifted.cells import CellCut
 from ..exact.lifted.tree import LiftedTree
 from ..exact.tree import Tree
 from .lifted import LiftedLeaf, LiftedProof
@@ -56,7 +56,7 @@ def _of_levels(tree: Tree, margin: float) -> list[ProofLeaf]:
 
 def _of_lifted_runs(tree: LiftedTree, margin: float) -> LiftedProof:
     """Depth first, and only as deep as the claim needs."""
-    bound, waiting, nodes = tree.bound, [tree.root], list[Split | LiftedLeaf]()
+    bound, waiting, nodes = tree.bound, [tree.root], list[CellCut | LiftedLeaf]()
     while waiting:
         node = waiting.pop()
         value, (root, rest) = node.relaxed.value, node.relaxed.metric
@@ -170,10 +170,10 @@ def _lifted(tree: dict[str, Any]) -> LiftedProof:
     return LiftedProof(str(tree["bound"]), lead, log_scale, list(map(_node, tree["nodes"])))
 
 
-def _node(node: dict[str, Any]) -> Split | LiftedLeaf:
+def _node(node: dict[str, Any]) -> CellCut | LiftedLeaf:
     if "cell" in node:
         cell, axis = (whole_number(node[name], f"a split's {name}", 0) for name in ("cell", "axis"))
-        return Split(cell, axis, _number(node["at"], "a cut"))
+        return CellCut(cell, axis, _number(node["at"], "a cut"))
     root = finite_array(node["root"], "a root")
     if root.shape != (3, 3):
         raise InputError("a root must have 3 rows of 3 numbers")

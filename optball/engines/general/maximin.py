@@ -161,7 +161,7 @@ class MaximinEngine(GeneralEngine):
             doubt, scope = self._doubt_in_offsets(effort)
         verdict = certificate(problem, self.criterion, dual, log_value - doubt, effort, tolerance)
         if scope is not None:
-            verdict = replace(verdict, optimal=False, exhaustive=False, scope=scope)
+            verdict = replace(verdict, optimal=False, exhaustive=False, scope=scope, _searched=None)
         return Found(
             design,
             log_det,

@@ -163,7 +163,7 @@ class LeadRun(LiftedBound):
         return side * np.where(c2 < 0, vertex, 1)
 
 
-class Signs(LeadRun):
+class SignedRuns(LeadRun):
     """For two factors, where y is only the side of the slope that a run is on."""
 
     name, signs, has_lead = "signs", True, False
@@ -179,4 +179,4 @@ def bound_for(problem: Problem, runs: int) -> LiftedBound:
     """The one that suits two or more factors, and more runs than parameters."""
     if runs == problem.k + 2:
         return NullVector(problem, runs)
-    return Signs(problem, runs) if problem.k == 2 else LeadRun(problem, runs)
+    return SignedRuns(problem, runs) if problem.k == 2 else LeadRun(problem, runs)

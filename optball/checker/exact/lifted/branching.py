@@ -4,8 +4,8 @@ import numpy as np
 
 from ...._support.inputs import Array, Indices
 from .bounds import LiftedBound
-from .cells import LEVEL, LIFT, Cells, Split
-from .minimax import Relaxed
+from .cells import LEVEL, LIFT, CellCut, Cells
+from .minimax import NodeBound
 
 _TRACE = 1e-5  # of a run. The interior-point method leaves some on every trial point.
 # Whole counts at each level and at each lift can still hide halves at each pair of them.
@@ -20,7 +20,7 @@ _OF_A_BLURRED_PEAK = 0.1
 _STEEP, _LEAST_FOR_LEVELS = 9.0, 0.001
 
 
-def best_split(bound: LiftedBound, cells: Cells, relaxed: Relaxed) -> Split | None:
+def best_split(bound: LiftedBound, cells: Cells, relaxed: NodeBound) -> CellCut | None:
     """The one with the most of a run to move, over the greatest distance in the node's metric.
 
     None if the runs are whole, as far as the relaxation's error lets one tell.
@@ -49,12 +49,12 @@ def best_split(bound: LiftedBound, cells: Cells, relaxed: Relaxed) -> Split | No
 
     low, high = places[axis, cell, gap : gap + 2]
     if axis == LEVEL:
-        return Split(cell, LEVEL, float(np.sin((low + high) / 2)))
+        return CellCut(cell, LEVEL, float(np.sin((low + high) / 2)))
     by_sign = low < 0 < high and cells[cell].low[LIFT] == -cells[cell].high[LIFT]
-    return Split(cell, LIFT, 0.0 if by_sign else float((low + high) / 2))
+    return CellCut(cell, LIFT, 0.0 if by_sign else float((low + high) / 2))
 
 
-def _speeds(bound: LiftedBound, relaxed: Relaxed) -> Array:
+def _speeds(bound: LiftedBound, relaxed: NodeBound) -> Array:
     """About how fast each trial point moves in the metric, with its angle and with its y."""
     t, radius = np.sin(relaxed.angles), np.cos(relaxed.angles)
     size, metric = bound.root_intensity(t), relaxed.metric
@@ -63,7 +63,7 @@ def _speeds(bound: LiftedBound, relaxed: Relaxed) -> Array:
     return np.array(np.broadcast_arrays(along, by_lift * bound.unit(size * radius)))
 
 
-def split_of_runs(relaxed: Relaxed) -> tuple[Array, Indices]:
+def split_of_runs(relaxed: NodeBound) -> tuple[Array, Indices]:
     """The levels of the relaxation, from the highest down, with its numbers of runs rounded."""
     order = np.argsort(-relaxed.angles.ravel())
     whole = np.diff(np.cumsum(relaxed.shares.ravel()[order]).round(), prepend=0).astype(int)

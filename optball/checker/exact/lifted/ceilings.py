@@ -82,7 +82,7 @@ def _grids(bound: LiftedBound, low: Array, high: Array) -> Array:
     return np.sort(grids)
 
 
-class Peaks(NamedTuple):
+class CellPeaks(NamedTuple):
     """For each cell: its ceiling, and the angles and lifts of its highest peaks."""
 
     ceilings: Array
@@ -90,7 +90,7 @@ class Peaks(NamedTuple):
     lifts: Array
 
 
-def peaks(bound: LiftedBound, batch: Batch, metric: Metric) -> Peaks:
+def peaks(bound: LiftedBound, batch: Batch, metric: Metric) -> CellPeaks:
     """Each node has its own metric."""
     count, sides = len(batch.node), np.tile(_SIDES, len(batch.node))[:, None]
     cell = np.arange(count).repeat(2)  # a row for each cell and side
@@ -118,7 +118,7 @@ def peaks(bound: LiftedBound, batch: Batch, metric: Metric) -> Peaks:
     found = found.reshape(3, count, -1)
     found = np.take_along_axis(found, np.argsort(-found[0])[None, :, :_KEPT], axis=2)
     values, angles, lifts = np.where(found[0] > -np.inf, found, found[..., :1])
-    return Peaks(values[:, 0], angles, lifts)
+    return CellPeaks(values[:, 0], angles, lifts)
 
 
 def _best_over_y(

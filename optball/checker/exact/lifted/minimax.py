@@ -17,7 +17,7 @@ import numpy as np
 
 from ...._support.inputs import Array
 from .bounds import LiftedBound, Metric
-from .ceilings import Batch, Peaks, peaks
+from .ceilings import Batch, CellPeaks, peaks
 from .cells import LIFT, Cells
 
 _ROUNDS, _STEPS = 14, 9
@@ -44,7 +44,7 @@ _CURVATURE[:6, :6, :6] = np.einsum("aij,bjk,cki->abc", _BASIS, _BASIS, _BASIS)
 _CURVATURE[6, 6, 6] = 1
 
 
-class Relaxed(NamedTuple):
+class NodeBound(NamedTuple):
     """A node's bound on log φ, and what shows it. The last three are as [cell, trial point].
 
     Attributes:
@@ -63,13 +63,13 @@ class Relaxed(NamedTuple):
 
 def relax(
     bound: LiftedBound, nodes: Sequence[Cells], metric: Metric, enough: float, errors: Array
-) -> list[Relaxed]:
+) -> list[NodeBound]:
     """From these metrics, until a node's bound is below `enough`, or near its least value.
 
     Near means within the node's allowed error, and within half of its height above `enough`.
     """
     batch, going = Batch.of(bound, nodes), np.arange(len(nodes))
-    p, found = bound.problem.parameters, dict[int, Relaxed]()
+    p, found = bound.problem.parameters, dict[int, NodeBound]()
     top = peaks(bound, batch, metric)
     values, ceilings = _values(bound, batch, metric, top.ceilings), top.ceilings
     angles, lifts = _first_points(bound, batch)
@@ -95,14 +95,14 @@ def relax(
             own = slice(batch.starts[i], batch.starts[i] + len(nodes[going[i]]))
             parts = (part[own].copy() for part in (ceilings, angles, lifts, shares))
             error = min(gaps[i], errors[going[i]])
-            found[going[i]] = Relaxed(values[i], error, Metric(root[i], metric.rest[i]), *parts)
+            found[going[i]] = NodeBound(values[i], error, Metric(root[i], metric.rest[i]), *parts)
         if done.all():
             break
         left = ~done[batch.node]
         heaviest = np.argsort(-shares[left])[:, :_KEPT]
         angles, lifts = (np.take_along_axis(one[left], heaviest, axis=1) for one in (angles, lifts))
         ceilings = ceilings[left]
-        top, metric = Peaks(*(part[left] for part in top)), Metric(*(m[~done] for m in metric))
+        top, metric = CellPeaks(*(part[left] for part in top)), Metric(*(m[~done] for m in metric))
         batch, going, values, gaps = batch.only(~done), going[~done], values[~done], gaps[~done]
     return [found[i] for i in range(len(nodes))]
 
@@ -119,7 +119,7 @@ def _first_points(bound: LiftedBound, batch: Batch) -> tuple[Array, Array]:
     return angles.repeat(shares.size, axis=1), np.tile(lifts, _FIRST_LEVELS)
 
 
-def _about(bound: LiftedBound, batch: Batch, top: Peaks, gaps: Array) -> tuple[Array, Array]:
+def _about(bound: LiftedBound, batch: Batch, top: CellPeaks, gaps: Array) -> tuple[Array, Array]:
     """Each peak, and points beside it at about the distance that it has still to move."""
     reach = _REACH * np.sqrt(gaps)[batch.node, None, None]
     angles = top.angles[..., None] + reach / max(bound.problem.beta1, 1) * _STENCIL[0]

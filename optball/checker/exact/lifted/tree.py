@@ -17,8 +17,8 @@ from ..branches import groups
 from ..tree import Leaf
 from .bounds import LiftedBound, Metric
 from .branching import best_split, split_of_runs
-from .cells import Cells, Split, children, first_cells
-from .minimax import EXACT, Relaxed, relax
+from .cells import CellCut, Cells, children, first_cells
+from .minimax import EXACT, NodeBound, relax
 
 _BATCH = 500  # cells, in the nodes that are bounded at once
 _FINER = 30  # by which a node's error is divided, if it is too blurred to split
@@ -37,8 +37,8 @@ class Node:
     cells: Cells
     value: float
     start: Metric
-    relaxed: Relaxed = field(init=False)
-    split: Split | None = None
+    relaxed: NodeBound = field(init=False)
+    split: CellCut | None = None
     children: list[Node] = field(default_factory=list)
 
 
