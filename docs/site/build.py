@@ -17,13 +17,18 @@ import optball
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
 SOURCE, SITE = ROOT / "build/source", ROOT / "build/site"
-LINKED = ("CITATION.cff", "optball/checker/rigorous/verifier.py")  # offered as downloads
+LINKED = (  # offered as downloads
+    "CITATION.cff",
+    "optball/checker/rigorous/verifier.py",
+    "optball/checker/rigorous/lifted.py",
+)
 PLOTLY = "application/vnd.plotly.v1+json"
 CONTENTS = {
     "Start": ["docs/concepts", "docs/guide", "docs/models", "docs/regions", "notebooks/README"],
     "Reference": ["docs/reference", "api", "docs/commands", "docs/files", "docs/notation"],
     "Background": [
-        f"docs/{page}" for page in ("mathematics", "general", "atlas", "benchmarks", "architecture")
+        f"docs/{page}"
+        for page in ("mathematics", "bounds", "general", "atlas", "benchmarks", "architecture")
     ],
 }
 

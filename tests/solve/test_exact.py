@@ -194,7 +194,8 @@ def test_runs_find_the_kink_of_the_laplace_link():
 
 
 def test_a_time_budget_ends_the_search_and_progress_is_shown(capsys):
-    result = ob.exact_design(logit(2, 0, 3), 5, criterion="A", seconds=1.3, progress=True)
+    stays_open = ob.Problem.canonical("poisson", 5, 0, 3)  # so no bound ends the search sooner
+    result = ob.exact_design(stays_open, 8, seconds=1.3, progress=True)
     assert result.status == "time_limit" and result.efficiency > 0.96
     out, err = capsys.readouterr()
     assert out == "" and "starts done, best efficiency 0.9" in err
