@@ -11,20 +11,10 @@ from nbclient import NotebookClient
 
 import optball as ob
 from helpers import ROOT
+from manual import FLAGS, blocks, commands_in, prints, text
 from optball.cli import build_parser
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-
-
-def text(page):
-    return page.read_text(encoding="utf-8")
-
-
-def blocks(page, language):
-    return "\n".join(
-        re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
-    )
 
 
 def with_blocks(language):
@@ -33,25 +23,26 @@ def with_blocks(language):
 
 
 @pytest.fixture
-def clone(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
 @with_blocks("pycon")
-def test_python_examples(page, clone):
+def test_python_examples(page, folder, cli):
+    for words, _ in commands_in(page):
+        if words[0] == "example":
+            cli(*words)
     examples = doctest.DocTestParser().get_doctest(blocks(page, "pycon"), {}, page.name, None, 0)
     outcome = doctest.DocTestRunner(optionflags=FLAGS).run(examples)
     assert outcome.attempted and not outcome.failed
 
 
 @with_blocks("console")
-def test_command_examples(page, clone, cli):
-    for example in re.split(r"^\$ optball ", blocks(page, "console"), flags=re.MULTILINE)[1:]:
-        command, _, expected = example.partition("\n")
-        status, out, _ = cli(*shlex.split(command))
+def test_command_examples(page, folder, cli):
+    for words, expected in commands_in(page):
+        status, out, _ = cli(*words)
         assert status == 0
-        assert doctest.OutputChecker().check_output(expected, out, FLAGS), f"{command}\n{out}"
+        assert prints(expected, out), f"{words}\n{out}"
 
 
 def test_links_lead_somewhere():
@@ -65,7 +56,7 @@ def test_the_reference_has_every_public_name_and_command():
     names = {name for module in modules for name in module.__all__} - {"__version__"}
     assert not names - set(re.findall(r"`(\w+)", text(ROOT / "docs/reference.md")))
     commands = set(re.findall(r"^    (\w+)", build_parser().format_help(), re.MULTILINE))
-    assert len(commands) == 13
+    assert len(commands) == 14
     assert not commands - set(re.findall(r"\| `(\w+)", text(ROOT / "docs/commands.md")))
 
 

@@ -1,5 +1,6 @@
 """The package as users install it. Its dependencies are borrowed from this environment."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -8,12 +9,17 @@ import sys
 import pytest
 
 from helpers import ROOT
+from manual import commands_in, prints
 
 
 def run(*command, **options):
     return subprocess.run(
         list(map(str, command)), check=True, capture_output=True, text=True, **options
     ).stdout
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -31,10 +37,18 @@ def test_an_installed_copy_runs_outside_the_checkout(source, tmp_path):
     run(*pip, "install", "--no-deps", "--no-build-isolation", "--target", target, requirement)
     shutil.rmtree(copy)
 
-    where = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(target)}}
-    assert "0.423925" in run(
-        target / "bin/optball", "design", "--verbose", "--model=logit", "--beta=0.1,1,0,0", **where
-    )
+    folder = tmp_path / "empty"
+    folder.mkdir()
+    where = {"cwd": folder, "env": {**os.environ, "PYTHONPATH": str(target)}}
     for package in ("optball", "optball_solvers"):
         assert str(target) in run(sys.executable, "-c", f"import {package} as p; print(p)", **where)
         assert (target / package / "py.typed").exists()
+
+    command = target / "bin/optball"
+    for words, expected in commands_in(ROOT / "README.md"):
+        assert prints(expected, run(command, *words, **where))
+    for name in json.loads(run(command, "example", "--json", **where))["examples"]:
+        if not (folder / f"{name}.toml").exists():
+            run(command, "example", name, **where)
+        assert run(command, "design", f"{name}.toml", "--starts=2", **where).startswith("Run sheet")
+    assert contents(folder).items() >= contents(ROOT / "examples").items()

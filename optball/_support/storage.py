@@ -97,6 +97,19 @@ def write_atomically(path: PathLike, data: bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
+def write_new(path: PathLike, data: bytes) -> None:
+    """As `write_atomically`, but only if nothing has that name, even by a race."""
+    try:
+        Path(path).touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    try:
+        write_atomically(path, data)
+    except BaseException:
+        os.remove(path)
+        raise
+
+
 def to_json(value: Any) -> str:
     """Strict JSON on one line, with null for any number that is not finite."""
     try:

@@ -19,6 +19,12 @@ from .._support.display import one_line
 from .._support.errors import InputError, OptballError
 from .._version import __version__
 
+# Each registers its commands, in the order of the help.
+_MODULES = (
+    "example", "design", "check", "compare", "fit", "pilot", "simulate", "power", "plot", "atlas",
+    "theory",
+)  # fmt: skip
+
 
 class _Store(argparse.Action):
     """Stores a flag's value, and notes in `given` that the user wrote it."""
@@ -44,13 +50,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from . import atlas, check, compare, design, fit, pilot, plot, power, simulate, theory
-
     parser = _Parser(prog="optball", description="Optimal experimental designs, with certificates.")
     parser.add_argument("--version", action="version", version=f"optball {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (design, check, compare, fit, pilot, simulate, power, plot, atlas, theory):
-        module.register(commands)
+    for name in _MODULES:
+        importlib.import_module(f".{name}", __name__).register(commands)
     return parser
 
 
