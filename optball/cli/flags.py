@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -17,6 +18,10 @@ from ..models.categorical import LINKS
 _OTHER_KEYS = ("runs", "resolution", *keys.FORMAT_KEYS)
 PROBLEM_FLAGS = ("problem", *(key for key in keys.ALL_KEYS if key not in _OTHER_KEYS))
 _CRITERIA = ("criterion", "contrast", "subset", "effective_dose", "quantity")
+_NO_CORNERS = (
+    "--low and --high give the ellipsoid inside those ranges, without the corners; add --box for "
+    "the whole box"
+)
 
 
 def numbers(text: str) -> list[float]:
@@ -227,9 +232,18 @@ def settings(arguments: argparse.Namespace, base: Settings | None = None) -> Set
     if "levels" in flags and isinstance(merged.get("levels"), dict):
         flags["levels"] = merged["levels"] | flags["levels"]
     merged |= flags
+    if _leaves_out_the_corners(flags, merged):
+        print(f"optball: note: {_NO_CORNERS}", file=sys.stderr)
     if isinstance(table := merged.get("candidates"), str):
         require_distinct(getattr(arguments, "output", None), table)
     return {**merged, "criterion": build_criterion(merged)}
+
+
+def _leaves_out_the_corners(flags: Settings, merged: Settings) -> bool:
+    """Whether the flags' ranges give an ellipsoid, which a user may well take for a box."""
+    has_corners = any(merged.get(key) for key in ("box", "simplex", "levels", "candidates"))
+    has_ranges = flags.keys() & {"low", "high"} and merged.keys() >= {"low", "high"}
+    return bool(has_ranges) and not has_corners and len(flags.get("low") or flags["high"]) > 1
 
 
 def require_distinct(output: str | None, *inputs: str | None) -> None:

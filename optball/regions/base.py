@@ -17,6 +17,7 @@ from .._support.inputs import Array, Indices, assign, finite_array, frozen
 
 _SLACK = 1e-9  # of the radius, by which a point may lie outside and still count as inside
 _THINNEST = 1e-6  # a cut region must hold a ball of this coded radius
+_RANGES_SHOWN = 8
 
 
 class Region(Printable, ABC):
@@ -195,7 +196,20 @@ class CutRegion(Region):
 
     def describe(self) -> str:
         count = len(self.cuts[1])
+        if self.k == 1:  # what is left of a range is a range
+            rows, (low, high) = self.cuts[0][:, 0], self.whole.bounds
+            ends = self.cuts[1][rows != 0] / rows[rows != 0]
+            low = ends[rows[rows != 0] < 0].max(initial=low[0], keepdims=True)
+            high = ends[rows[rows != 0] > 0].min(initial=high[0], keepdims=True)
+            return f"the range {ranges(low, high)}"
         return f"{self.whole.describe()}, with {count} {'cut' if count == 1 else 'cuts'}"
+
+
+def ranges(low: Array, high: Array) -> str:
+    """As a user gives them: "0 to 1, 5 to 9". Many are cut short."""
+    pairs = zip(low[:_RANGES_SHOWN], high, strict=False)
+    shown = ", ".join(f"{a + 0.0:.10g} to {b + 0.0:.10g}" for a, b in pairs)
+    return shown if low.size <= _RANGES_SHOWN else f"{shown}, ... ({low.size:,} in all)"
 
 
 def combination(coefficients: Array, values: list[Any]) -> Any:

@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, frozen
-from .base import Shape, checked_bounds
+from .base import Shape, checked_bounds, ranges
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -27,7 +26,7 @@ class Box(Shape):
 
     Examples:
         >>> Box([0, 0], [2, 1]).cut([1, 1], 2.5).describe()
-        'the box from (0, 0) to (2, 1), with 1 cut'
+        'the box of the ranges 0 to 2, 0 to 1, with 1 cut'
     """
 
     low: Array
@@ -83,4 +82,5 @@ class Box(Shape):
         )
 
     def describe(self) -> str:
-        return f"the box from ({listing(self.low)}) to ({listing(self.high)})"
+        kind = "the range" if self.k == 1 else "the box of the ranges"
+        return f"{kind} {ranges(self.low, self.high)}"

@@ -12,7 +12,7 @@ from .._support import limits
 from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number
-from .base import Shape, checked_bounds
+from .base import Shape, checked_bounds, ranges
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -37,6 +37,7 @@ class Ellipsoid(Shape):
     center: Array
     semi_axes: Array
     rotation: Array | None
+    _given_bounds: tuple[Array, Array] | None = None  # if the user spoke of ranges
     round = True
 
     def __init__(
@@ -71,7 +72,9 @@ class Ellipsoid(Shape):
     def from_bounds(cls, low: ArrayLike, high: ArrayLike) -> Ellipsoid:
         """The ellipsoid inscribed in the box with these limits for each factor."""
         lows, highs = checked_bounds(low, high)
-        return cls(lows / 2 + highs / 2, highs / 2 - lows / 2)
+        ellipsoid = cls(lows / 2 + highs / 2, highs / 2 - lows / 2)
+        assign(ellipsoid, _given_bounds=(lows, highs))
+        return ellipsoid
 
     @cached_property
     def half_widths(self) -> Array:
@@ -141,10 +144,17 @@ class Ellipsoid(Shape):
         )
 
     def describe(self) -> str:
+        if self.k == 1:
+            return f"the range {ranges(*(self._given_bounds or self.bounds))}"
+        if self._given_bounds is not None:
+            return f"the ellipsoid inside the ranges {ranges(*self._given_bounds)}"
         if not self.center.any() and (self.semi_axes == 1).all():
             return "the unit ball"
         turned = "" if self.rotation is None else ", rotated"
-        return f"centre ({listing(self.center)}), semi-axes ({listing(self.semi_axes)}){turned}"
+        if not np.ptp(self.semi_axes):
+            return f"the ball of radius {self.semi_axes[0]:.6g} about ({listing(self.center)})"
+        axes = f"semi-axes ({listing(self.semi_axes)}){turned}"
+        return f"the ellipsoid about ({listing(self.center)}), with {axes}"
 
 
 def _principal_axes(shape: Array) -> tuple[Array, Array | None]:

@@ -68,3 +68,21 @@ def test_what_would_mislead_is_refused(command, message, cli):
 
 def test_a_plain_command_has_nothing_to_warn_of(cli):
     assert cli("design", "sealing.toml", "--seed", 1, "--randomize")[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("flags", "region", "notes"),
+    [
+        ("--beta=0,1 --low=0.001 --high=9", "the range 0.001 to 9", 0),
+        ("--beta=0,1 --center=2 --radius=3", "the range -1 to 5", 0),
+        ("--beta=0,1 --low=0 --high=9 --cut=2*x1<=8", "the range 0 to 4", 0),
+        ("--beta=0,1,1 --low=0,1 --high=2,5", "the ellipsoid inside the ranges 0 to 2, 1 to 5", 1),
+        ("--beta=0,1,1 --low=0,1 --high=2,5 --box", "the box of the ranges 0 to 2, 1 to 5", 0),
+        ("--beta=0,1,1 --center=0,1 --radius=2", "the ball of radius 2 about (0, 1)", 0),
+        ("--beta=0,1,1 --low=0,1 --high=2,5 --levels=x1=0,2", "the box of the ranges", 0),
+    ],
+)
+def test_a_region_is_printed_as_it_was_given(flags, region, notes, cli):
+    status, out, err = cli("design", "--model=logit", *flags.split())
+    assert status == 0 and f"logit, on {region}" in out
+    assert err.count("add --box for the whole box") == notes
