@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .criteria import Criterion, Kiefer
     from .engines.result import Result
     from .experiment.analysis.estimate import fit
+    from .experiment.diagnostics.diagnosis import diagnose
     from .experiment.pilot import fit_pilot
     from .experiment.planning import run_sheet
     from .experiment.power import power
@@ -103,6 +104,7 @@ __all__ = [
     "certify_exact",
     "compare",
     "cross_efficiencies",
+    "diagnose",
     "efficiency",
     "exact_design",
     "fit",
@@ -128,6 +130,7 @@ _NAMES_IN = {
     "criteria": ("Criterion", "Kiefer"),
     "engines.result": ("Result",),
     "experiment.analysis.estimate": ("fit",),
+    "experiment.diagnostics.diagnosis": ("diagnose",),
     "experiment.pilot": ("fit_pilot",),
     "experiment.planning": ("run_sheet",),
     "experiment.power": ("power",),

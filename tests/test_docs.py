@@ -2,8 +2,6 @@
 
 import doctest
 import re
-import shlex
-import shutil
 
 import nbformat
 import pytest
@@ -56,7 +54,7 @@ def test_the_reference_has_every_public_name_and_command():
     names = {name for module in modules for name in module.__all__} - {"__version__"}
     assert not names - set(re.findall(r"`(\w+)", text(ROOT / "docs/reference.md")))
     commands = set(re.findall(r"^    (\w+)", build_parser().format_help(), re.MULTILINE))
-    assert len(commands) == 14
+    assert len(commands) == 15
     assert not commands - set(re.findall(r"\| `(\w+)", text(ROOT / "docs/commands.md")))
 
 

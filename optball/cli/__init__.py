@@ -21,8 +21,8 @@ from .._version import __version__
 
 # Each registers its commands, in the order of the help.
 _MODULES = (
-    "example", "design", "check", "compare", "fit", "pilot", "simulate", "power", "plot", "atlas",
-    "theory",
+    "example", "design", "check", "diagnose", "compare", "fit", "pilot", "simulate", "power",
+    "plot", "atlas", "theory",
 )  # fmt: skip
 
 

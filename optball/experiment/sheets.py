@@ -58,6 +58,7 @@ class RunSheet(Printable):
         efficiency: After rounding, against the optimal approximate design.
         resolution: The steps that the factors were rounded to, if any.
         seed: Of the random order; None if the order is not random.
+        all_runs: Those of `design`, after any that were already made.
         reserve: For a quantity, the `runs` that were given to the whole model, if any were.
     """
 
@@ -68,14 +69,14 @@ class RunSheet(Printable):
     efficiency: float
     resolution: Array | None
     seed: int | None
-    _all_runs: Design
+    all_runs: Design
     _information: BallInformation | None  # if it is known already
     reserve: Reserve | None = None
 
     @cached_property
     def standard_errors(self) -> Array:
         """Of the estimate of β, if the guess is true. They are asymptotic, so few runs do worse."""
-        covariance = total_covariance(self.problem, self._all_runs, self._information)
+        covariance = total_covariance(self.problem, self.all_runs, self._information)
         return frozen(np.sqrt(covariance.diagonal()))
 
     @cached_property
@@ -84,7 +85,7 @@ class RunSheet(Printable):
         source = self.criterion.source
         if not isinstance(source, Estimand) or source.joint:
             return {}
-        return quantity_errors(self.problem, source, self._all_runs)
+        return quantity_errors(self.problem, source, self.all_runs)
 
     @property
     def _regular(self) -> bool:
@@ -128,7 +129,7 @@ class RunSheet(Printable):
             return "these runs cannot estimate every parameter, whatever the responses"
         if self._chance is None or self._chance.value <= OFTEN:
             return self._doubt_in_dose()
-        total, chance = round(self._all_runs.counts.sum()), self._chance.value
+        total, chance = round(self.all_runs.counts.sum()), self._chance.value
         risk = f"cannot be fitted {min(chance, 0.99):.0%} of the time"
         if self._chance == (1, 0):
             risk = "can never be fitted"
@@ -150,7 +151,7 @@ class RunSheet(Printable):
             return None
         from .reserve import dose_errors
 
-        missed = np.isnan(dose_errors(self.problem, self._dose, self._all_runs)).mean()
+        missed = np.isnan(dose_errors(self.problem, self._dose, self.all_runs)).mean()
         if missed <= OFTEN:
             return None
         return (
@@ -164,16 +165,14 @@ class RunSheet(Printable):
             return None
         if not self._regular:
             return Chance(1.0, 0)
-        return failures.chance_of_failure(
-            self.problem, self._all_runs.points, self._all_runs.counts
-        )
+        return failures.chance_of_failure(self.problem, self.all_runs.points, self.all_runs.counts)
 
     @property
     def _made(self) -> Design | None:
         """The runs that come before the sheet's."""
-        if (count := len(self._all_runs) - len(self.design)) == 0:
+        if (count := len(self.all_runs) - len(self.design)) == 0:
             return None
-        return Design.from_counts(self._all_runs.points[:count], self._all_runs.counts[:count])
+        return Design.from_counts(self.all_runs.points[:count], self.all_runs.counts[:count])
 
     def columns(self) -> dict[str, Any]:
         """The columns of the saved sheet, by name."""

@@ -82,15 +82,7 @@ class MeanInformation:
     """For any model, a function from values of β to roots K of their means K·Kᵀ of FᵀF."""
 
     def __init__(self, coding: RowCoding) -> None:
-        u = np.vstack([*_uniform_points(coding, _POINTS_FOR_ROWS)])
-        self._points = np.column_stack([u, np.arange(len(u)) % coding.groups])
-        if coding.groups > 1:  # Sobol's points alternate in a pattern, which groups must not follow
-            self._points[:, -1] = np.random.default_rng(0).permutation(self._points[:, -1])
-        if isinstance(rows := coding.finite, Rows):
-            count = min(rows.size, _POINTS_FOR_ROWS)
-            self._points = rows.take(
-                np.random.default_rng(0).choice(rows.size, count, replace=False)
-            )
+        self._points = uniform_sample(coding, _POINTS_FOR_ROWS)
         self._coding, self._roots = coding, dict[bytes, Array]()
 
     def __call__(self, betas: Array) -> Array:
@@ -100,6 +92,18 @@ class MeanInformation:
                 triangle = np.asarray(np.linalg.qr(rows, mode="r"))
                 self._roots[beta.tobytes()] = triangle.T / np.sqrt(len(self._points))
         return np.array([self._roots[beta.tobytes()] for beta in betas])
+
+
+def uniform_sample(coding: CodedRegion, tries: int) -> Array:
+    """Coded points, spread as this module's mean weighs the region. `tries` is a power of 2."""
+    rng = np.random.default_rng(0)
+    if isinstance(rows := coding.finite, Rows):
+        return rows.take(rng.choice(rows.size, min(rows.size, tries), replace=False))
+    if not coding.k:
+        return np.arange(coding.groups, dtype=float)[:, None]
+    u = np.vstack([*_uniform_points(coding, tries)])
+    # Sobol's points alternate in a pattern, which the groups must not follow.
+    return np.column_stack([u, rng.permutation(np.arange(len(u)) % coding.groups)])
 
 
 def _uniform_points(coding: CodedRegion, count: int) -> Iterator[Array]:
@@ -119,6 +123,6 @@ def _uniform_points(coding: CodedRegion, count: int) -> Iterator[Array]:
         yield u
     if inside < _FEWEST_INSIDE:
         raise InputError(
-            "the region fills too little of its ellipsoid or box for I to average over it; "
+            "the region fills too little of its ellipsoid or box to average over it; "
             "give a tighter one"
         )

@@ -1,0 +1,233 @@
+"""`diagnose`: every view of one design, or of several side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._support import limits
+from ..._support.errors import InputError
+from ..._support.inputs import Array, between_0_and_1, frozen, instance, positive_number
+from ...checker.covariance import is_regular
+from ...criteria import CriterionLike
+from ...engines.gate import criterion_for
+from ...engines.result import Result
+from ...problem.design import Design
+from ...problem.parameters import ByTerm
+from ...problem.problem import Problem
+from ...solve.judging import DesignLike, as_points, efficiency
+from .. import wald
+from ..hypotheses import Precision, of_contrast
+from ..power import power
+from ..sheets import RunSheet
+from .coded_terms import MOST_OMITTED, CodedTerms
+from .least_squares import LeastSquares, predicted
+from .places import Places
+from .results import FRACTIONS, Diagnostics, Profile, SideBySide
+
+MOST_DESIGNS = 8  # as many as a picture can tell apart
+
+Runs = DesignLike | RunSheet
+
+
+def diagnose(
+    problem: Problem,
+    design: Runs | Mapping[str, Runs] | list[Runs],
+    *,
+    alpha: float = 0.05,
+    effect: float | None = None,
+    omitted: str | Iterable[str] | None = None,
+    criterion: CriterionLike = "D",
+) -> Diagnostics | SideBySide:
+    """Judge a design by power, prediction variance, correlation, aliasing and the loss of a run.
+
+    Every figure is for all the design's runs, if the problem's `beta` is the truth. It is exact for
+    the linear model, and else that of large samples. `plot.diagnostics` draws them.
+
+    Args:
+        problem: What the design is for.
+        design: Whole runs: a `Result`, a run sheet, a `Design` or points. Several designs are a
+            mapping from their names, or a list.
+        alpha: The level of the two-sided tests.
+        effect: For the linear model, give the power to find a coefficient of so many standard
+            deviations, in factors coded from −1 to 1. It is 1 if the problem has no `beta`.
+        omitted: The terms to look for aliases with, as a list or a formula. By default, those of
+            the lowest order that the model lacks.
+        criterion: That of the efficiency.
+
+    Returns:
+        The figures of one design; or for several, a mapping from each name to its figures.
+
+    Raises:
+        InputError: A design has weights in place of runs, or `effect` or `omitted` does not suit
+            the model.
+
+    References:
+        Zahran, Anderson-Cook and Myers, "Fraction of design space to assess prediction capability
+        of response surface designs", Journal of Quality Technology 35 (2003). Box and Wilson, "On
+        the experimental attainment of optimum conditions", Journal of the Royal Statistical Society
+        B 13 (1951), for the alias matrix.
+
+    Examples:
+        >>> problem = Problem("linear", levels={name: [-1, 1] for name in "abc"})
+        >>> half = [[-1, -1, 1], [1, -1, -1], [-1, 1, -1], [1, 1, 1]]
+        >>> view = diagnose(problem, half + half)
+        >>> view.omitted, view.aliases[1].round(9) + 0  # a is confounded with b:c
+        (('a:b', 'a:c', 'b:c'), array([0., 0., 1.]))
+    """
+    instance(problem, Problem, "the problem")
+    limits.at_most(problem.parameters, limits.PARAMETERS, "parameters for diagnostics")
+    several = _named(design)
+    limits.at_most(len(several or ()), MOST_DESIGNS, "designs side by side")
+    judge = _Judge(problem, between_0_and_1(alpha, "alpha"), effect, omitted, criterion)
+    if several is None:
+        return judge(design)
+    views = {}
+    for name, one in several.items():
+        try:
+            views[name] = judge(one)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return SideBySide(views)
+
+
+def _named(given: Any) -> dict[str, Any] | None:
+    """None if this is one design."""
+    if isinstance(given, Mapping):
+        if not given:
+            raise InputError("give one or more designs")
+        return {str(name): one for name, one in given.items()}
+    if isinstance(given, list | tuple) and given and all(map(_is_a_design, given)):
+        return {f"design {place}": one for place, one in enumerate(given, 1)}
+    return None
+
+
+def _is_a_design(entry: Any) -> bool:
+    """And not one point of a design."""
+    is_table = np.array(entry, dtype=object).ndim == 2
+    return is_table or isinstance(entry, Design | Result | RunSheet)
+
+
+class _Judge:
+    """What is the same for every design."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        alpha: float,
+        effect: float | None,
+        omitted: str | Iterable[str] | None,
+        criterion: CriterionLike,
+    ) -> None:
+        if effect is not None and problem.model.name != "linear":
+            raise InputError("effect is for the linear model; for any other, beta is the effect")
+        if omitted is not None and not problem.is_glm:
+            raise InputError("omitted terms are for the linear model and the other GLMs")
+        self._problem, self._alpha = problem, alpha
+        self._effect = None if effect is None else positive_number(effect, "the effect")
+        if not problem.has_guess:
+            self._effect = self._effect or 1.0
+        self._criterion = criterion_for(problem, criterion)
+        self._terms = CodedTerms(problem) if problem.is_glm else None
+        self._omitted = self._terms.omitted(omitted) if self._terms else []
+        limits.at_most(len(self._omitted), MOST_OMITTED, "omitted terms")
+        self._places = Places(problem)
+
+    def __call__(self, given: Any) -> Diagnostics:
+        design, problem = self._whole_runs(given), self._problem
+        fit = LeastSquares(problem, design, self._terms)
+        is_inside = not problem.region.outside(design.points[:, : problem.k]).size
+        notes = self._notes()
+        if not is_inside:
+            notes.append("some runs lie outside the region, so there is no efficiency")
+        common: dict[str, Any] = {
+            "problem": problem,
+            "design": fit.design,
+            "criterion": self._criterion.name,
+            "efficiency": (
+                efficiency(problem, design, criterion=self._criterion) if is_inside else None
+            ),
+            "alpha": self._alpha,
+            "effect": self._effect,
+            "predicted": predicted(problem),
+        }
+        if not (fit.is_regular and is_regular(problem, design)):
+            notes.append("a design that cannot estimate every parameter has no diagnostics")
+            return Diagnostics(**common, notes=tuple(notes))
+        variances = fit.prediction_variances(self._places.sample)
+        fractions = np.quantile(variances, FRACTIONS)
+        # A uniform sample seldom comes near the corners.
+        extremes = fit.prediction_variances(self._places.extremes)
+        fractions[[0, -1]] = min(fractions[0], extremes.min()), max(fractions[-1], extremes.max())
+        return Diagnostics(
+            **common,
+            notes=tuple(notes),
+            power=self._power(design, fit),
+            mean_variance=float(variances.mean()),
+            variance_by_fraction=frozen(fractions),
+            profiles=self._profiles(fit),
+            correlations=frozen(fit.correlations()),
+            omitted=self._terms.names(self._omitted) if self._terms else (),
+            aliases=self._aliases(fit),
+            losses=frozen(fit.losses()),
+        )
+
+    def _whole_runs(self, given: Any) -> Design:
+        is_approximate = isinstance(given, Result) and given.search is None
+        given = given.all_runs if isinstance(given, RunSheet) else given
+        design = as_points(self._problem, given, inside=False)
+        has_weights = is_approximate or design.total_runs is None
+        if has_weights or np.abs(design.counts - design.counts.round()).max() > 1e-6:
+            raise InputError("diagnostics need whole runs, and not weights: use exact_design")
+        return design
+
+    def _power(self, design: Design, fit: LeastSquares) -> ByTerm:
+        problem = self._problem
+        if self._effect is None:
+            return power(problem, design, self._alpha).by_term
+        assert self._terms is not None
+        # Each coded coefficient is a sum of the user's, which in blocks has its own degrees.
+        precision = Precision(problem, design, self._alpha, known_variance=False)
+        degrees = [precision.degrees_of(of_contrast("", sum_)) for sum_ in self._terms.from_user()]
+        noncentralities = self._effect**2 * problem.dispersion / (fit.root**2).sum(axis=1)
+        pairs = zip(noncentralities, degrees, strict=True)
+        powers = [wald.power_of(size, self._alpha, 1, left) for size, left in pairs]
+        return ByTerm(problem.basis, np.array(powers))
+
+    def _profiles(self, fit: LeastSquares) -> dict[str, Profile]:
+        return {
+            name: Profile(frozen(line[:, j]), frozen(fit.prediction_variances(line)))
+            for j, (name, line) in enumerate(self._places.lines.items())
+        }
+
+    def _aliases(self, fit: LeastSquares) -> Array | None:
+        if self._terms is None or not self._omitted:
+            return None
+        return frozen(fit.aliases(self._terms.values(fit.design.points, self._omitted)))
+
+    def _notes(self) -> list[str]:
+        problem, notes = self._problem, []
+        if problem.uncertain:
+            notes.append("all figures but the efficiency are for the mean beta")
+        if problem.model.response == "normal":
+            notes.append(
+                f"the response's standard deviation is taken as {problem.dispersion**0.5:.4g}"
+            )
+        elif problem.dispersion != 1:
+            notes.append(f"the dispersion is taken as {problem.dispersion:.3g}")
+        if problem.blocks is not None:
+            notes.append(f"{problem.blocks.describe()}; predictions are for the mean block")
+        if self._terms is None:
+            return notes
+        coding = "coded from -1 to 1" if self._terms.is_centered else "scaled, but not centred"
+        if problem.k:
+            which = "correlations and aliases" if self._effect is None else "effects and aliases"
+            notes.append(f"{which} are for factors {coding}")
+        if self._effect is not None and problem.categories:
+            notes.append("a level's coefficient is its difference from the first level")
+        has_products = any(len(term) > 1 for term in problem.term_coding.terms.products)
+        if self._effect is None and has_products and problem.region.whole.center.any():
+            notes.append("power is for the terms in your units, so a slope is tested at 0")
+        return notes

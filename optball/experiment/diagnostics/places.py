@@ -1,0 +1,82 @@
+"""Where the variance of a prediction is looked at, in the user's units."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..._support.errors import InputError
+from ..._support.inputs import Array
+from ...problem.coding import Coding
+from ...problem.moments import uniform_sample
+from ...problem.problem import Problem
+from ...regions.listed import ListedRuns
+from ...regions.simplex import Simplex
+
+_TRIES = (2**14, 2**17, 2**20)  # more are needed where the cuts leave little
+_ON_A_LINE = 201
+_HALVINGS = 50  # to find where a line leaves the region
+_INSIDE = 1 + 1e-12  # a radius
+
+
+class Places:
+    """Levels are only where runs may go, so predictions are judged between them too.
+
+    Attributes:
+        sample: Uniform on the region, as for the criterion I.
+        extremes: Further points, mostly on the boundary, where the variance tends to be greatest.
+        lines: For each factor, points along it. Other factors are at the region's centre, and
+            categories at their first level. A mixture's other components keep their proportions.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        whole = problem.continuous
+        coding = (problem if isinstance(problem.region, ListedRuns) else whole).coding
+        self.sample = coding.decode(_uniform(coding))
+        self.extremes = coding.decode(coding.survey)
+        center = np.append(_center(whole), np.zeros(len(problem.categories)))
+        self.lines = {name: _line(whole, center, j) for j, name in enumerate(problem.names)}
+        for j, (name, labels) in enumerate(problem.categories.items(), problem.k):
+            self.lines[name] = np.tile(center, (len(labels), 1))
+            self.lines[name][:, j] = range(len(labels))
+        if not isinstance(problem.region, ListedRuns):
+            self.extremes = np.vstack([self.extremes, *self.lines.values()])
+
+
+def _uniform(coding: Coding) -> Array:
+    for tries in _TRIES[:-1]:
+        with suppress(InputError):
+            return uniform_sample(coding, tries)
+    return uniform_sample(coding, _TRIES[-1])
+
+
+def _center(problem: Problem) -> Array:
+    """That of a log factor is on its log scale, unless a cut is in the way."""
+    center, coding = problem.region.center, problem.coding
+    if not problem.log or coding.constraint_count:
+        return center
+    return coding.in_units(np.zeros(problem.k))
+
+
+def _line(problem: Problem, center: Array, axis: int) -> Array:
+    """From one side of the region to the other."""
+    region, step = problem.region, np.eye(center.size)[axis]
+    if isinstance(region, Simplex):  # Cox's direction
+        step = (region.total * step - center) / (region.total - center[axis])
+        step[problem.k :] = 0
+
+    def at(values: Array) -> Array:
+        return center + np.outer(values - center[axis], step)
+
+    inner = np.full(2, center[axis])
+    outer = np.array([end[axis] for end in region.whole.bounds])
+    for _ in range(_HALVINGS):
+        middle = (inner + outer) / 2
+        is_inside = region.radii(at(middle)[:, : problem.k]) <= _INSIDE
+        inner, outer = np.where(is_inside, middle, inner), np.where(is_inside, outer, middle)
+    spaced = np.geomspace if problem.names[axis] in problem.log else np.linspace
+    values = spaced(outer[0], outer[1], _ON_A_LINE)
+    points = at(values)
+    points[:, axis] = values  # exactly, as a limit of 0 must not be passed
+    return points
