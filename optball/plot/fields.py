@@ -10,6 +10,7 @@ from .._support.errors import InputError
 from .._support.inputs import Array
 from ..problem.design import Design
 from ..problem.problem import Problem
+from .outlines import cut_faces, outline
 from .style import (
     AREAS,
     BLUE,
@@ -206,14 +207,19 @@ def _log_axes(ax: Axes, problem: Problem) -> None:
 
 def in_space(ax: Axes, problem: Problem, design: Design) -> Axes:
     """Three factors: the points in the region's outline, coloured by their response."""
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
     design = design.distinct()
     for line in outline(problem):
         ax.plot(*line.T, color=GREY, linewidth=0.5, alpha=0.6)
+    for face in cut_faces(problem):
+        look = {"facecolor": (GREEN, 0.2), "edgecolor": GREEN}
+        ax.add_collection3d(Poly3DCollection([face], **look))
     values, name = response_at(problem, design.points), response_name(problem)
     if not problem.has_guess:
         values, name = design.points[:, 2], problem.names[2]
-    look = {"cmap": "Blues", "edgecolors": "black", "depthshade": False}
-    dots = ax.scatter(*design.points[:, :3].T, c=values, s=areas(design.weights), **look)
+    marks = {"cmap": "Blues", "edgecolors": "black", "depthshade": False}
+    dots = ax.scatter(*design.points[:, :3].T, c=values, s=areas(design.weights), **marks)
     floor = problem.region.whole.bounds[0][2]
     for x, y, z in design.points[:, :3]:  # stalks show the depth
         ax.plot([x, x], [y, y], [floor, z], color="black", linewidth=0.5, linestyle=":")
@@ -222,24 +228,6 @@ def in_space(ax: Axes, problem: Problem, design: Design) -> Axes:
     ax.locator_params(nbins=4)
     label(ax, title_of(problem), *problem.names)
     return ax
-
-
-def outline(problem: Problem) -> list[Array]:
-    """Closed curves on the region's boundary, in the user's units.
-
-    Factors after the first three stay at the centre.
-    """
-    problem = problem.continuous
-    whole, angles = problem.region.whole, np.linspace(0, 2 * np.pi, 121)
-    around = np.column_stack([np.cos(angles), np.sin(angles)])
-    lines = []
-    for axis, height in itertools.product(range(3), (-0.7, 0, 0.7) if whole.round else (-1, 1)):
-        scale = (
-            np.sqrt(1 - height**2) if whole.round else 1 / np.abs(around).max(axis=1, keepdims=True)
-        )
-        coded = np.pad(np.insert(scale * around, axis, height, axis=1), ((0, 0), (0, whole.k - 3)))
-        lines.append(problem.region.drawn_in(whole.decode(coded)))
-    return lines
 
 
 def by_predictor(

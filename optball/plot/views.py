@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._support import limits
 from .._support.display import fixed, one_line
 from .._support.errors import InputError
-from .._support.inputs import Array, finite_array, optional_module
+from .._support.inputs import Array, Mask, finite_array, optional_module
 from ..criteria import Criterion
 from ..engines.choice import engine_for
 from ..engines.gate import reduces
@@ -25,10 +25,12 @@ from ..solve.optimal import optimal_design
 from . import fields
 from .designs import criterion_of, unpack
 from .orbit_pictures import CIRCLE
-from .style import BLUE, GREY, ORANGE, RED, response, response_at, response_name, title_of
+from .outlines import cut_faces, outline
+from .style import BLUE, GREEN, GREY, ORANGE, RED, response, response_at, response_name, title_of
 
 Trace = dict[str, Any]
 _HOVERED_FACTORS = 24
+_ON_A_CUT = 1e-6  # a coded distance
 _MOST_POINTS = 5000  # a browser slows down beyond, so the heaviest stand for all
 
 
@@ -147,6 +149,26 @@ def _edge_of_mixtures(problem: Problem) -> list[Trace]:
     return [_trace(edge, name="the region", line={"color": "#888888", "width": 2})]
 
 
+def _along_cuts(problem: Problem, points: Array) -> Mask:
+    """Which of these points of the boundary lie on a cut."""
+    (rows, bounds), whole = problem.region.cuts, problem.region.whole
+    room = bounds - points[:, : problem.k] @ rows.T
+    return np.asarray((room < _ON_A_CUT * np.abs(rows) @ whole.half_widths).any(axis=1))
+
+
+def _cuts(problem: Problem) -> list[Trace]:
+    """Each cut's face, shaded as a fan of triangles, and all their edges."""
+    faces, traces = [face[:, :3] for face in cut_faces(problem)], []
+    for face in faces:
+        corners = list(range(len(face)))
+        fan = {"i": [0] * (len(face) - 2), "j": corners[1:-1], "k": corners[2:]}
+        shade = _trace(face, type="mesh3d", color=GREEN, opacity=0.25, **fan)
+        del shade["mode"]
+        traces.append(shade)
+    edge = {"color": GREEN, "width": 4}
+    return [*traces, _trace(_joined(faces), name="a cut", line=edge)] if faces else []
+
+
 class _Scene:
     """Where things are drawn for one problem."""
 
@@ -204,9 +226,10 @@ class _Scene:
         shown = Problem("linear", np.zeros(4)) if self.canonical else self.problem
         if isinstance(shown.region, Simplex):
             return _edge_of_mixtures(shown)
-        lines = _joined([line[::2, :3] for line in fields.outline(shown)])
+        lines = _joined([line[::2, :3] for line in outline(shown)])
         name = "the region" if shown.k == 3 else "the region, through its centre"
-        return [_trace(lines, name=name, line={"color": "#bbbbbb", "width": 1.5})]
+        wires = _trace(lines, name=name, line={"color": "#bbbbbb", "width": 1.5})
+        return [wires, *_cuts(shown)]
 
     def contents(self, design: Design) -> list[Trace]:
         surfaces = self._surfaces() if self.problem.k <= 2 else []
@@ -225,6 +248,10 @@ class _Scene:
             places = _joined([self.place(coding.decode(line)) for line in lines])
             line = {"color": color if name else GREY, "width": 1.5}
             traces.append(_trace(places, name=_text(name or self.height), line=line))
+            if coding.k == 2 and (cut := _along_cuts(problem, coding.decode(mesh[-1]))).any():
+                edge = np.where(cut[:, None], self.place(coding.decode(mesh[-1])), np.nan)
+                look = {"line": {"color": GREEN, "width": 6}, "showlegend": not group}
+                traces.append(_trace(edge, name="a cut", **look))
         return traces
 
     def _orbits(self) -> list[Trace]:

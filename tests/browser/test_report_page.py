@@ -13,8 +13,10 @@ from scipy import ndimage
 
 import optball as ob
 from helpers import ROOT
+from optball.cli import main
 
 NASTY = "</script><b>"
+PHONE = 360  # pixels wide
 # Everything that Chromium would fetch for itself is switched off.
 QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
 QUIET += ["--disable-sync", "--no-first-run", "--enable-unsafe-swiftshader"]
@@ -37,7 +39,8 @@ def visit(browser):
     # A request that the page's own policy blocks shows up here.
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
 
-    def go(path):
+    def go(path, width=1000):
+        page.set_viewport_size({"width": width, "height": 1300})
         page.goto(path.as_uri())
         page.wait_for_selector("#view .legend")
         page.locator("#view").scroll_into_view_if_needed()
@@ -90,6 +93,8 @@ def test_a_factors_name_stays_text(k, visit, tmp_path):
     page = visit(tmp_path / "report.html")
     assert page.locator("b, img").count() == 0
     assert page.locator("th").all_inner_texts()[1 : k + 1] == names
+    drawn = page.get_by_label("Each estimate's strongest correlation").text_content()
+    assert all(name in drawn for name in names[:2])
     text = hover_text(page)
     assert all(f"{name} = " in text for name in names)
 
@@ -106,3 +111,52 @@ def test_the_slider_needs_no_python(visit, tmp_path):
         "view.data.filter(t => t.visible && t.name == 'the design').map(t => t.x)"
     )
     assert len(shown) == 1 and min(shown[0]) == pytest.approx(-1)  # an orbit has become a pole
+
+
+@pytest.fixture(scope="module")
+def cut_report(tmp_path_factory):
+    path = tmp_path_factory.mktemp("cut") / "report.html"
+    cut = "--cut=temperature_C + 15*pressure_bar <= 245"
+    assert main(["design", str(ROOT / "examples/sealing.toml"), cut, "-o", str(path)]) == 0
+    return path
+
+
+def pixels_of(element):
+    return image.imread(io.BytesIO(element.screenshot()))[..., :3]
+
+
+def test_a_phone_shows_the_counts_and_the_whole_scene(cut_report, visit):
+    page = visit(cut_report, width=PHONE)
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
+    for cell in page.locator(".counted tr > :last-child").all():
+        box = cell.bounding_box()
+        assert box["x"] > 0 and box["x"] + box["width"] <= PHONE
+    assert page.evaluate(
+        "(t => t.scrollWidth <= t.clientWidth)(document.querySelector('.counted'))"
+    )
+    # Anything that is cut off would reach the edge of the scene.
+    ink = pixels_of(page.locator("#view #scene")).min(axis=2) < 0.7
+    assert ink.any() and not (ink[:, [1, -2]].any() or ink[[1, -3]].any())
+
+
+def test_the_counts_stay_in_sight_beside_many_factors(visit, tmp_path):
+    problem = ob.Problem("logit", [0] + [0.3] * 9)
+    runs = ob.exact_design(problem).design.points
+    sheet = ob.run_sheet(problem, np.vstack([runs, runs]))
+    ob.plot.report(tmp_path / "report.html", ob.exact_design(problem, 20), sheet)
+    box = visit(tmp_path / "report.html", width=PHONE).locator(".counted th").last.bounding_box()
+    assert box["x"] + box["width"] <= PHONE
+
+
+def test_a_cut_is_a_shaded_face(cut_report, visit):
+    red, green, blue = np.moveaxis(pixels_of(visit(cut_report).locator("#view #scene")), 2, 0)
+    assert ((green - red > 0.05) & (green > blue)).mean() > 0.01
+
+
+def test_print_has_a_picture_of_the_runs(cut_report, visit):
+    page = visit(cut_report)
+    still = page.get_by_label("The runs in the region")
+    assert not still.is_visible()
+    page.emulate_media(media="print")
+    assert still.is_visible() and not page.locator("#view").is_visible()
+    assert "pressure_bar" in still.text_content() and (pixels_of(still) < 0.5).mean() > 0.005

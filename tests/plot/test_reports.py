@@ -94,3 +94,35 @@ def test_each_step_of_the_slider_is_solved_again():
     assert max(dots(figure)[1].x) == pytest.approx(0.423925, abs=1e-6)
     with pytest.raises(ob.InputError, match="slider"):
         ob.plot.interactive(logit(1), [[0], [1]], beta0=[0, 1])
+
+
+def test_the_report_leads_with_what_a_decision_needs(cli, tmp_path):
+    path = tmp_path / "a.html"
+    cli("design", ROOT / "examples/sealing.toml", "-o", path)
+    titles = re.findall(r"<h2>(.*?)</h2>", path.read_text(encoding="utf-8"))
+    assert titles[:3] == ["What to run", "Do the runs suffice?", "If the guess is wrong"]
+    text = words(path)
+    assert "The least power is 0.41, for dwell_s" in text and "slopes times 2" in text
+    assert "Fraction of design space" in text and "not computed" not in text
+    problem, needed = (
+        ob.read_problem(ROOT / "examples/sealing.toml"),
+        re.search(r"About (\d+)", text),
+    )
+    powers = ob.power(problem, ob.exact_design(problem, int(needed[1]))).by_term
+    assert min(powers.values()) == pytest.approx(0.81, abs=0.02)
+
+
+def test_a_section_that_cannot_be_computed_says_why(tmp_path):
+    problem = ob.Problem("logit", [0, 1])
+    ob.plot.report(tmp_path / "a.html", ob.exact_design(problem), ob.run_sheet(problem, [1, 1]))
+    assert "not computed: these runs cannot estimate every parameter" in words(tmp_path / "a.html")
+
+
+@pytest.mark.parametrize("whole", [ob.Box([0] * 3, [2] * 3), ob.Ellipsoid.ball([1] * 3)])
+def test_a_cuts_face_is_drawn_on_the_cut_and_the_wires_end_there(whole):
+    problem = ob.Problem("linear", region=whole.cut([[1, 2, 0.5], [1, 0, 0]], [4, 9]))
+    figure = ob.plot.interactive(problem, [[1, 1, 1]])
+    lines = {one.name: np.array([one.x, one.y, one.z], dtype=float).T for one in figure.data}
+    wires, edge = (line[~np.isnan(line[:, 0])] for line in (lines["the region"], lines["a cut"]))
+    assert edge @ [1, 2, 0.5] == pytest.approx(4) and whole.radii(edge) == pytest.approx(1)
+    assert (wires @ [1, 2, 0.5]).max() <= 4 + 1e-6 and whole.radii(wires) == pytest.approx(1)

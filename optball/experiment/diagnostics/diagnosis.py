@@ -17,6 +17,7 @@ from ...engines.result import Result
 from ...problem.design import Design
 from ...problem.parameters import ByTerm
 from ...problem.problem import Problem
+from ...regions.simplex import Simplex
 from ...solve.judging import DesignLike, as_points, efficiency
 from .. import wald
 from ..hypotheses import Precision, of_contrast
@@ -222,7 +223,9 @@ class _Judge:
         if self._terms is None:
             return notes
         coding = "coded from -1 to 1" if self._terms.is_centered else "scaled, but not centred"
-        if problem.k:
+        if isinstance(problem.region, Simplex):
+            notes.append("a mixture's terms are in proportions, and seldom have much power singly")
+        elif problem.k:
             which = "correlations and aliases" if self._effect is None else "effects and aliases"
             notes.append(f"{which} are for factors {coding}")
         if self._effect is not None and problem.categories:
