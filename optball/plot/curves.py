@@ -20,7 +20,7 @@ from ..solve.exact import exact_design
 from ..solve.optimal import optimal_design
 from ..solve.sweeps import sweep
 from . import designs
-from .style import BLUE, GREEN, ORANGE, PURPLE, RED, Axes, axes, label, legend, two_panels
+from .style import BLUE, GREEN, ORANGE, ORBITS, PURPLE, RED, Axes, axes, label, legend, two_panels
 
 _MOST_FACTORS = 30  # `strategies` computes two curves for each
 _MOST_LABELLED = 10
@@ -67,8 +67,8 @@ def orbits(
         raise InputError(f"{model.name} has no two-orbit optimum in this range")
     ax, below = two_panels(axes(ax))
     for name, position, weight, color in (
-        ("upper", optima.upper, optima.upper_weight, BLUE),
-        ("lower", optima.lower, 1 - optima.upper_weight, RED),
+        ("upper", optima.upper, optima.upper_weight, ORBITS[0]),
+        ("lower", optima.lower, 1 - optima.upper_weight, ORBITS[1]),
     ):
         ax.plot(-optima.beta0, position, color=color, label=f"{name} position")
         below.plot(-optima.beta0, weight, color=color, label=f"{name} orbit")

@@ -7,7 +7,7 @@ import numpy as np
 from .._support.inputs import Array
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
-from .style import AREAS, BLUE, GREY, POINTS, RED, Axes, areas, response
+from .style import AREAS, GREY, ORBITS, POINTS, Axes, areas, response
 
 CIRCLE = np.linspace(0, 2 * np.pi, 181)
 _BEHIND = 0.3  # the opacity of what lies on the far side of the ball
@@ -46,7 +46,7 @@ def disc(ax: Axes, problem: Problem, design: Design, orbits: Orbits) -> None:
     ax.plot(
         *problem.from_canonical(np.column_stack([np.cos(CIRCLE), np.sin(CIRCLE)])).T, color=GREY
     )
-    for position, color in zip(orbits.positions, itertools.cycle((RED, BLUE))):
+    for position, color in zip(orbits.positions, itertools.cycle(ORBITS)):
         look = {"markersize": 17, "markerfacecolor": "none", "markeredgewidth": 1.5, "color": color}
         ax.plot(*ring(problem, position).T, "o", label=_orbit_label(problem, position), **look)
     if problem.beta1:
@@ -78,7 +78,7 @@ def ball(ax: Axes, problem: Problem, design: Design, orbits: Orbits) -> None:
             > 0
         )
 
-    for position, color in zip(orbits.positions, itertools.cycle((RED, BLUE))):
+    for position, color in zip(orbits.positions, itertools.cycle(ORBITS)):
         points, name = ring(problem, position), _orbit_label(problem, position)
         pole = {"marker": "x", "markersize": 14} if abs(position) == 1 else {}
         ax.plot(*points.T, color=color, alpha=_BEHIND, linestyle="--", **pole)

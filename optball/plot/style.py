@@ -20,6 +20,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, GREY = (
     "#CC79A7",
     "#777777",
 )
+ORBITS = (RED, BLUE)  # the upper one and the lower, in every picture
 POINTS = {"color": ORANGE, "edgecolors": "black", "zorder": 5}
 AREAS = "points (area: weight)"
 POSITION = "position along the slope, in the unit ball"

@@ -26,7 +26,16 @@ from . import fields
 from .designs import criterion_of, unpack
 from .orbit_pictures import CIRCLE
 from .outlines import cut_faces, outline
-from .style import BLUE, GREEN, GREY, ORANGE, RED, response, response_at, response_name, title_of
+from .style import (
+    GREEN,
+    GREY,
+    ORANGE,
+    ORBITS,
+    response,
+    response_at,
+    response_name,
+    title_of,
+)
 
 Trace = dict[str, Any]
 _HOVERED_FACTORS = 24
@@ -265,7 +274,7 @@ class _Scene:
 
         circle = np.column_stack([np.cos(CIRCLE[::3]), np.sin(CIRCLE[::3])])
         around, traces = circle if problem.k > 2 else np.array([[1.0], [-1.0]]), []
-        for position, color in zip(best.positions, itertools.cycle((RED, BLUE))):
+        for position, color in zip(best.positions, itertools.cycle(ORBITS)):
             ring = np.insert(np.sqrt(1 - position**2) * around, 0, position, axis=1)
             mean = response(problem, np.array(problem.beta0 + problem.beta1 * position))[0]
             look: Trace = {"line": {"color": color, "width": 5}}

@@ -135,3 +135,10 @@ def test_contours_have_a_panel_for_each_group(draw):
     panels = draw(result)
     assert [ax.get_title() for ax in panels] == ["soil = $a$", "soil = b"]
     assert sum(len(ax.collections[-1].get_offsets()) for ax in panels) == 4
+
+
+def test_an_orbit_has_one_colour_in_every_picture():
+    upper, lower = (line.get_color() for line in ob.plot.orbits("logit", 3).lines[:2])
+    best = ob.optimal_design(ob.Problem("logit", [0.1, 1, 0, 0]))
+    rings = [trace for trace in ob.plot.interactive(best).data if "orbit" in trace.name]
+    assert rings[0].x[0] > rings[1].x[0] and [ring.line.color for ring in rings] == [upper, lower]
