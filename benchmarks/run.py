@@ -19,6 +19,7 @@ from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 import baselines
+import bounds
 import general
 import general_baselines
 import nonlinear
@@ -275,7 +276,7 @@ def process(report: Report) -> None:
 SECTIONS = {
     f.__name__: f
     for f in (approximate, dimension, exact, certificates, growth, sweeps, equations, process)
-} | {f.__name__: f for f in (*general.SECTIONS, *nonlinear.SECTIONS, *structured.SECTIONS)}
+} | {f.__name__: f for module in (general, bounds, nonlinear, structured) for f in module.SECTIONS}
 
 
 def main(names: list[str]) -> int:

@@ -21,12 +21,17 @@ class Evidence(NamedTuple):
 
 
 class Claim(NamedTuple):
-    """`check` takes a seed. A `known_discrepancy` is expected not to hold."""
+    """`check` takes a seed. A `known_discrepancy` is expected not to hold.
+
+    `standing` is "paper" for a claim of the preprint. One of optball's own is a "proof" if the docs
+    prove it, and "evidence" if it is a conjecture. Either way, `check` only tries it on some cases.
+    """
 
     name: str
     printed: str
     check: Callable[[int], Evidence]
     known_discrepancy: bool = False
+    standing: str = "paper"
 
 
 def over(

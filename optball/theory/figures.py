@@ -20,7 +20,7 @@ def _logit(k: int, beta0: float) -> Problem:
 
 
 def _rounds_to(
-    name: str, what: str, figure: str, compute: Callable[[], float], **known: bool
+    name: str, what: str, figure: str, compute: Callable[[], float], known_discrepancy: bool = False
 ) -> Claim:
     """The computed value agrees with the printed one in all its digits."""
 
@@ -29,7 +29,7 @@ def _rounds_to(
         close = abs(value - float(figure)) <= 0.5 * 10.0**-decimals
         return Evidence(bool(close), f"{round(value, 7) + 0.0:.7f}")
 
-    return Claim(name, f"{what} {figure}", check, **known)
+    return Claim(name, f"{what} {figure}", check, known_discrepancy)
 
 
 def _landmark(model: str, name: str) -> float:
@@ -100,7 +100,11 @@ def _rounded_full_orbits(problem: Problem) -> float:
 
 
 def _exceeds(
-    name: str, k: int, figure: str, curve: Callable[[Problem], float], **known: bool
+    name: str,
+    k: int,
+    figure: str,
+    curve: Callable[[Problem], float],
+    known_discrepancy: bool = False,
 ) -> Claim:
     """The curve's least value over the two-orbit range, which is symmetric in β0."""
 
@@ -118,7 +122,7 @@ def _exceeds(
         least = min([values.min(), *refined])
         return Evidence(bool(least > float(figure)), f"its minimum is {least:.5f}")
 
-    return Claim(name, f"k={k}: efficiency above {figure}", check, **known)
+    return Claim(name, f"k={k}: efficiency above {figure}", check, known_discrepancy)
 
 
 def _open_question(_: int) -> Evidence:

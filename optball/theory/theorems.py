@@ -228,7 +228,8 @@ CLAIMS = [
     ),
     Claim(
         "analytic-solver",
-        "(optball's own solution of the theorems is optimal)",
+        "optball's own solution of the theorems is optimal",
         over(_analytic_solver, UNIMODAL + MONOTONE, 60, k=(1, 2, 3, 6)),
+        standing="evidence",
     ),
 ]

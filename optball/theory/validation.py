@@ -10,21 +10,25 @@ from .._support.display import Printable, Table
 from .._support.errors import InputError
 from .._support.inputs import whole_number
 from .._support.progress import Ticker
-from . import figures, floor, lemmas, theorems
+from . import figures, floor, lemmas, runs, theorems
 from .claims import Claim
 
-CLAIMS = (*theorems.CLAIMS, *lemmas.CLAIMS, *figures.CLAIMS, *floor.CLAIMS)
+CLAIMS = (*theorems.CLAIMS, *lemmas.CLAIMS, *figures.CLAIMS, *floor.CLAIMS, *runs.CLAIMS)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`verdict` is "holds", "discrepancy", or "error" if the claim could not be checked."""
+    """`verdict` is "holds", "discrepancy", or "error" if the claim could not be checked.
+
+    `standing` is "paper", or for a claim of optball's own "proof" or "evidence".
+    """
 
     name: str
     printed: str
     computed: str
     verdict: str
     expected: bool
+    standing: str = "paper"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,29 +50,39 @@ class Validation(Printable):
         return {"ok": self.ok, **asdict(self)}
 
     def tables(self) -> list[Table]:
-        rows = [
-            [
-                one.name,
-                one.verdict if one.expected else f"UNEXPECTED: {one.verdict}",
-                one.printed,
-                one.computed,
-            ]
-            for one in self.claims
-        ]
+        papers, own = [], []
+        for one in self.claims:
+            verdict = one.verdict if one.expected else f"UNEXPECTED: {one.verdict}"
+            if one.standing == "paper":
+                papers.append([one.name, verdict, one.printed, one.computed])
+            else:
+                own.append([one.name, verdict, one.standing, one.printed, one.computed])
         expected = [one.verdict for one in self.claims if one.expected]
         counts = (
             f"holding: {expected.count('holds')}, known discrepancies: "
             f"{expected.count('discrepancy')}, unexpected: {len(self.claims) - len(expected)}"
         )
-        title = f"The preprint of Radloff and Schwabe, checked numerically (seed {self.seed})"
-        header = ["claim", "verdict", "printed", "computed"]
-        return [Table(title, header, rows), Table("", None, [["claims", counts]])]
+        how = f"checked numerically (seed {self.seed})"
+        tables = [
+            Table(
+                f"The preprint of Radloff and Schwabe, {how}",
+                ["claim", "verdict", "printed", "computed"],
+                papers,
+            ),
+            Table(
+                f"What optball adds, {how}",
+                ["claim", "verdict", "rests on", "statement", "computed"],
+                own,
+            ),
+            Table("", None, [["claims", counts]]),
+        ]
+        return [table for table in tables if table.rows]
 
 
 def validate(
     only: Iterable[str] | str | None = None, *, seed: int = 0, progress: bool | None = None
 ) -> Validation:
-    """Recompute each theorem, lemma, remark and number of the paper.
+    """Recompute each theorem, lemma, remark and number of the paper, and what optball adds.
 
     The formulas as printed are set against IPOPT and CVXPY, which do not rely on them.
 
@@ -103,10 +117,8 @@ def _verdict(claim: Claim, seed: int) -> Verdict:
     try:
         holds, computed = claim.check(seed)
     except Exception as error:  # a claim that cannot be checked must not hide the others
-        return Verdict(
-            claim.name, claim.printed, f"{type(error).__name__}: {error}", "error", False
-        )
+        failure = f"{type(error).__name__}: {error}"
+        return Verdict(claim.name, claim.printed, failure, "error", False, claim.standing)
     verdict = "holds" if holds else "discrepancy"
-    return Verdict(
-        claim.name, claim.printed, computed, verdict, bool(holds) != claim.known_discrepancy
-    )
+    expected = bool(holds) != claim.known_discrepancy
+    return Verdict(claim.name, claim.printed, computed, verdict, expected, claim.standing)
