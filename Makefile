@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --editable
 
-.PHONY: demo test browser-test lint docs benchmarks notebooks
+.PHONY: demo test browser-test lint docs benchmarks notebooks pictures
 
 demo: $(VENV)/installed
 	$(BIN)/optball design examples/sealing.toml
@@ -32,6 +32,9 @@ benchmarks: $(VENV)/with-benchmarks
 notebooks: $(VENV)/with-notebooks
 	$(BIN)/jupyter execute --inplace --NotebookClient.record_timing=False \
 		--NotebookClient.store_widget_state=False notebooks/*.ipynb
+
+pictures: $(VENV)/installed
+	$(BIN)/python docs/images/draw.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -12,7 +12,7 @@ import plotly.io
 from plotly.offline import get_plotlyjs
 from sphinx.cmd.build import build_main
 
-import optball
+import api
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
@@ -24,8 +24,9 @@ LINKED = (  # offered as downloads
 )
 PLOTLY = "application/vnd.plotly.v1+json"
 CONTENTS = {
-    "Start": ["docs/concepts", "docs/guide", "docs/models", "docs/regions", "notebooks/README"],
-    "Reference": ["docs/reference", "api", "docs/commands", "docs/files", "docs/notation"],
+    "Start": [f"docs/{page}" for page in ("overview", "concepts", "guide", "models", "regions")],
+    "Learn": ["docs/gallery", "docs/switching", "notebooks/README"],
+    "Reference": ["docs/reference", "api/index", "docs/commands", "docs/files", "docs/notation"],
     "Background": [
         f"docs/{page}"
         for page in ("mathematics", "bounds", "general", "atlas", "benchmarks", "architecture")
@@ -55,20 +56,6 @@ def add_html_for_views(path: Path) -> None:
     path.write_text(json.dumps(notebook), encoding="utf-8")
 
 
-def api_page() -> str:
-    lines = ["Docstrings", "=========="]
-    for module in (optball, optball.formulations, optball.theory, optball.atlas, optball.plot):
-        name = module.__name__
-        lines += ["", name, "-" * len(name), "", f".. automodule:: {name}", "   :no-members:"]
-        lines.append("   :no-inherited-members:")
-        for member in module.__all__:
-            if isinstance(one := getattr(module, member), type):
-                lines += ["", f".. autoclass:: {name}.{member}"]
-            elif callable(one):
-                lines += ["", f".. autofunction:: {name}.{member}"]
-    return "\n".join([*lines, ""])
-
-
 def gather() -> None:
     for folder in (SOURCE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
@@ -80,11 +67,15 @@ def gather() -> None:
     shutil.copy(ROOT / "README.md", SOURCE / "index.md")
     for caption, entries in CONTENTS.items():
         add_contents(SOURCE / "index.md", entries, caption)
-    notebooks = sorted(SOURCE.glob("notebooks/*.ipynb"))
+    notebooks = sorted(
+        SOURCE.glob("notebooks/*.ipynb"), key=lambda path: int(path.stem.split("_")[0])
+    )
     add_contents(SOURCE / "notebooks/README.md", [path.stem for path in notebooks])
     for path in notebooks:
         add_html_for_views(path)
-    (SOURCE / "api.rst").write_text(api_page(), encoding="utf-8")
+    (SOURCE / "api").mkdir()
+    for name, text in api.pages().items():
+        (SOURCE / "api" / name).write_text(text, encoding="utf-8")
 
 
 def main() -> int:

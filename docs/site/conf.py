@@ -12,11 +12,6 @@ nb_merge_streams = True
 default_role = "literal"  # docstrings write `code` as Markdown does
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_default_options = {
-    "members": True,
-    "inherited-members": "BaseException",
-    "exclude-members": "tables",
-}
 napoleon_use_ivar, napoleon_attr_annotations = True, False
 
 html_theme, html_title = "furo", "optball"
