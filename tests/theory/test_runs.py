@@ -12,7 +12,7 @@ import optball as ob
 from optball.theory import runs, whole_orbits
 
 
-@pytest.mark.parametrize(("k", "count"), itertools.product([3, 4, 5], [3, 4, 5, 6]))
+@pytest.mark.parametrize(("k", "count"), [*itertools.product([3, 4, 5], [3, 4, 5, 6])])
 def test_which_numbers_of_runs_fill_an_orbit(k, count, rng):
     def misfit(flat):
         u = flat.reshape(count, k - 1)

@@ -59,7 +59,10 @@ def diagnose(
         criterion: That of the efficiency.
 
     Returns:
-        The figures of one design; or for several, a mapping from each name to its figures.
+        For one design, its `power` by term; the `mean_variance` of a prediction, the
+        `variance_by_fraction` at the region's `fractions`, and the `profiles` along the factors;
+        the estimates' `correlations`; their `aliases` with the `omitted` terms; and the `losses` of
+        its settings. For several, a mapping from each name to those.
 
     Raises:
         InputError: A design has weights in place of runs, or `effect` or `omitted` does not suit
