@@ -116,12 +116,12 @@ def _direction(gradient: Array, pairs: deque[_Pair], scale: Array) -> Array:
 def _direction_of_one(gradient: Array, pairs: deque[_Pair], scale: float) -> Array:
     """The same for one start. BLAS updates in place, which takes a third of the time."""
     rows = [(pair.step[0], pair.change[0], pair.inverse.item()) for pair in pairs]
-    direction, coefficients = gradient.copy(), []
+    direction, size, coefficients = gradient.copy(), gradient.size, []
     for step, change, inverse in reversed(rows):
         coefficients.append(inverse * blas.ddot(step, direction))
-        direction = blas.daxpy(change, direction, a=-coefficients[-1])
+        direction = blas.daxpy(change, direction, size, -coefficients[-1])
     direction *= scale
     for (step, change, inverse), coefficient in zip(rows, reversed(coefficients), strict=True):
         correction = coefficient - inverse * blas.ddot(change, direction)
-        direction = blas.daxpy(step, direction, a=correction)
+        direction = blas.daxpy(step, direction, size, correction)
     return direction

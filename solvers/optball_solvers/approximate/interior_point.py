@@ -7,7 +7,7 @@ log det M/p − Σw is greatest where the weights sum to 1, so that needs no con
 sensitivities s and the slacks z ≥ 0, its optimum has s + z = 1 and w·z = 0. Each step is Newton's
 for those equations, with Mehrotra's predictor and corrector (Nocedal and Wright, Numerical
 Optimization, 2006, section 16.6). It stops when no sensitivity passes 1 by more than the
-`tolerance`, and Σw·z is a small part of that.
+`tolerance`, and Σw·z is below half of that.
 """
 
 import numpy as np
@@ -24,7 +24,7 @@ _MOST_PARAMETERS = 40
 _STEPS = 25
 _SPREAD_EVENLY = 0.1  # of the weight, since the start must lie inside
 _TO_THE_BOUNDARY = 0.99  # the share of the way that a step may go
-_SLACK_PER_TOLERANCE = 0.05
+_SLACK_PER_TOLERANCE = 0.5
 _NEGLIGIBLE_PIVOT = 1e-11  # of the greatest
 _POINTS_PER_MOMENT, _EXACT = 2, 1e-10
 
@@ -91,8 +91,8 @@ def _root_of_the_hessian(whitened: Array) -> Array:
 def _step(root: Array, weights: Array, slacks: Array, excess: Array) -> tuple[Array, Array]:
     # Woodbury's formula turns (A·Aᵀ + diag(z/w))⁻¹ into the inverse of a small matrix.
     ratios = weights / slacks
-    small = blas.dsyrk(1.0, (root * np.sqrt(ratios)[:, None]).T)
-    small[np.diag_indices_from(small)] += 1
+    identity = np.eye(root.shape[1], order="F")
+    small = blas.dsyrk(1.0, (root * np.sqrt(ratios)[:, None]).T, 1.0, identity, overwrite_c=True)
     factor = lapack.dpotrf(small, overwrite_a=True)[0]
 
     def towards(products: Array | float) -> tuple[Array, Array, float]:

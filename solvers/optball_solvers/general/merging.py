@@ -23,7 +23,10 @@ def clusters(objective: DesignObjective, points: Array, radius: float) -> Indice
     points = _folded(objective, points)
     apart = np.where(np.append(objective.region.frozen, False), 10**_SAME_LEVEL * radius, 1)
     places = np.column_stack([points * apart, objective.model.profiles(points, objective.prior)])
-    return connected_components(csr_array(cdist(places, places) < radius), directed=False)[1]
+    are_close = cdist(places, places, "sqeuclidean") < radius**2
+    if np.count_nonzero(are_close) == len(points):  # each only to itself, which is the usual case
+        return np.arange(len(points))
+    return connected_components(csr_array(are_close), directed=False)[1]
 
 
 def merged(objective: DesignObjective, design: Support, radius: float) -> Support:
