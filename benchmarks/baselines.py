@@ -28,13 +28,13 @@ def generic_cvxpy(problem: ob.Problem, points: Array) -> ob.Design:
     return cvxpy_on_rows(regressors(problem, points), points)
 
 
-def cvxpy_on_rows(rows: Array, points: Array) -> ob.Design:
+def cvxpy_on_rows(rows: Array, points: Array, solver: str = "CLARABEL") -> ob.Design:
     p = rows.shape[1]
     weights = cp.Variable(len(points), nonneg=True)
     outer = (rows[:, :, None] * rows[:, None, :]).reshape(len(points), -1)
     information = cp.reshape(outer.T @ weights, (p, p), order="C")
     model = cp.Problem(cp.Maximize(cp.log_det(information)), [cp.sum(weights) == 1])
-    model.solve(solver=cp.CLARABEL)
+    model.solve(solver=solver)
     return ob.Design(points, np.maximum(weights.value, 0))
 
 

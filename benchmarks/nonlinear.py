@@ -28,11 +28,13 @@ def problem(name: str) -> ob.Problem:
     return ob.Problem(name, beta, region=ob.Box([0], [high]))
 
 
-def generic_cvxpy(gradients: Array, points: Array) -> ob.Design | None:
+def working_solver(gradients: Array, points: Array) -> str:
+    """Clarabel gives up on some of these. CVXPY then advises another solver, and SCS is at hand."""
     try:
-        return baselines.cvxpy_on_rows(gradients, points)
+        baselines.cvxpy_on_rows(gradients, points)
     except cvxpy.SolverError:
-        return None
+        return "SCS"
+    return "CLARABEL"
 
 
 def curves(report: Report) -> None:
@@ -42,15 +44,16 @@ def curves(report: Report) -> None:
         # The rival gets its gradients free, and with orthonormal columns, or it would fail.
         gradients = ob.Nonlinear(name).rows(points, np.array(beta))[:, 0]
         gradients = np.linalg.qr(gradients).Q * np.sqrt(len(points))
+        solver = working_solver(gradients, points)
         (ours, theirs), (best, design) = timed(
             per_call(lambda name=name: ob.optimal_design(problem(name)), CALLS),
-            partial(generic_cvxpy, gradients, points),
+            partial(baselines.cvxpy_on_rows, gradients, points, solver),
             repeats=21,
         )
-        ours, efficiency = ours / CALLS, ob.efficiency(best.problem, design) if design else 0
+        ours, efficiency = ours / CALLS, ob.efficiency(best.problem, design)
         times.append([ours, theirs])
         sound &= best.status == "optimal" and efficiency <= 1 + 1e-9
-        loss = f"{1 - efficiency:.0e}" if design else "it fails"
+        loss = f"{1 - efficiency:.0e}" + (", by SCS" if solver == "SCS" else "")
         rows.append([name, ms(ours), ms(theirs), f"{theirs / ours:.1f}", loss])
     ours, theirs = np.sum(times, axis=0)
     rows.append(["all", ms(ours), ms(theirs), f"{theirs / ours:.1f}", ""])
