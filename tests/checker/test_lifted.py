@@ -220,3 +220,9 @@ def test_many_runs_are_lifted_only_for_a_limit_of_time():
     best = ob.exact_design(problem, 21)
     assert (best.exact_certificate.bound, best.exact_certificate.optimal) == ("general", False)
     assert ob.certify_exact(problem, best, seconds=600).optimal
+
+
+def test_a_proofs_version_may_stand_in_quotes(tmp_path):
+    stored = json.loads((DATA / "version2/proof.json").read_text())
+    (tmp_path / "proof.json").write_text(json.dumps(stored | {"version": "2"}))
+    assert ob.verify_proof(tmp_path / "proof.json").proved

@@ -134,7 +134,7 @@ def from_document(document: Any, path: PathLike) -> tuple[ExactProof, float]:
         )
         design = Design(document["points"])
         require_size(problem, design)
-        lifted = document["version"] > 1
+        lifted = float(document["version"]) > 1
         tree = _lifted(document["lifted"]) if lifted else list(map(_leaf, document["leaves"]))
         names = ("upper_log_det", "efficiency_bound", "tolerance")
         upper, efficiency, tolerance = (_number(document[name], name) for name in names)
