@@ -2,9 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --editable
+INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable
 
-.PHONY: demo test browser-test lint docs benchmarks notebooks pictures
+.PHONY: demo test browser-test lint docs benchmarks notebooks pictures everything-installed
 
 demo: $(VENV)/installed
 	$(BIN)/optball design examples/sealing.toml
@@ -15,7 +15,7 @@ test: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 browser-test: $(VENV)/with-browser
-	$(BIN)/python -m pytest -q tests/browser
+	$(BIN)/python -m pytest -q -n 2 tests/browser
 
 docs: $(VENV)/with-docs
 	$(BIN)/python docs/site/build.py
@@ -35,6 +35,11 @@ notebooks: $(VENV)/with-notebooks
 
 pictures: $(VENV)/installed
 	$(BIN)/python docs/images/draw.py
+
+# What lint, docs, test and browser-test need, in one call of pip.
+everything-installed: | $(BIN)/python
+	$(INSTALL) ".[lint,docs,browser]"
+	@touch $(addprefix $(VENV)/with-,lint docs test browser)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
