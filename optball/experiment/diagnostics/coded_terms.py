@@ -89,6 +89,15 @@ class CodedTerms:
                 yield from itertools.product(*(choices[j] for j in chosen))
 
 
+def notes_on_tests(problem: Problem) -> list[str]:
+    """Beside a product, the test of a single factor depends on where the others are 0."""
+    if not problem.is_glm or problem.plain or not problem.region.whole.center.any():
+        return []
+    if all(len(term) <= 1 for term in problem.term_coding.terms.products):
+        return []
+    return ["a term that is part of a product is tested where the factors are 0, in your units"]
+
+
 def _is_hierarchical(products: Sequence[Term], k: int) -> bool:
     """Whether every term is still one of the model's when a numeric factor is taken out of it."""
     return all(

@@ -23,7 +23,7 @@ from .. import wald
 from ..hypotheses import Precision, of_contrast
 from ..power import power
 from ..sheets import RunSheet
-from .coded_terms import MOST_OMITTED, CodedTerms
+from .coded_terms import MOST_OMITTED, CodedTerms, notes_on_tests
 from .least_squares import LeastSquares, predicted
 from .places import Places
 from .results import FRACTIONS, Diagnostics, Profile, SideBySide
@@ -233,7 +233,4 @@ class _Judge:
             notes.append(f"{which} are for factors {coding}")
         if self._effect is not None and problem.categories:
             notes.append("a level's coefficient is its difference from the first level")
-        has_products = any(len(term) > 1 for term in problem.term_coding.terms.products)
-        if self._effect is None and has_products and problem.region.whole.center.any():
-            notes.append("power is for the terms in your units, so a slope is tested at 0")
-        return notes
+        return notes + (notes_on_tests(problem) if self._effect is None else [])

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from ..._support.display import Printable, notes_table
 from ..._support.errors import InputError, OptballError
 from ...engines.result import Result
+from ...experiment.diagnostics.coded_terms import notes_on_tests
 from ...experiment.diagnostics.diagnosis import diagnose
 from ...experiment.diagnostics.results import Diagnostics, SideBySide, powers_to_show
 from ...experiment.power import power
@@ -66,7 +67,8 @@ class Sections:
         repeats = _REPEATS if can_simulate and self._problem.parameters <= _MOST_SIMULATED else 0
         runs, criterion = self._sheet.all_runs, self._sheet.criterion
         found = power(self._problem, runs, repeats=repeats, criterion=criterion)
-        return paragraphs(verdicts.on_power(found), meaning) + tables(*found.tables())
+        shown = [*found.tables(), *notes_table(notes_on_tests(self._problem))]
+        return paragraphs(verdicts.on_power(found), meaning) + tables(*shown)
 
     def errors(self) -> str:
         sheet, result = self._sheet, self._result
