@@ -17,9 +17,10 @@ from ..problem.binding import BoundParameters, numeric_factors
 from ..problem.counting import count_factors, factors_of_outcomes
 from ..problem.factors import Factors, as_names, checked_categories
 from ..problem.functions_of_beta import Quantity
+from ..problem.guesses import labels_and_guess
 from ..problem.labels import aligned, factor_names, split_rows
 from ..problem.priors import FIRST_NODES, Prior, WorstCase
-from ..problem.problem import Problem, labels_and_guess
+from ..problem.problem import Problem
 from ..problem.quantities import Contrast, EffectiveDose, Estimand, Subset, named_dose
 from ..problem.terms import Terms
 from ..regions.base import Region

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from .._support import limits
 from .._support.display import Printable, Table
 from .._support.errors import InputError
-from .._support.inputs import Array, assign, finite_array, frozen, positive_number, whole_number
-from ..models import GLM, Categorical, Model, ModelLike, Nonlinear, as_model, require_glm
+from .._support.inputs import Array, assign, finite_array, frozen, whole_number
+from ..models import GLM, Categorical, Model, ModelLike, as_model, require_glm
 from ..models.equations import Equations
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
@@ -30,7 +30,8 @@ from .counting import count_slopes
 from .design import Design
 from .factors import Categories, Factors, default_names
 from .formula_coding import FormulaCoding
-from .labels import Labels, split_vector
+from .guesses import BetaLike, checked_dispersion, labels_and_guess, require_resolved, require_room
+from .labels import Labels
 from .parameters import Parameters
 from .priors import Prior, WorstCase
 from .row_coding import RowCoding
@@ -38,8 +39,6 @@ from .slope import OrbitCoding, Slope, at_center, resolving_grid
 from .structure import Given, structure_of
 from .term_coding import TermCoding
 from .terms import Terms, TermsLike, first_order
-
-BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
 
 _FREE_OF_BETA = (
     "model", "region", "categories", "dispersion", "blocks", "notes", "_names", "_basis", "coding",
@@ -127,7 +126,7 @@ class Problem(CanonicalForm, Printable):
         )
         assign(self, region=found.region, categories=found.categories, notes=found.notes)
         assign(self, _names=found.names, _basis=found.basis)
-        assign(self, dispersion=_dispersion(self.model, dispersion), blocks=blocks)
+        assign(self, dispersion=checked_dispersion(self.model, dispersion), blocks=blocks)
         if blocks is not None:
             assign(
                 self, notes=self.notes + checked_blocks(blocks, self.model, self.basis, self.region)
@@ -150,7 +149,7 @@ class Problem(CanonicalForm, Printable):
         assign(self, beta=guess, prior=prior, has_guess=True, slope=None, _line=None)
         if not self.is_glm:
             vars(self).pop("coding", None)  # it checks the model under this β
-            self._require_room(self.coding)
+            require_room(self.coding, self.betas)
             return
         with np.errstate(over="ignore", invalid="ignore"):
             if self.plain and not self.uncertain:
@@ -162,19 +161,8 @@ class Problem(CanonicalForm, Printable):
                 return
             if self.plain and self.k > 1:
                 assign(self, slope=Slope.common(self.ellipsoid, self.betas, self.beta))
-            self._require_resolved(self.orbit_coding if self.slope else self.term_coding)
-
-    def _require_room(self, coding: Coding) -> None:
-        size = len(self.betas) * len(coding.counts) ** 2
-        limits.at_most(size, limits.BETA_TERMS, "terms (values of beta times parameters squared)")
-
-    def _require_resolved(self, coding: TermCoding) -> None:
-        self._require_room(coding)
-        betas = coding.betas(self.betas)
-        # The values with the greatest and the least predictor, and the steepest, stand for all.
-        extreme = {betas[:, 0].argmin(), betas[:, 0].argmax(), np.abs(betas).sum(axis=1).argmax()}
-        for z in betas[sorted(extreme)] @ coding.rows(coding.survey).T:
-            resolving_grid(self.glm, z.max() / 2 + z.min() / 2, z.max() / 2 - z.min() / 2)
+            coding = self.orbit_coding if self.slope else self.term_coding
+            require_resolved(self.glm, coding, self.betas)
 
     @classmethod
     def canonical(cls, model: ModelLike, k: int, beta0: float, beta1: float) -> Problem:
@@ -418,20 +406,3 @@ class Problem(CanonicalForm, Printable):
 
     def tables(self) -> list[Table]:
         return summary.tables(self)
-
-
-def _dispersion(model: Model, given: float) -> float:
-    dispersion = positive_number(given, "the dispersion")
-    if not isinstance(model, Nonlinear) or model.sigma is None:
-        return dispersion
-    if dispersion not in (1, model.sigma**2):
-        raise InputError("give either sigma or its square, the dispersion")
-    return model.sigma**2
-
-
-def labels_and_guess(beta: BetaLike) -> tuple[Labels | None, Array]:
-    """The labels of β's entries, if it has any, and its one value or its mean."""
-    if isinstance(beta, Prior | WorstCase):
-        return beta.labels, beta.mean
-    labels, values = split_vector(beta)
-    return labels, finite_array(values, "beta", 1)
