@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import time
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
-from .._support.inputs import Array, instance, optional_module, positive_number, whole_number
+from .._support.inputs import instance, optional_module, positive_number, whole_number
 from ..checker.certificate import TOLERANCE, Certificate
 from ..checker.information import require_fit
 from ..criteria import Criterion, CriterionLike
@@ -39,7 +38,7 @@ def certify(
 ) -> Certificate:
     """The equivalence theorem's verdict on a design, over the whole continuous region.
 
-    Beyond the paper's problem the sensitivity is bounded by subdivision, for about ten seconds'
+    Beyond the paper's problem the sensitivity is bounded piece by piece, for about ten seconds'
     work at most. If that is not enough it is searched, and the certificate is not `exhaustive`.
     With `seconds`, it still has a `guaranteed_efficiency`, which rises with the time that is given.
 
@@ -102,15 +101,9 @@ def judged(
         return found
     if found.certificate._searched is None:  # more than the peak is in doubt, as for a worst case
         return engine.judge(design, tolerance)
-    from optball_solvers.convex.sums_of_squares import propose
+    from ..engines.general import guarantees
 
-    from ..checker.general.guarantee import guaranteed
-
-    def in_time(*slab: Any) -> tuple[Array, ...]:
-        return propose(*slab, seconds=max(end - time.monotonic(), 0))
-
-    verdict = guaranteed(found.certificate, in_time, lambda: time.monotonic() > end)
-    return replace(found, certificate=verdict)
+    return guarantees.until(found, end)
 
 
 def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike = "D") -> float:

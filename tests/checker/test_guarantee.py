@@ -51,7 +51,8 @@ def blind(problem, design, monkeypatch):
     monkeypatch.setattr(general, "radial_bound", lambda _: np.inf)
     for module in (slabs, anytime):
         monkeypatch.setattr(module, "higher_peak", lambda _, peak, *rest: peak)
-    return engine_for(problem, "D").judge(design).certificate
+    monkeypatch.setattr(guarantee, "_CELLS_ON_A_BOX", 3)  # so that a small box gets slabs too
+    return engine_for(problem, "D").judge(design, quick=True).certificate
 
 
 @settings(max_examples=12)
@@ -207,3 +208,12 @@ def test_check_tells_a_guarantee_from_a_search(tmp_path, capsys):
     assert main([*command, "--seconds", "600", "--json"]) == 0
     fields = json.loads(capsys.readouterr().out)["certificate"]
     assert fields["guaranteed_efficiency"] == pytest.approx(fields["efficiency_bound"], rel=1e-4)
+
+
+@pytest.mark.parametrize("region", ["ball", "box"])
+def test_four_factors_are_certified_by_default_and_no_worse_with_time(region):
+    row = {"model": "probit", "k": 4, "terms": "quadratic", "region": region}
+    row["betas"] = [np.random.default_rng([4, 1]).normal(size=15) * 3 / np.sqrt(15)]
+    best = ob.optimal_design(plain.problem_of(row))
+    assert best.status == "optimal"
+    assert ob.certify(plain.problem_of(row), best.design, seconds=600).optimal

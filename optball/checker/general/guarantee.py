@@ -10,13 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..._support.errors import InputError
+from ...problem.problem import Problem
 from ..certificate import Certificate
 from . import anytime, cells, quadratics, slabs
 from .certificate import Searched, with_peak
 from .search import Peak
 from .sensitivity import GLMSensitivity, SensitivityFunction
 
-_CELLS_UP_TO = 3  # factors, for which they close the gap sooner than sums of squares do
+# The factors up to which cells close the gap sooner than sums of squares do. On a ball the
+# sensitivity has long ridges, which take many cells.
+_CELLS_ON_A_BALL, _CELLS_ON_A_BOX = 3, 4
 _CLOSED = 0.25  # of the tolerance: the share by which a bound that is done with may pass the peak
 
 
@@ -53,5 +56,16 @@ def _suits_slabs(sensitivity: SensitivityFunction) -> bool:
     if not isinstance(sensitivity, GLMSensitivity) or len(sensitivity.betas) > 1:
         return False
     coding = sensitivity.coding
-    has_many_cells = coding.k > _CELLS_UP_TO and not cells.peaks_on_edges(coding, 1)
+    has_many_factors = coding.k > (_CELLS_ON_A_BALL if coding.round else _CELLS_ON_A_BOX)
+    has_many_cells = has_many_factors and not cells.peaks_on_edges(coding, 1)
     return has_many_cells and quadratics.is_quadratic(coding)
+
+
+def takes_slabs_by_default(problem: Problem) -> bool:
+    """Second order on a ball of four factors: cells seldom end there, and slabs take seconds."""
+    if not problem.is_glm or problem.uncertain or problem.k != _CELLS_ON_A_BALL + 1:
+        return False
+    coding = problem.term_coding
+    has_squares = any(len(set(term)) < len(term) for term in coding.terms.products)
+    is_flat = problem.model.name == "linear"  # which has the radial bound
+    return coding.round and has_squares and not is_flat and quadratics.is_quadratic(coding)

@@ -17,6 +17,7 @@ from ..._support.inputs import Array
 from ...checker.certificate import TOLERANCE
 from ...checker.general.cells import worth_trying
 from ...checker.general.certificate import FULL_EFFORT, DualCertificate, sensitivity_of
+from ...checker.general.guarantee import takes_slabs_by_default
 from ...checker.information import BallInformation
 from ...problem.design import Design, Orbits
 from ..base import Engine, ExactOutcome, Neighbours
@@ -25,7 +26,7 @@ from ..found import Found
 from ..gate import has_orbits, require_reduces
 from ..requests import WEIGHT_ALGORITHMS, SearchSettings, WeightSettings
 from ..search_report import describe_general
-from . import bayesian, default, lattice, searches, textbook
+from . import bayesian, default, guarantees, lattice, searches, textbook
 from .coded_problem import CodedProblem, Solver, prior_of
 
 # The gaps that the solvers may leave. A bound over the region needs the smallest.
@@ -217,7 +218,9 @@ class GeneralEngine(Engine):
     def judge(
         self, design: Design | Orbits, tolerance: float = TOLERANCE, *, quick: bool = False
     ) -> Found:
-        return self._checked(design, _QUICK_EFFORT if quick else FULL_EFFORT, tolerance)
+        if quick or not takes_slabs_by_default(self.problem):
+            return self._checked(design, _QUICK_EFFORT if quick else FULL_EFFORT, tolerance)
+        return guarantees.by_default(self._checked(design, _QUICK_EFFORT, tolerance))
 
     def _checked(self, design: Design | Orbits, effort: float, tolerance: float) -> Found:
         return bayesian.checked(
