@@ -37,7 +37,7 @@ def run_chains(
     """With so many `steps` in a leg, and by default at most so many `legs`."""
     findings, by_rule = Findings(), starts is None and budget.seconds == np.inf
     best_of_each: Array | float = -np.inf
-    try:
+    with findings.kept_on_interrupt(budget):
         while True:
             designs = chains.advance(steps, budget)
             designs = designs[: None if starts is None else starts - len(findings.ends)]
@@ -54,8 +54,4 @@ def run_chains(
             agreed = share >= (_AGREEING if done < legs / 2 else _AGREEING_LATER)
             if by_rule and done >= _FEWEST_LEGS and (agreed or done >= legs):
                 break
-    except KeyboardInterrupt:
-        if findings.design is None:
-            raise
-        budget.stopped = "interrupted"
     return findings

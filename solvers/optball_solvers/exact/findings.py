@@ -1,9 +1,12 @@
 """What a search for an exact design has found so far."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..budget import Budget
 from ..general.support import Support
 from ..protocols import Record
 
@@ -45,3 +48,13 @@ class Findings:
 
     def record(self, iteration: int) -> None:
         self.history.append(Record(iteration, self.value, np.inf))
+
+    @contextmanager
+    def kept_on_interrupt(self, budget: Budget) -> Iterator[None]:
+        """Ctrl-C ends the search with the best so far. Before there is any, it is passed on."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self.design is None:
+                raise
+            budget.stopped = "interrupted"

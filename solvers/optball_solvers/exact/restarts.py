@@ -114,7 +114,7 @@ class Restarts:
         by_rule = count is None and budget.seconds == np.inf
         self._goal = optimum - (CLOSE_ENOUGH if by_rule and self._many_runs else _REACHED)
         best_since = 0
-        try:
+        with findings.kept_on_interrupt(budget):
             if start is not None:
                 self._finish(Support.uniform(start))
             for first in itertools.count(0, self._batch):
@@ -129,10 +129,6 @@ class Restarts:
                     break
                 if by_rule and self._has_settled(best_since):
                     break
-        except KeyboardInterrupt:
-            if findings.design is None:
-                raise
-            budget.stopped = "interrupted"
         return findings
 
     def _has_settled(self, best_since: int) -> bool:
