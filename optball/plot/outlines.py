@@ -7,13 +7,12 @@ from scipy import linalg
 
 from .._support.inputs import Array
 from ..problem.problem import Problem
-from ..regions.base import Region
+from ..regions.base import Region, crossings
 
 _ANGLES = np.linspace(0, 2 * np.pi, 241)
 _AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
-_INSIDE = 1 + 1e-9  # a radius
+_SLACK = 1e-9  # of the radius, by which a point of the boundary may lie outside
 _ON_A_PLANE = 101  # points along each side of the grid in which a face is sought
-_HALVINGS = 30
 
 
 def outline(problem: Problem) -> list[Array]:
@@ -25,7 +24,7 @@ def outline(problem: Problem) -> list[Array]:
         scale = np.sqrt(1 - height**2) if whole.round else to_the_square
         coded = np.pad(np.insert(scale * _AROUND, axis, height, axis=1), ((0, 0), (0, whole.k - 3)))
         line = whole.decode(coded)
-        lines.append(np.where((region.radii(line) <= _INSIDE)[:, None], line, np.nan))
+        lines.append(np.where((region.radii(line) <= 1 + _SLACK)[:, None], line, np.nan))
     return lines
 
 
@@ -50,12 +49,7 @@ def _face(region: Region, row: Array, bound: float) -> Array | None:
     reach = 2 * np.sqrt(3)  # across the whole cube
     side = np.linspace(-reach, reach, _ON_A_PLANE)
     grid = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
-    if not (on_it := grid[region.radii(at(grid)) <= _INSIDE]).size:
+    if not (on_it := grid[region.radii(at(grid)) <= 1 + _SLACK]).size:
         return None
-    inner = np.tile(on_it.mean(axis=0), (len(_AROUND), 1))
-    outer = inner + reach * _AROUND
-    for _ in range(_HALVINGS):
-        middle = (inner + outer) / 2
-        is_inside = (region.radii(at(middle)) <= _INSIDE)[:, None]
-        inner, outer = np.where(is_inside, middle, inner), np.where(is_inside, outer, middle)
-    return at(inner)
+    middle = on_it.mean(axis=0, keepdims=True)
+    return crossings(region, at(middle), at(middle + reach * _AROUND), _SLACK)

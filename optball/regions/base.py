@@ -18,6 +18,7 @@ from .._support.inputs import Array, Indices, assign, finite_array, frozen
 _SLACK = 1e-9  # of the radius, by which a point may lie outside and still count as inside
 _THINNEST = 1e-6  # a cut region must hold a ball of this coded radius
 _RANGES_SHOWN = 8
+_HALVINGS = 50  # of a segment, which leaves about the rounding of a float
 
 
 class Region(Printable, ABC):
@@ -203,6 +204,18 @@ class CutRegion(Region):
             high = ends[rows[rows != 0] > 0].min(initial=high[0], keepdims=True)
             return f"the range {ranges(low, high)}"
         return f"{self.whole.describe()}, with {count} {'cut' if count == 1 else 'cuts'}"
+
+
+def crossings(region: Region, inner: Array, outer: Array, slack: float) -> Array:
+    """Where the segment from each `inner` point to its `outer` one leaves the region, by halving.
+
+    A radius up to 1 + `slack` counts as inside. A segment that never leaves gives its `outer` end.
+    """
+    for _ in range(_HALVINGS):
+        middle = (inner + outer) / 2
+        is_inside = (region.radii(middle) <= 1 + slack)[:, None]
+        inner, outer = np.where(is_inside, middle, inner), np.where(is_inside, outer, middle)
+    return outer
 
 
 def ranges(low: Array, high: Array) -> str:

@@ -11,13 +11,13 @@ from ..._support.inputs import Array
 from ...problem.coding import Coding
 from ...problem.moments import uniform_sample
 from ...problem.problem import Problem
+from ...regions.base import crossings
 from ...regions.listed import ListedRuns
 from ...regions.simplex import Simplex
 
 _TRIES = (2**14, 2**17, 2**20)  # more are needed where the cuts leave little
 _ON_A_LINE = 201
-_HALVINGS = 50  # to find where a line leaves the region
-_INSIDE = 1 + 1e-12  # a radius
+_SLACK = 1e-12  # of the radius, by which the end of a line may lie outside
 
 
 class Places:
@@ -67,16 +67,11 @@ def _line(problem: Problem, center: Array, axis: int) -> Array:
         step[problem.k :] = 0
 
     def at(values: Array) -> Array:
-        return center + np.outer(values - center[axis], step)
+        points = center + np.outer(values - center[axis], step)
+        points[:, axis] = values  # exactly, as a limit of 0 must not be passed
+        return points
 
-    inner = np.full(2, center[axis])
-    outer = np.array([end[axis] for end in region.whole.bounds])
-    for _ in range(_HALVINGS):
-        middle = (inner + outer) / 2
-        is_inside = region.radii(at(middle)[:, : problem.k]) <= _INSIDE
-        inner, outer = np.where(is_inside, middle, inner), np.where(is_inside, outer, middle)
+    limits = at(np.array([end[axis] for end in region.whole.bounds]))
+    ends = crossings(region, center[: problem.k], limits[:, : problem.k], _SLACK)[:, axis]
     spaced = np.geomspace if problem.names[axis] in problem.log else np.linspace
-    values = spaced(outer[0], outer[1], _ON_A_LINE)
-    points = at(values)
-    points[:, axis] = values  # exactly, as a limit of 0 must not be passed
-    return points
+    return at(spaced(ends[0], ends[1], _ON_A_LINE))
