@@ -27,6 +27,8 @@ from .replicas import with_runs
 from .strata import repeated
 from .wald import power_of
 
+USUAL_POWER = 0.8  # the aim that pictures and reports hold a design to
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Power(Printable):

@@ -13,6 +13,7 @@ from .._support.display import one_line
 from .._support.errors import InputError
 from .._support.inputs import Array, choice
 from ..experiment.diagnostics.results import Diagnostics, SideBySide, power_title, powers_to_show
+from ..experiment.power import USUAL_POWER
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axes, label
 
 Figure = Any  # or a part of one
@@ -21,7 +22,6 @@ Views = Mapping[str, Diagnostics]
 _COLORS = (BLUE, RED, GREEN, PURPLE, ORANGE, GREY, "#56B4E9", "black")
 _STYLES = ("-", "--", "-.", ":")  # so that the lines differ in print too
 _WIDTH, _HEIGHT = 5.2, 3.6  # of one panel, in inches
-_USUAL_POWER = 0.8
 _MOST_BARS = 20  # the weakest terms stand for all
 _MOST_PROFILES, _PROFILES_IN_A_ROW = 12, 3
 _MOST_NAMED = 30  # rows or columns of a matrix
@@ -159,7 +159,7 @@ def _power(figure: Figure, views: Views) -> None:
         centers = np.arange(len(terms)) - 0.4 + (place + 0.5) * thickness
         bars.append(ax.barh(centers, [one[t] for t in terms], thickness, color=_COLORS[place]))
         ax.bar_label(bars[-1], fmt="%.2f", padding=2, fontsize="x-small")
-    ax.axvline(_USUAL_POWER, color=GREY, linestyle=":", zorder=0)
+    ax.axvline(USUAL_POWER, color=GREY, linestyle=":", zorder=0)
     _name_ticks(ax.yaxis, terms)
     ax.set(xlim=(0, 1.12), ylim=(len(terms) - 0.5, -0.5))
     which = "" if len(terms) == len(powers[0]) else f", of the {len(terms)} weakest terms"

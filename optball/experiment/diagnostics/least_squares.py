@@ -17,6 +17,7 @@ from ..._support.inputs import Array
 from ...problem.design import Design
 from ...problem.problem import Problem
 from ...problem.row_coding import RowCoding
+from ..replicas import settings_of
 from .coded_terms import CodedTerms
 
 _SINGULAR = 1e-12  # the ratio of singular values below which a direction is not estimated
@@ -33,7 +34,10 @@ class LeastSquares:
 
     def __init__(self, problem: Problem, design: Design, terms: CodedTerms | None) -> None:
         self._problem, self._terms = problem, terms
-        self.design = design if problem.blocks else _settings(design)
+        self.design = design
+        if problem.blocks is None:
+            settings, counts = settings_of(design)
+            self.design = Design.from_counts(settings, counts.round(), **design.labels)
         points = self.design.points
         if terms is None:
             self._weights, self._rows = np.ones(len(points)), self._own_rows(points)
@@ -127,12 +131,6 @@ def predicted(problem: Problem) -> str:
     if problem.equations is None:
         return "the model's rows times beta"
     return "the mean" if problem.rows_per_run == 1 else "the outcomes' chances, summed"
-
-
-def _settings(design: Design) -> Design:
-    shares = design.distinct()
-    counts = (design.counts.sum() * shares.weights).round()
-    return Design.from_counts(shares.points[counts > 0], counts[counts > 0], **design.labels)
 
 
 def _inverse_root(matrix: Array) -> Array | None:

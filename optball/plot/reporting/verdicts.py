@@ -7,12 +7,11 @@ import numpy as np
 from ..._support.display import rounded_down
 from ...engines.result import Result
 from ...experiment.diagnostics.results import Diagnostics
-from ...experiment.power import Power
+from ...experiment.power import USUAL_POWER, Power
 from ...experiment.robustness import Robustness
 from ...experiment.sheets import RunSheet
 from ...solve.optimal import optimum_to_show
 
-USUAL_POWER = 0.8
 _MULTIPLES = np.geomspace(1, 100, 233)  # of the runs, 2% apart
 
 
