@@ -28,6 +28,11 @@ COMMANDS = [
     "design --model logit --worst-betas 0,1;1,4 --runs 4",
     f"power {LOGIT} --runs 40 --repeats 5",
     "verify {data}/tests/data/version1/proof.json",
+    "design {data}/tests/data/version4/problem_blocks.toml",
+    "design {data}/tests/data/version4/problem_curve.toml",
+    "power {data}/tests/data/version4/problem_curve.toml --repeats 5",
+    f"diagnose {LOGIT} --runs 6",
+    "fit {data}/examples/simulated_pilot.csv {data}/examples/sealing.toml",
 ]
 
 

@@ -17,9 +17,17 @@ def test_a_problem_file_of_version_2():
     assert problem.region.cuts[0].tolist() == [[1, 5]]
 
 
-@pytest.mark.parametrize("name", ["result", "result_prior", "result_worst_case"])
-def test_a_result_of_version_2(name, cli):
-    path = VERSION_2 / f"{name}.json"
+def test_problem_files_of_versions_3_and_4():
+    assert ob.read_problem(DATA / "version3/problem.toml").prior.continuous
+    assert ob.read_problem(DATA / "version4/problem_blocks.toml").blocks.hard
+    assert ob.read_problem(DATA / "version4/problem_curve.toml").terms == ("e0", "emax", "ed50")
+    assert isinstance(ob.read_problem(DATA / "version4/problem_mixture.toml").region, ob.Simplex)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(DATA.glob("version[234]/result*.json")), ids=lambda path: str(path)[-28:]
+)
+def test_a_stored_result(path, cli):
     status, out, _ = cli("check", path, "--json")
     stored, checked = json.loads(path.read_text()), json.loads(out)
     assert status == 0
