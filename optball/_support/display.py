@@ -82,7 +82,13 @@ def _escape(text: str) -> str:
 
 def _numeric_columns(table: Table) -> set[int]:
     def numeric(cell: str) -> bool:
-        return not cell.strip("0123456789+-.e%") or cell in ("inf", "-inf", "nan")
+        return not cell.strip("0123456789+-.e%") or cell in (
+            "inf",
+            "-inf",
+            "nan",
+            "no test",
+            "none",
+        )
 
     columns = zip(*table.rows, strict=True) if table.header else ()
     return {j for j, column in enumerate(columns) if all(map(numeric, column))}
@@ -91,6 +97,11 @@ def _numeric_columns(table: Table) -> set[int]:
 def fixed(value: float, decimals: int = 6) -> str:
     """`value` to so many decimals, never as −0."""
     return f"{round(float(value), decimals) + 0.0:.{decimals}f}"
+
+
+def counted(count: float, noun: str) -> str:
+    """Give a number with its noun, as in "1 run" and "1,200 runs"."""
+    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
 
 
 def percent(share: float) -> str:

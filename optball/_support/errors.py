@@ -9,6 +9,10 @@ class InputError(OptballError, ValueError):
     """The input cannot be used; the message names the cause."""
 
 
+class WriteError(InputError):
+    """A file could not be written, as when the disk is full."""
+
+
 class SolverError(OptballError):
     """A solver ended without a usable design."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from .._support.display import Printable, Table, listing, rounded_down, rounded_up, shortfall
 from .._support.inputs import Array, frozen
 from ..criteria import Criterion
+from ..problem.priors import Prior
 from ..problem.problem import Problem
 from .information import BallInformation
 from .peaks import global_maximum, thinned
@@ -82,7 +83,12 @@ class Certificate(Printable):
         derived = {"singular": self.singular, "guaranteed_efficiency": self.guaranteed_efficiency}
         return {**fields, "argmax": argmax, **derived}
 
-    def tables(self) -> list[Table]:
+    def tables(self, compared: float = 0.0) -> list[Table]:
+        """Give the certificate as a table.
+
+        `compared` is the least efficiency that a comparison with the optimum allows, if one was
+        made. The bound from a design's own sensitivity can be far below that.
+        """
         if self.argmax is None:
             verdict = (
                 "singular: the design cannot estimate all that is asked, so its efficiency is 0"
@@ -91,7 +97,7 @@ class Certificate(Printable):
         place = self.argmax[: self.argmax.size - len(self.levels)]
         place = np.where(np.abs(place) < 1e-9 * np.abs(place).max(initial=0), 0, place)
         peak = f"{self.max_sensitivity:.10g}"
-        facts = [*self._efficiencies(), ["verdict", self._verdict()]]
+        facts = [*self._efficiencies(), ["verdict", self._verdict(compared)]]
         if self.proved:  # only bounds were proved, so where the peak lies is left out
             peak = f"at most {rounded_up(self.max_sensitivity)}"
         else:
@@ -113,18 +119,35 @@ class Certificate(Printable):
         )
         return [["efficiency", f"{figure} or more, by a search"], ["guaranteed", guarantee]]
 
-    def _verdict(self) -> str:
+    def _verdict(self, compared: float) -> str:
         """The bound is a lower one: it can show a design optimal, but never the opposite."""
         if self.proof == "not proved":
             return "not proved within the budget; the figures are from floating point"
         if self.optimal:
             return f"optimal, to within {self.tolerance:g}"
+        if self.efficiency_bound < _FAR <= compared:
+            return (
+                f"within {shortfall(compared)} of the best approximate design found, though this "
+                "bound is too weak to show it"
+            )
         if self.efficiency_bound < _FAR:
-            return "an approximate design may be far better"
+            return "not shown optimal; this bound is weak, and the efficiency may be far higher"
         is_sure = (self.guaranteed_efficiency or 0) >= _FAR
         figure = self.guaranteed_efficiency if is_sure else self.efficiency_bound
         verdict = f"within {shortfall(figure or 0)} of the best approximate design"
         return verdict if is_sure else f"{verdict}, unless the search missed something"
+
+
+def quadrature_scope(problem: Problem) -> str | None:
+    """Name the rule that stands for a continuous prior; None if no verdict rests on one."""
+    if not (isinstance(problem.prior, Prior) and problem.prior.continuous):
+        return None
+    return f"the quadrature rule of {len(problem.betas):,} values, not the prior itself"
+
+
+def joined_scopes(*scopes: str | None) -> str | None:
+    """Join the limits of a certificate, leaving out those that do not apply."""
+    return "; ".join(filter(None, scopes)) or None
 
 
 class Sensitivity:

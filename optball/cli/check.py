@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
             ["criterion", criterion.describe()],
             ["points", f"{len(design):,}"],
             ["log det", f"{log_det:.10g}"],
-            ["efficiency", fixed(value, 7)],
+            ["efficiency", result._relative.describe()],
         ]
         if found.worst_efficiency is not None:
             facts.append(
@@ -93,8 +93,8 @@ def run(arguments: argparse.Namespace) -> int:
             place = ", ".join(f"{name} = {x}" for name, x in parts[:12])
             facts.append(["best next run", f"{place}, ..." if parts[12:] else place])
         summary = Table("Design", None, facts + [["note", note] for note in notes])
-        more = [table for part in (verdict, exact, view) if part for table in part.tables()]
-        return [*problem.tables(), summary, *more]
+        more = [table for part in (exact, view) if part for table in part.tables()]
+        return [*problem.tables(), summary, *verdict.tables(result.efficiency_range[0]), *more]
 
     def fields() -> dict[str, Any]:
         return {
@@ -102,6 +102,7 @@ def run(arguments: argparse.Namespace) -> int:
             "coded_factors": criterion.coded,
             "points": len(design),
             "efficiency": value,
+            "efficiency_range": list(result.efficiency_range),
             "log_det": log_det,
             "worst_efficiency": found.worst_efficiency,
             "certificate": verdict.to_dict(),

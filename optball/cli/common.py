@@ -87,6 +87,11 @@ def search_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {"seed": arguments.seed, "starts": arguments.starts, "seconds": arguments.seconds}
 
 
+def add_effect(add: Callable[..., Any]) -> None:
+    summary = "for the linear model: the coded coefficient to find, in standard deviations"
+    add("--effect", type=float, metavar="SIZE", help=summary)
+
+
 def add_table_options(parser: argparse.ArgumentParser, *, weights: bool = True) -> None:
     add = parser.add_argument_group("reading a table").add_argument
     add("--decimal", metavar="MARK", help="'.' or ',', where the file leaves it open")

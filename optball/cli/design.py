@@ -63,8 +63,6 @@ def run(arguments: argparse.Namespace) -> int:
         )
     result = runs if runs and ("runs" in settings or optimum is None) else optimum
     assert result is not None
-    sheet = None if runs is None else output.make_sheet(arguments, settings, runs)
-    output.save(arguments, result, sheet, runs)
 
     def tables() -> list[Table]:
         if runs is None or sheet is None:
@@ -73,7 +71,10 @@ def run(arguments: argparse.Namespace) -> int:
         theory = output.theory_tables(runs, sheet, optimum) if arguments.verbose else []
         return output.sheet_tables(runs, sheet, shown) + theory
 
-    common.show(arguments, tables, lambda: result_fields(result, sheet))
+    with output.keeping_the_runs(arguments, runs):
+        sheet = None if runs is None else output.make_sheet(arguments, settings, runs)
+        output.save(arguments, result, sheet, runs)
+        common.show(arguments, tables, lambda: result_fields(result, sheet))
     return output.exit_status(optimum, runs)
 
 

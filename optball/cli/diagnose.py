@@ -25,8 +25,7 @@ def register(commands: common.Commands) -> None:
     add("--design", action="append", metavar="FILE", help=summary)
     add("--best", action="store_true", help="set the best found beside them, with as many runs")
     add("--alpha", type=float, default=0.05, help="the level of the tests (default 0.05)")
-    summary = "for the linear model: the coded coefficient to find, in standard deviations"
-    add("--effect", type=float, metavar="SIZE", help=summary)
+    common.add_effect(add)
     summary = "terms to look for aliases with (default: the lowest order that the model lacks)"
     add("--omitted", type=flags.terms, metavar="TERM,...", help=summary)
     output.add_bench(add)

@@ -11,7 +11,7 @@ from .._support.errors import InputError
 from .._support.storage import require_writable
 from ..files.models import build_model
 from ..files.problems import given_dispersion
-from ..files.settings import BLOCK_KEYS, MODEL_KEYS, TERM_KEYS, Settings
+from ..files.settings import BLOCK_KEYS, TERM_KEYS, Settings
 from ..models import Nonlinear
 from ..problem.functions_of_beta import Quantity
 from ..problem.quantities import EffectiveDose, named_dose
@@ -25,10 +25,7 @@ _READING = (
     "response", "trials", "failures", "frequency", "exposure", "offset", "ignore", "event",
     "response_unit", "lost", "confidence", "decimal", "sheet", "encoding",
 )  # fmt: skip
-_USED_KEYS = (
-    "model", *MODEL_KEYS, "names", *TERM_KEYS, "dispersion", "sigma", "effective_dose", "along",
-    "at", "quantity", "criterion",
-)  # fmt: skip
+_GUESSED = ("sigma", "dispersion")
 
 
 def register(commands: common.Commands) -> None:
@@ -112,7 +109,11 @@ def fitted(
     if isinstance(settings.get("levels"), dict):
         options["names"] = list(settings["levels"])
     options |= {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
-    options |= {"dispersion": given_dispersion(settings), "factor_count": factor_count}
+    # A file's sigma is a guess for planning. Only a flag says that the dispersion is known.
+    known = {
+        key: x for key, x in settings.items() if getattr(arguments, key, 0) or key not in _GUESSED
+    }
+    options |= {"dispersion": given_dispersion(known), "factor_count": factor_count}
     start = settings.get("beta") if starts_from_beta(arguments, settings) else arguments.start
     fit = optball.fit(arguments.file, build_model(settings), start=start, **options)
     if arguments.json:  # the tables would have shown them
@@ -146,9 +147,6 @@ def run(arguments: argparse.Namespace) -> int:
     settings = settings_of(arguments)
     if arguments.output:
         require_writable(arguments.output, plot.SUFFIXES)
-    used = (*_USED_KEYS, "beta") if starts_from_beta(arguments, settings) else _USED_KEYS
-    if unused := [key for key in settings if key not in used]:
-        common.warn(f"not used, as no design is made: the file's {', '.join(unused)}")
     fit = fitted(arguments, settings)
     doses = doses_of(fit, settings["criterion"], arguments.doses)
     if arguments.output:

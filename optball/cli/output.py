@@ -1,11 +1,15 @@
 """The run sheet's flags and files, for the commands that end in one."""
 
 import argparse
+import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from .._support.display import Printable, Table
+from .._support.display import Printable, Table, as_text
+from .._support.errors import InputError, WriteError
 from .._support.progress import Ticker
 from .._support.storage import require_writable, to_json, write_atomically
 from ..engines.found import SINGULAR
@@ -50,7 +54,8 @@ def planned_runs(
     arguments: argparse.Namespace, settings: Settings, problem: Problem, runs: int | None
 ) -> Design:
     """Those that `optball design` would print."""
-    exact = exact_design(problem, runs, criterion=settings["criterion"], seed=arguments.seed)
+    search = {"seed": arguments.seed, "seconds": getattr(arguments, "seconds", None)}
+    exact = exact_design(problem, runs, criterion=settings["criterion"], **search)
     return run_sheet(problem, exact, **bench_options(arguments, settings)).design
 
 
@@ -76,6 +81,38 @@ def make_sheet(arguments: argparse.Namespace, settings: Settings, exact: Result)
     seed = arguments.seed if arguments.randomize else None
     with Ticker(True).during("making the run sheet"):
         return run_sheet(exact.problem, exact, seed=seed, **bench_options(arguments, settings))
+
+
+@contextmanager
+def keeping_the_runs(arguments: argparse.Namespace, exact: Result | None) -> Iterator[None]:
+    """Make and write a sheet in this context. If that does not finish, the runs are still given.
+
+    Unless a flag of the user's is at fault, they are printed as the search found them. They also go
+    to the sheet that was asked for, if that can be written and has not been already.
+    """
+    written_before = _last_change(arguments.output)
+    try:
+        yield
+    except (KeyboardInterrupt, Exception) as error:
+        if exact is None or isinstance(error, BrokenPipeError):
+            raise
+        runs = exact.added or exact.design
+        columns = runs.block_column() | runs.columns()
+        rows = list(zip(*(values.tolist() for values in columns.values()), strict=True))
+        title = "The sheet was not finished. These are the runs as found, before any rounding:"
+        table = Table(title, list(columns), [[f"{cell}" for cell in row] for row in rows])
+        wants_sheet = Path(arguments.output or "").suffix.lower() in spreadsheets.SUFFIXES
+        is_unwritten = _last_change(arguments.output) == written_before
+        if isinstance(error, WriteError) or not isinstance(error, InputError):
+            print(as_text([table]), file=sys.stderr if arguments.json else sys.stdout)
+        if wants_sheet and is_unwritten and not isinstance(error, InputError):
+            spreadsheets.write_table(arguments.output, list(columns), rows)
+            print(f"wrote {arguments.output}, with the runs as found", file=sys.stderr)
+        raise
+
+
+def _last_change(path: str | None) -> int | None:
+    return os.stat(path).st_mtime_ns if path and os.path.exists(path) else None
 
 
 def sheet_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None) -> list[Table]:
@@ -110,7 +147,7 @@ def theory_tables(exact: Result, sheet: RunSheet, optimum: Result | None = None)
         *exact.problem.tables(),
         *(optimum or optimum_to_show(exact.problem, exact.criterion)).tables(),
         exact.summary(),
-        exact.certificate.tables()[0]._replace(title=title),
+        exact.certificate.tables(exact.efficiency_range[0])[0]._replace(title=title),
         *(exact.exact_certificate.tables() if exact.exact_certificate else []),
     ]
 

@@ -65,8 +65,6 @@ def run(arguments: argparse.Namespace) -> int:
         progress=True,
         **common.search_options(arguments),
     )
-    sheet = output.make_sheet(arguments, settings, result)
-    output.save(arguments, result, sheet, result, pilot)
 
     def tables() -> list[Table]:
         theory = output.theory_tables(result, sheet) if arguments.verbose else []
@@ -77,7 +75,10 @@ def run(arguments: argparse.Namespace) -> int:
         return pilot.tables(doses, quantity) + output.sheet_tables(result, sheet) + theory
 
     on_pilot = {"pilot": pilot.to_dict() | fit.further_fields(fitted, doses, quantity)}
-    common.show(arguments, tables, lambda: result_fields(result, sheet) | on_pilot)
+    with output.keeping_the_runs(arguments, result):
+        sheet = output.make_sheet(arguments, settings, result)
+        output.save(arguments, result, sheet, result, pilot)
+        common.show(arguments, tables, lambda: result_fields(result, sheet) | on_pilot)
     return output.exit_status(result)
 
 

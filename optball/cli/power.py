@@ -44,6 +44,8 @@ def register(commands: common.Commands) -> None:
         help="the terms, or whole categories, to reach it",
     )
     add("--known-variance", action="store_true", help="for the linear model: z tests, and not t")
+    common.add_effect(add)
+    add("--seconds", type=float, help="search for this long at most, for each design that is tried")
     output.add_bench(add)
     add("--repeats", type=int, metavar="N", help="simulated experiments (default 1000; 0 for none)")
     add("-o", "--output", metavar="FILE", help="draw the curve, as .png, .svg or .pdf")
@@ -62,6 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         "alpha": arguments.alpha,
         "criterion": settings["criterion"],
         "known_variance": arguments.known_variance,
+        "effect": arguments.effect,
     }
     simulates = can_fail(problem) and problem.blocks is None
     repeats = _REPEATS * simulates if arguments.repeats is None else arguments.repeats
@@ -72,13 +75,15 @@ def run(arguments: argparse.Namespace) -> int:
         goal |= {} if arguments.power is None else {"power": arguments.power}
         goal |= {} if arguments.repeats is None else {"repeats": arguments.repeats}
         bench = output.bench_options(arguments, settings)
-        needed = optball.runs_needed(problem, **goal, **shared, **bench)
+        needed = optball.runs_needed(problem, **goal, **shared, **bench, seconds=arguments.seconds)
     else:
         common.name_unused(arguments, ["test"], "no number of runs is sought")
 
     if arguments.design:
         if needed is None:
-            common.name_unused(arguments, ["resolution", "reserve"], "--design gives the runs")
+            common.name_unused(
+                arguments, ["resolution", "reserve", "seconds"], "--design gives the runs"
+            )
         design = common.read_design(arguments, arguments.design, problem, inside=False)
         for note in design.notes:
             common.warn(note)
@@ -90,31 +95,40 @@ def run(arguments: argparse.Namespace) -> int:
     view = optball.power(
         problem, design, runs=scaled, repeats=repeats, seed=arguments.seed, **shared
     )
-    counts = np.unique(np.maximum((_MULTIPLES * view.runs).round(), problem.parameters))
+    unit = 1 if problem.blocks is None else problem.blocks.size
+    counts = np.unique(
+        np.maximum((_MULTIPLES * view.runs / unit).round() * unit, problem.usual_runs)
+    )
     if arguments.output:
         plot.save(arguments.output, lambda: optball.plot.power(view))
 
     def tables() -> list[Table]:
         efficiency = partial(optball.efficiency, problem, design, criterion=settings["criterion"])
         last = [_needed_table(arguments, view, needed, efficiency)] if needed else []
-        return [*view.tables(), _curve_table(view, counts), *last]
+        return [*view.tables(), *_curve_table(view, counts), *last]
 
     def fields() -> dict[str, Any]:
         curve = {"runs": counts.tolist(), "power": view.curve(counts).tolist()}
+        curve["effects"] = dict(
+            zip(view.effects, view.effect_curve(counts).T.tolist(), strict=True)
+        )
         return {**view.to_dict(), "runs_needed": needed, "curve": curve}
 
     common.show(arguments, tables, fields)
     return 0
 
 
-def _curve_table(view: Power, counts: Array) -> Table:
-    shown = view.problem.effects[:_MOST_TERMS]
+def _curve_table(view: Power, counts: Array) -> list[Table]:
     rows = [
-        [f"{count:.0f}", *(fixed(power, 3) for power in powers[shown])]
-        for count, powers in zip(counts, view.curve(counts), strict=True)
+        [
+            f"{count:.0f}",
+            *(fixed(power, 3) if power else "no test" for power in powers[:_MOST_TERMS]),
+        ]
+        for count, powers in zip(counts, view.effect_curve(counts), strict=True)
     ]
     title = "Power with the same shares of more or fewer runs"
-    return Table(title, ["runs", *(view.problem.terms[j] for j in shown)], rows)
+    title += ", under the least favourable beta" if view.by_beta else ""
+    return [Table(title, ["runs", *list(view.effects)[:_MOST_TERMS]], rows)] if view.effects else []
 
 
 def _needed_table(

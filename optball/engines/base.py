@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from optball_solvers.protocols import Record
@@ -17,14 +17,14 @@ from ..checker.information import BallInformation
 from ..criteria import Criterion, D
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
+from .efficiency import SINGULAR_DESIGN, PendingEfficiency, RelativeEfficiency
 from .found import Found
 from .history import History
 from .requests import SearchSettings, WeightSettings
 from .result import Result
 from .search_report import SearchReport
 
-_ROUNDING = 1e-9
-_MOST_LOG = 700
+_ROUNDING = 1e-9  # Values of the log criterion that are this close count as equal.
 
 # The lattice points that runs may move to, from where they are and from where they belong.
 Neighbours = Callable[[Array, Array], Array]
@@ -35,7 +35,7 @@ class ExactOutcome(NamedTuple):
 
     Attributes:
         judge: The engine to check them, if that is not the one that was asked.
-        yardstick: Gives a design's efficiency, if there was no time to find the optimum for that.
+        provisional: Gives a design's efficiency, if there was no time to find the optimum.
         bounded: The bound on every design, if the search has had time for one.
     """
 
@@ -47,7 +47,7 @@ class ExactOutcome(NamedTuple):
     notes: tuple[str, ...] = ()
     history: tuple[Record, ...] = ()
     judge: Engine | None = None
-    yardstick: Callable[[Design], float] | None = None
+    provisional: Callable[[Design], RelativeEfficiency] | None = None
     bounded: Bounded | None = None
 
 
@@ -64,10 +64,14 @@ class Engine(ABC):
 
     def __init__(self, problem: Problem, criterion: Criterion) -> None:
         self.problem, self.criterion = problem, criterion
+        self._better_than_reference: Found | None = None
 
     @abstractmethod
     def reference(self) -> Found:
-        """The approximate optimum, which efficiencies refer to."""
+        """Return the approximate optimum as the engine's default route finds it.
+
+        It may fall short, and its certificate then says by how much at most.
+        """
 
     @abstractmethod
     def approximate(self, settings: WeightSettings) -> Found:
@@ -116,29 +120,64 @@ class Engine(ABC):
         """Whether `reference` is quick."""
         return True
 
-    def efficiency(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
-        """0 for a singular design."""
-        return self.relative(self.log_value(design, known))
+    @property
+    def optimum_is_cheap(self) -> bool:
+        """Whether `reference` takes no longer than a search for an exact design does."""
+        return self.knows_the_optimum
 
-    def relative(self, log_value: float) -> float:
-        """An efficiency. The optimum is known to its certificate's accuracy, so 1 is the most."""
+    def best_known(self) -> Found:
+        """Return the design that efficiencies refer to: the reference, unless one has beaten it."""
+        return self._better_than_reference or self.reference()
+
+    def improved_from(self, design: Design | Orbits) -> Found:
+        """Return a design that is at least as good as this one, which has beaten the reference."""
+        return self.judge(design, quick=True)
+
+    def efficiency(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
+        """Return the design's efficiency, which is 0 if it is singular."""
+        return self.compared(design, self.log_value(design, known)).value
+
+    def compared(self, design: Design | Orbits, log_value: float) -> RelativeEfficiency:
+        """Compare a design whose objective is `log_value` with the approximate optimum.
+
+        No design of the region beats the true optimum. So one that beats the best known design has
+        shown that this was not optimal, and the search for the optimum goes on from it. Only runs
+        that were made outside the region can have an efficiency above 1.
+        """
+        if math.isnan(log_value):  # Its check did not finish, so it has not been valued yet.
+            log_value = self.log_value(design)
         if log_value == -math.inf:
-            return 0.0
-        best = self.reference()
-        excess = log_value - best.log_value
-        return 1.0 if 0 < excess <= best.gap + _ROUNDING else math.exp(min(excess, _MOST_LOG))
+            return SINGULAR_DESIGN
+        best, contradicts = self.best_known(), False
+        if log_value > best.log_value and self._is_in_the_region(design):
+            contradicts = log_value > best.log_value + best.gap + TOLERANCE
+            if log_value > best.log_value + min(best.gap, TOLERANCE) + _ROUNDING:
+                best = self._better_than_reference = self.improved_from(design)
+            best = replace(best, log_value=max(best.log_value, log_value))
+        bound = best.certificate.efficiency_bound
+        relative = RelativeEfficiency.against(log_value, best.log_value, bound)
+        return relative._replace(beat_the_optimum=contradicts)
+
+    def _is_in_the_region(self, design: Design | Orbits) -> bool:
+        if isinstance(design, Orbits):
+            return True
+        return not self.problem.region.outside(design.points[:, : self.problem.k]).size
 
     def optimum(self) -> Result:
-        """The reference as a result, which has its points."""
-        return self.result(self.reference())
+        """Return the best known approximate design as a result, which has its points."""
+        return self.result(self.best_known())
 
     def result(self, found: Found, **fields: Any) -> Result:
         """For a design that the checker has seen. `fields` take the place of what it found."""
         design = found.design
+        compared = fields.pop(
+            "_compared", PendingEfficiency(self.compared, design, found.log_value)
+        )
         own: dict[str, Any] = {
             "orbits": design if isinstance(design, Orbits) else None,
             "log_det": found.log_det,
-            "efficiency": partial(self.relative, found.log_value),
+            "efficiency": compared.value,
+            "_compared": compared,
             "status": "optimal" if found.certificate.optimal else found.status,
             "_design": design if isinstance(design, Design) else None,
             "_information": found.information if isinstance(design, Design) else None,
@@ -165,5 +204,5 @@ class Engine(ABC):
 
     def _upper(self) -> float:
         """What the certificate of the reference says that no design exceeds."""
-        best = self.reference()
+        best = self.best_known()
         return best.log_value - math.log(best.certificate.efficiency_bound)

@@ -57,4 +57,4 @@ class _BallWithGeneralMethods(BallEngine):
         if method not in _GENERAL_METHODS:
             return super().exact(runs, method, settings, made)
         outcome = _general_engine(self.problem, self.criterion).exact(runs, method, settings, made)
-        return outcome._replace(judge=None, yardstick=None)
+        return outcome._replace(judge=None, provisional=None)

@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any
 
 from .._support import limits
-from .._support.display import Printable, Table, fixed, numeric_table
+from .._support.display import Printable, Table, counted, fixed, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array
-from ..checker.certificate import Certificate
+from ..checker.certificate import Certificate, quadrature_scope
 from ..checker.exact.bounding import LEVELS_ONLY, QUICK, Bounded, Effort
 from ..checker.exact.certificate import ExactCertificate, exact_certificate
 from ..checker.information import BallInformation
@@ -20,6 +20,7 @@ from ..problem.design import Design, Orbits
 from ..problem.priors import Prior
 from ..problem.problem import Problem
 from .canonical_form import discretized
+from .efficiency import PendingEfficiency, RelativeEfficiency
 from .history import History
 from .integration import Integration, integrated
 from .search_report import SearchReport
@@ -120,8 +121,26 @@ class Result(Printable):
     _history: History | None = field(default=None, kw_only=True)
     _has_exact_bound: bool = field(default=False, kw_only=True)
     _bounded: Bounded | None = field(default=None, kw_only=True)  # what a timed search has shown
+    _compared: PendingEfficiency | None = field(default=None, kw_only=True)
     # Gives a design's efficiency, if there was no time to find the optimum for that.
-    _yardstick: Callable[[Design], float] | None = field(default=None, kw_only=True)
+    _provisional: Callable[[Design], RelativeEfficiency] | None = field(default=None, kw_only=True)
+    _made: Design | None = field(default=None, kw_only=True)
+
+    @property
+    def efficiency_range(self) -> tuple[float, float]:
+        """The least and the greatest that the efficiency can be, by what is known of the optimum.
+
+        The two are all but equal, unless the search for the approximate optimum fell short.
+        """
+        return self._relative.low, self._relative.high
+
+    @property
+    def _relative(self) -> RelativeEfficiency:
+        if self._compared is None:
+            return RelativeEfficiency(self.efficiency, self.efficiency, self.efficiency)
+        relative = self._compared.relative
+        own_bound = min(self.certificate.efficiency_bound, relative.high)
+        return relative._replace(low=max(relative.low, own_bound))
 
     @cached_property
     def design(self) -> Design:
@@ -131,11 +150,7 @@ class Result(Printable):
     @property
     def made(self) -> Design | None:
         """After `augment`, the runs that were already made."""
-        if self.added is None:
-            return None
-        design, count = self.design, len(self.design) - len(self.added)
-        made = Design.from_counts(design.points[:count], design.counts[:count], **design.labels)
-        return made.in_blocks(None if design.blocks is None else design.blocks[:count])
+        return self._made
 
     @property
     def history(self) -> Any:
@@ -197,6 +212,7 @@ class Result(Printable):
             "least_favourable": self.least_favourable and self.least_favourable.to_dict(),
             "integration": self.integration and self.integration._asdict(),
             **{name: getattr(self, name) for name in plain},
+            "efficiency_range": list(self.efficiency_range),
             "criterion": self.criterion.name,
             "coded_factors": self.criterion.coded,
             "notes": list(self.notes),
@@ -206,19 +222,23 @@ class Result(Printable):
     def summary(self) -> Table:
         """The criterion, the method and the figures, as a table."""
         how = self.case or self.binding
+        on_a_rule = self.status == "optimal" and quadrature_scope(self.problem) is not None
         facts = [
             ["criterion", self.criterion.describe()],
             ["method", f"{self.method}, {how}" if how else self.method],
-            ["status", self.status.replace("_", " ")],
+            [
+                "status",
+                self.status.replace("_", " ") + (" for the prior's quadrature rule" * on_a_rule),
+            ],
             ["log det", f"{self.log_det:.10g}"],
-            ["efficiency", fixed(self.efficiency, 7)],
+            ["efficiency", self._relative.describe()],
             *self.facts_on_beta(),
             *(self.search.facts() if self.search else []),
             *(["note", note] for note in self.notes),
         ]
         kind = "Approximate design"
         if self.search:
-            kind = f"Exact design of {self.design.counts.sum():,.0f} runs"
+            kind = f"Exact design of {counted(self.design.counts.sum(), 'run')}"
         if self.added is not None:
             kind += f", of which {len(self.added):,} are new"
         return Table(kind, None, facts)
@@ -239,7 +259,7 @@ class Result(Printable):
             tables += self.design.tables(self.problem.decimals(points=self.design.points))
         if self.least_favourable is not None and self.search is None:
             tables.append(self.least_favourable.table("Least favourable prior", self.problem.terms))
-        return tables + self.certificate.tables()
+        return tables + self.certificate.tables(self.efficiency_range[0])
 
 
 # Set only now, as dataclass would take them for the fields' defaults.

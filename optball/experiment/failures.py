@@ -14,11 +14,12 @@ from scipy import linalg
 from .._support.inputs import Array, Indices
 from ..checker.covariance import is_regular
 from ..models import Nonlinear
-from ..problem.design import Design, distinct_rows
+from ..problem.design import Design
 from ..problem.problem import Problem
 from .fitting import standardized
-from .replicas import fits_by_equations
+from .replicas import fitted_batches, settings_of
 from .separation import separated
+from .truths import overall, truths_of, typical
 
 OFTEN = 0.02  # a chance of failure above this earns a warning
 SELDOM = 0.005  # and the number of runs that is advised brings it below this
@@ -34,12 +35,24 @@ _ROUND_NUMBERS = [
 
 
 class Chance(NamedTuple):
-    """The probability of no estimate, from so many simulated experiments; 0 of them if exact."""
+    """The probability of no estimate, from so many simulated experiments; 0 of them if exact.
+
+    For a short list of values of β, `each` holds the probability under each.
+    """
 
     value: float
     draws: int
+    each: tuple[float, ...] = ()
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether no responses at all give an estimate."""
+        return self.value == 1 and not self.draws
 
     def describe(self) -> str:
+        if self.each:
+            under_each = ", ".join(f"{value:.1%}" for value in self.each)
+            return f"{self.value:.1%} in all; under each value of beta, {under_each}"
         if self.draws:
             failed = round(self.value * self.draws)
             return f"{self.value:.1%} ({failed:,} of {self.draws:,} simulated experiments)"
@@ -56,74 +69,77 @@ def can_fail(problem: Problem) -> bool:
     return problem.equations is not None
 
 
-def chance_of_failure(problem: Problem, points: Array, counts: Array) -> Chance | None:
-    """For a regular design that makes each point so often; None if too large to simulate."""
-    first, place = distinct_rows(points[counts > 0])
-    points, counts = points[counts > 0][first], np.bincount(place, counts[counts > 0]).round(9)
-    if not problem.is_glm:
-        return _by_fitting(problem, points, counts)
-    if len(points) == problem.parameters:
-        return Chance(_unless_all_mixed(problem, points, counts), 0)
-    draws = int(min(_WORK / (len(points) * (problem.parameters**2 + 50)), _DRAWS))
-    if draws < _FEWEST_DRAWS:
+def chance_of_failure(problem: Problem, design: Design) -> Chance | None:
+    """Return that of a regular design under the problem's values of β; None if it is too large."""
+    truths = truths_of(problem)
+    chances = [_under(truth.problem, design, 1 / np.sqrt(len(truths))) for truth in truths]
+    known = [chance for chance in chances if chance is not None]
+    if len(known) < len(truths):
         return None
-    least, greatest = _extremes(problem, points, counts)
+    if len(known) == 1:
+        return known[0]
+    values = tuple(chance.value for chance in known)
+    return Chance(overall(problem, values), min(chance.draws for chance in known), values)
+
+
+def _under(truth: Problem, design: Design, effort: float) -> Chance | None:
+    """Return the chance under one β, from this share of the usual number of draws."""
+    points, counts = settings_of(design)
+    work = len(points) * truth.rows_per_run * (truth.parameters**2 + 50)
+    if not truth.is_glm:
+        if (draws := int(effort * min(_FITTING_WORK / work, _FITS))) < _FEWEST_DRAWS:
+            return None
+        if not is_regular(truth, design):
+            return Chance(1.0, 0)
+        betas = np.vstack([*fitted_batches(truth, design, draws, np.random.default_rng(0))])
+        return Chance(float(np.isnan(betas[:, 0]).mean()), draws)
+    if design.seen is not None:  # Those responses had an estimate, and no others can separate them.
+        return Chance(0.0, 0)
+    if len(points) == truth.parameters:
+        return Chance(_unless_all_mixed(truth, points, counts), 0)
+    if (draws := int(effort * min(_WORK / work, _DRAWS))) < _FEWEST_DRAWS:
+        return None
+    least, greatest = _extremes(truth, points, counts)
     # The same numbers for any counts, so that the chance falls steadily as they grow.
     luck = np.random.default_rng(0).random((draws, len(points)))
     sides = np.where(luck < least, -1.0, luck > 1 - greatest)
-    return Chance(
-        float(separated(standardized(problem.regressors(points))[0], sides).mean()), draws
-    )
-
-
-def _by_fitting(problem: Problem, points: Array, counts: Array) -> Chance | None:
-    work = len(points) * problem.rows_per_run * (problem.parameters**2 + 50)
-    if (draws := int(min(_FITTING_WORK / work, _FITS))) < _FEWEST_DRAWS:
-        return None
-    betas = fits_by_equations(problem, points, counts, draws, np.random.default_rng(0))
-    return Chance(float(np.isnan(betas[:, 0]).mean()), draws)
+    return Chance(float(separated(standardized(truth.regressors(points))[0], sides).mean()), draws)
 
 
 def runs_to_fit(problem: Problem, optimum: Design, made: Design | None) -> int | None:
-    """Runs that, with any already `made`, fail under 0.5% of the time; None past a million.
+    """Return runs that, with any already `made`, fail under 0.5% of the time; None past a million.
 
     They are taken to follow the approximate `optimum`, as the best exact designs do. Its few points
     make the answer a safe one, for runs that are spread more widely are separated less often.
     """
-    earlier = made or Design(optimum.points)
-    points = np.vstack([optimum.points, earlier.points])
 
     def counts(runs: int) -> Array:
-        return np.append(np.floor(runs * optimum.weights + 1e-9), earlier.counts * bool(made))
+        return np.floor(runs * optimum.weights + 1e-9)
 
-    if not problem.is_glm:
-
-        def fits_seldom_fail(runs: int) -> bool:
-            used = counts(runs) > 0
-            if not used.any() or not is_regular(problem, problem.design(points[used])):
-                return False
-            chance = chance_of_failure(problem, points, counts(runs))
-            return chance is not None and chance.value < SELDOM
-
-        place = bisect.bisect_left(_ROUND_NUMBERS, True, key=fits_seldom_fail)
-        return _ROUND_NUMBERS[place] if place < len(_ROUND_NUMBERS) else None
-
-    # Mixed responses at points that span all the terms are surely enough, and need no simulation.
-    basis = _heaviest_basis(problem, optimum)
-    for runs in _ROUND_NUMBERS:
-        if _unless_all_mixed(problem, points[basis], counts(runs)[basis]) < SELDOM:
-            break
-    else:
-        return None
-
-    def seldom_fails(fewer: int) -> bool:
-        regular = made is not None or counts(fewer)[basis].all()
-        chance = chance_of_failure(problem, points, counts(fewer)) if regular else None
+    def seldom_fails(runs: int) -> bool:
+        if not (used := counts(runs) > 0).any():
+            return False
+        design = Design.from_counts(optimum.points[used], counts(runs)[used], **optimum.labels)
+        design = design if made is None else made.followed_by(design)
+        chance = (
+            chance_of_failure(problem, design) if is_regular(typical(problem), design) else None
+        )
         return chance is not None and chance.value < SELDOM
 
+    def is_surely_enough(runs: int) -> bool:
+        """Mixed responses at points that span all the terms suffice, and need no simulation."""
+        points, runs_there = optimum.points[basis], counts(runs)[basis]
+        risks = [_unless_all_mixed(one.problem, points, runs_there) for one in truths_of(problem)]
+        return overall(problem, risks) < SELDOM
+
+    enough = None
+    if problem.is_glm:
+        basis = _heaviest_basis(problem, optimum)
+        if (enough := next(filter(is_surely_enough, _ROUND_NUMBERS), None)) is None:
+            return None
     # The chance falls as the runs grow, so bisection finds the fewest.
-    below = [n for n in _ROUND_NUMBERS if n < runs]
-    return [*below, runs][bisect.bisect_left(below, True, key=seldom_fails)]
+    below = [runs for runs in _ROUND_NUMBERS if enough is None or runs < enough]
+    return [*below, enough][bisect.bisect_left(below, True, key=seldom_fails)]
 
 
 def _extremes(problem: Problem, points: Array, counts: Array) -> tuple[Array, Array]:

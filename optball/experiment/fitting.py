@@ -44,19 +44,28 @@ def fit(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array) -
     scaled, parameters = standardized(rows)[0], rows.shape[1]
     if (rank := np.linalg.matrix_rank(scaled, tol=1e-9)) < parameters:
         raise NoEstimateError(
-            f"the pilot is singular: its runs span {rank - 1} of {parameters - 1} directions; add "
+            f"the data are singular: they span {rank - 1} of {parameters - 1} directions; add "
             "runs that vary every factor separately, or leave out a factor or term that they do not"
         )
-    if separated(scaled, sides_of(model, totals, trials)[None])[0]:
-        cause = "successes from failures" if model.response == "binary" else "the zero counts"
+    sides = sides_of(model, totals, trials)
+    if separated(scaled, sides[None])[0]:
         raise NoEstimateError(
-            f"the pilot shows separation: a plane splits {cause}, so beta has no finite estimate; "
-            "add runs near where the response changes, or design from a guess of beta"
+            f"the data show separation: {_cause_of_separation(model, sides)}, so beta has no "
+            "finite estimate; add runs near where the response changes, or design from a guess "
+            "of beta"
         )
     (beta,) = _maxima(model, rows, totals[None], trials, offsets)
     if np.isnan(beta).any():
         raise NoEstimateError("the fit did not converge; add runs, or give a guess of beta instead")
     return beta
+
+
+def _cause_of_separation(model: GLM, sides: Array) -> str:
+    if model.response != "binary":
+        return "every count is 0" if sides.all() else "a plane splits the zero counts"
+    if (sides == sides[0]).all():
+        return f"every run is a {'success' if sides[0] > 0 else 'failure'}"
+    return "a plane splits successes from failures"
 
 
 def fit_each(model: GLM, rows: Array, totals: Array, trials: Array) -> Array:
@@ -68,12 +77,15 @@ def fit_each(model: GLM, rows: Array, totals: Array, trials: Array) -> Array:
     return betas
 
 
-def covariance(model: GLM, rows: Array, z: Array, trials: Array) -> Array:
-    """The inverse of the expected information at the predictors `z`, which may be a batch."""
+def covariance_root(model: GLM, rows: Array, z: Array, trials: Array) -> Array:
+    """Return a root of the inverse of the expected information, for one or many predictors `z`.
+
+    Far from the origin, the variance of an effect is a small difference of the covariance's large
+    entries. Taken from the root, it keeps twice as many digits.
+    """
     scaled, back = standardized(rows)
     sizes = np.sqrt(trials * np.exp(np.maximum(model.log(z), -500)))
-    root = back @ np.linalg.inv(np.linalg.qr(sizes[..., None] * scaled, mode="r"))
-    return root @ root.mT
+    return back @ np.linalg.inv(np.linalg.qr(sizes[..., None] * scaled, mode="r"))
 
 
 def standardized(rows: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,13 +14,13 @@ import numpy as np
 from .._support import limits
 from .._support.display import Printable, Table, listing, notes_table
 from .._support.errors import InputError
-from .._support.inputs import Array, frozen
+from .._support.inputs import Array, assign, frozen
 from ..engines.result import Result
 from ..files.pilots.stated import ColumnNames
 from ..files.tables import listed
-from ..models import ModelLike
+from ..models import ModelLike, Nonlinear
 from ..problem.binding import BoundParameters
-from ..problem.design import Design
+from ..problem.design import Design, Responses
 from ..problem.functions_of_beta import Quantity
 from ..problem.priors import Prior
 from ..problem.problem import Problem
@@ -66,7 +67,12 @@ class Pilot(Printable):
     @property
     def design(self) -> Design:
         """The pilot's runs: a row for each if there are up to 10,000, and else weighted points."""
-        return _as_design(self.problem, self.points, self.trials, self.offsets, _LISTED_RUNS)
+        design = _as_design(self.problem, self.points, self.trials, self.offsets, _LISTED_RUNS)
+        if self.fit is None:
+            return design
+        totals = self.fit.data.totals.reshape(len(self.points), -1)
+        sizes = self.trials * np.exp(self.offsets)
+        return design.with_history(seen=Responses(self.points, totals, sizes, len(design)))
 
     @cached_property
     def robust_problem(self) -> Problem:
@@ -216,8 +222,12 @@ def _pilot(fitted: Fit, region: Region | None) -> Pilot:
         more |= {} if basis.terms is None else {"terms": basis.terms.names[1:]}
     elif not basis.is_first_order:
         more = {"terms": basis.names[1:], "log": basis.factors.log, "categories": seen.categories}
+    model = fitted.model
+    if isinstance(model, Nonlinear) and model.sigma is not None:
+        model = copy.copy(model)
+        assign(model, sigma=None)  # That was a guess, and the pilot has estimated it.
     problem = Problem(
-        fitted.model,
+        model,
         fitted.beta,
         region=region,
         names=seen.names,

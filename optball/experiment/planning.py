@@ -18,6 +18,7 @@ from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points, efficiency
 from .rounding import rounded_runs, steps_for
 from .sheets import Reserve, RunSheet
+from .truths import typical
 
 
 def run_sheet(
@@ -83,13 +84,34 @@ def run_sheet(
     engine = engine_for(problem, criterion)
     info = info or engine.information(all_runs)
     # Under a time limit, the result may have had to do without the optimum.
-    yardstick = result._yardstick if result and searched and result.problem is problem else None
-    value = yardstick(all_runs) if yardstick else engine.efficiency(all_runs, info)
+    provisional = result._provisional if result and searched and result.problem is problem else None
+    if provisional is None:
+        relative = engine.compared(all_runs, engine.log_value(all_runs, info))
+    else:
+        relative = provisional(all_runs)
+    value = relative.value
+    if result is not None and searched and result.problem is problem and result.efficiency:
+        # The result's own certificate limits the optimum too.
+        low = value * result.efficiency_range[0] / result.efficiency
+        relative = relative._replace(low=max(relative.low, low))
     if not value and steps is not None and efficiency(problem, runs, criterion=criterion) > 0:
         raise InputError("the resolution is too coarse: the rounded runs cannot estimate the model")
-    mean = problem.expected(points) if problem.has_guess else None
+    mean = typical(problem).expected(points) if problem.has_guess else None
     expected = None if mean is None or mean.ndim > 1 else frozen(mean)
-    return RunSheet(problem, criterion, sheet, expected, value, steps, seed, all_runs, info, cost)
+    return RunSheet(
+        problem,
+        criterion,
+        sheet,
+        expected,
+        value,
+        steps,
+        seed,
+        all_runs,
+        info,
+        cost,
+        relative,
+        made,
+    )
 
 
 def _in_order(problem: Problem, runs: Design, seed: int | None) -> Design:

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._support.inputs import Array
+from optball_solvers.exact.rounding import largest_remainders
+
+from .._support import limits
+from .._support.inputs import Array, Mask
 from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
 from . import scoring
-from .fitting import covariance, fit_each
+from .fitting import covariance_root, fit_each
 from .strata import Strata
 
 SINGULAR_FITS = (
@@ -18,6 +21,8 @@ SINGULAR_FITS = (
 _BATCH_RESPONSES = 20_000  # drawn and fitted at once
 _BATCH_IN_BLOCKS = 2000  # experiments
 _STEPS = 100  # of a fit by equations, which starts from the truth
+_POINTS_OF_THE_REGION = 200  # at which a fitted curve must make sense
+_SLACK = 1e-9  # by which a fitted chance may pass 0 or 1
 
 
 def settings_of(design: Design) -> tuple[Array, Array]:
@@ -30,46 +35,84 @@ def settings_of(design: Design) -> tuple[Array, Array]:
 def with_runs(design: Design, runs: int) -> Design:
     """So many whole runs in the design's shares, by the method of largest remainders."""
     shares = design.distinct()
-    counts, remainders = np.divmod(runs * shares.weights + 1e-9, 1)
-    counts[np.argsort(-remainders, kind="stable")[: runs - int(counts.sum())]] += 1
+    counts = largest_remainders(shares.weights, runs).astype(float)
     return Design.from_counts(shares.points[counts > 0], counts[counts > 0], **design.labels)
+
+
+def still_to_be_drawn(design: Design) -> tuple[Array, Array]:
+    """Return the settings of the runs whose responses have not been seen, and their counts."""
+    if design.seen is None:
+        return settings_of(design)
+    later = slice(design.seen.runs, None)
+    return settings_of(Design.from_counts(design.points[later], design.counts[later]))
+
+
+def strata_of(problem: Problem, design: Design) -> Strata:
+    """Return the two strata of error, for a design in blocks that has a row for each run."""
+    assert problem.blocks is not None and design.blocks is not None
+    limits.at_most(len(design), limits.BLOCKED_RUNS, "runs in blocks for this")
+    return Strata(problem.regressors(design.points), design.blocks, fixed=problem.blocks.are_fixed)
 
 
 def fitted_batches(
     truth: Problem, design: Design, repeats: int, rng: np.random.Generator
 ) -> Iterator[Array]:
-    """The estimates of β, a row for each experiment, with NaN where there is none."""
+    """Yield the estimates of β, a row for each experiment, with NaN where there is none.
+
+    Responses that the design has `seen` are kept as they were, and only the others are drawn.
+    """
     if truth.blocks is not None:
-        strata, size = Strata(truth, design), _BATCH_IN_BLOCKS
-        yield from (
-            strata.estimates(min(size, repeats - done), rng) for done in range(0, repeats, size)
-        )
+        for done in range(0, repeats, _BATCH_IN_BLOCKS):
+            yield _fits_in_blocks(truth, design, min(_BATCH_IN_BLOCKS, repeats - done), rng)
         return
-    points, counts = settings_of(design)
-    size = max(1, _BATCH_RESPONSES // len(points))
+    points, counts = still_to_be_drawn(design)
+    size = max(1, _BATCH_RESPONSES // len(settings_of(design)[0]))
     for done in range(0, repeats, size):
-        fitted = _fits_of_a_glm if truth.is_glm else fits_by_equations
-        yield fitted(truth, points, counts, min(size, repeats - done), rng)
+        totals = _drawn(truth, points, counts, min(size, repeats - done), rng)
+        data = scoring.Data(points, totals, counts)
+        if (seen := design.seen) is not None:
+            earlier = np.broadcast_to(seen.totals, (len(totals), *seen.totals.shape))
+            data = scoring.Data(
+                np.vstack([seen.points, points]),
+                np.concatenate([earlier, totals], axis=1),
+                np.append(seen.sizes, counts),
+            )
+        if truth.is_glm:
+            yield fit_each(
+                truth.glm, truth.regressors(data.points), data.totals[..., 0], data.sizes
+            )
+        else:
+            yield _fits_by_equations(truth, data)
 
 
-def _fits_of_a_glm(
+def _fits_in_blocks(
+    truth: Problem, design: Design, repeats: int, rng: np.random.Generator
+) -> Array:
+    """Each fit estimates the ratio by REML, where the runs allow that."""
+    assert truth.blocks is not None and design.blocks is not None
+    strata, ratio = strata_of(truth, design), truth.blocks.ratio or 0.0
+    effects = rng.normal(0, np.sqrt(ratio), (repeats, design.blocks.max() + 1))
+    errors = effects[:, design.blocks] + rng.normal(size=(repeats, len(design)))
+    responses = truth.predictor(design.points) + truth.dispersion**0.5 * errors
+    ratios = strata.rough_ratios(responses) if strata.tells_the_ratio else np.full(repeats, ratio)
+    betas = np.empty((repeats, truth.parameters))
+    for one in np.unique(ratios):
+        betas[ratios == one] = strata.estimates(responses[ratios == one], one)[0]
+    return betas
+
+
+def _drawn(
     truth: Problem, points: Array, counts: Array, repeats: int, rng: np.random.Generator
 ) -> Array:
-    predictors = np.tile(truth.predictor(points), (repeats, 1))
-    independent = _independent_runs(truth, counts)
-    totals = truth.glm.draw(predictors, independent, rng) / independent * counts
-    return fit_each(truth.glm, truth.regressors(points), totals, counts)
-
-
-def fits_by_equations(
-    truth: Problem, points: Array, counts: Array, repeats: int, rng: np.random.Generator
-) -> Array:
-    """Each fit starts from the truth. One that leaves a parameter undetermined has no estimate."""
+    """Return the sums of the responses at each point, as [experiment, point, outcome]."""
     equations, independent = truth.equations, _independent_runs(truth, counts)[:, None]
-    assert equations is not None
+    totals: Array
+    if equations is None:
+        predictors = np.tile(truth.predictor(points), (repeats, 1))
+        totals = truth.glm.draw(predictors, independent[:, 0], rng)[..., None]
+        return totals / independent * counts[:, None]
     means = equations.expected(truth.beta[None], points)[0]
     shape = (repeats, *means.shape)
-    totals: Array
     if equations.response == "normal":
         totals = rng.normal(independent * means, np.sqrt(independent), shape)
     elif equations.response == "count":
@@ -78,20 +121,48 @@ def fits_by_equations(
         totals = rng.binomial(independent, np.clip(means, 0, 1), shape)
     else:
         totals = rng.multinomial(independent[:, 0], np.clip(means, 0, 1), shape[:2])
-    data = scoring.Data(points, totals / independent * counts[:, None], counts)
-    ends = scoring.maximize(equations, data, np.tile(truth.beta, (repeats, 1)), _STEPS)
-    failed = ~ends.settled
+    return totals / independent * counts[:, None]
+
+
+def _fits_by_equations(truth: Problem, data: scoring.Data) -> Array:
+    """Fit from the truth. There is no estimate if a parameter is undetermined or impossible."""
+    equations = truth.equations
+    assert equations is not None
+    ends = scoring.maximize(equations, data, np.tile(truth.beta, (len(data.totals), 1)), _STEPS)
+    failed = ~ends.settled | _are_impossible(truth, ends.betas)
     if equations.response == "categorical":
-        failed |= totals.sum(axis=1).min(axis=1) == 0  # some outcome never occurs
+        failed |= data.totals.sum(axis=1).min(axis=1) == 0  # Some outcome never occurs.
     return np.where(failed[:, None], np.nan, ends.betas)
 
 
-def covariances_at(problem: Problem, betas: Array, points: Array, counts: Array) -> Array:
-    """The inverse of the expected information of these runs, under each β."""
+def _are_impossible(truth: Problem, betas: Array) -> Mask:
+    """For each estimate, whether its curve has a pole or an invalid mean in the region.
+
+    An Emax curve with a negative ED50 may pass through every mean that was seen, and yet be
+    infinite between two doses. Nobody could use such a fit.
+    """
+    equations, coding = truth.equations, truth.coding
+    assert equations is not None
+    points = coding.decode(np.unique(coding.survey[:_POINTS_OF_THE_REGION], axis=0))
+    means = equations.expected(betas, points)
+    is_valid = np.isfinite(means)
+    if equations.response != "normal":
+        is_valid &= (means > -_SLACK) & (
+            means < (np.inf if equations.response == "count" else 1 + _SLACK)
+        )
+    # A divisor that passes 0 under the truth as well does so with its numerator.
+    has_a_pole = equations.have_a_pole(betas, points) & ~equations.have_a_pole(
+        truth.beta[None], points
+    )
+    return has_a_pole | ~is_valid.all(axis=(1, 2))
+
+
+def covariance_roots(problem: Problem, betas: Array, points: Array, counts: Array) -> Array:
+    """Return a root of the inverse of these runs' expected information, under each β."""
     if problem.equations is not None:
-        return scoring.covariances(problem.equations, betas, points, counts)
+        return scoring.covariance_roots(problem.equations, betas, points, counts)
     rows = problem.regressors(points)
-    return covariance(problem.glm, rows, betas @ rows.T, counts)
+    return covariance_root(problem.glm, rows, betas @ rows.T, counts)
 
 
 def _independent_runs(truth: Problem, counts: Array) -> Array:

@@ -6,12 +6,14 @@ the rest are placed for the quantity. Which share is best depends on how real fi
 asymptotic variances do not tell. So several shares are tried out in simulation.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from .._support.display import counted
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..checker.covariance import is_regular, quantity_errors, rank_of
@@ -24,6 +26,7 @@ from ..problem.quantities import EffectiveDose
 from ..solve.exact import augment, exact_design
 from . import failures
 from .replicas import fitted_batches, settings_of, with_runs
+from .truths import overall, truths_of
 
 # Puts runs on the bench's lattice, for a problem and a criterion, given the other runs.
 Rounding = Callable[[Problem, Criterion, Design, Design | None], Design]
@@ -34,7 +37,10 @@ _SHARES = (0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85)
 _STEEPNESSES = (1.0, 1.6, 2.5)
 _MOST_INFLATION = 20  # of the variances, on average, over those of the D-optimal sheet
 _MOST_MISSED = 0.01  # the share of simulated experiments that may give no estimate
-_MISSED_NOISE = 0.005
+_MISSED_NOISE, _AS_SELDOM = (
+    0.005,
+    0.1,
+)  # the simulation's noise in that share: at least, and relative
 _AS_GOOD = 1.03  # the ratio of losses that the simulation cannot tell from 1
 _CAP = 6  # median errors of the D-optimal sheet, or about 4 of its standard errors
 _STARTS = 8  # of each search; the reserve need not be the very best
@@ -63,8 +69,11 @@ def dose_errors(problem: Problem, dose: EffectiveDose, design: Design) -> Array:
     """
     work = len(settings_of(design)[0]) * (problem.parameters**2 + 50)
     draws = int(np.clip(_WORK / work, _FEWEST_DRAWS, _DRAWS))
-    betas = np.vstack([*fitted_batches(problem.local, design, draws, np.random.default_rng(0))])
-    return dose.errors(problem, betas)
+    errors, rng = [], np.random.default_rng(0)
+    for truth, weight in truths_of(problem):
+        betas = np.vstack([*fitted_batches(truth, design, math.ceil(weight * draws), rng)])
+        errors.append(dose.errors(truth, betas))
+    return np.concatenate(errors)
 
 
 def can_span(problem: Problem, runs: int, made: Design | None) -> bool:
@@ -86,7 +95,9 @@ class Planner:
     ) -> None:
         self._problem, self._criterion, self._made = problem, criterion, made
         self._rounded, self._count, self._runs = rounded, len(runs), runs
-        self._d_optimal = self._best(problem.local, D, self._count, made)
+        # The reserve must serve the fit under every value of β that the user has listed.
+        self._whole = problem if len(truths_of(problem)) > 1 else problem.local
+        self._d_optimal = self._best(self._whole, D, self._count, made)
         self._d_optimal_at: dict[float, Design | None] = {1.0: self._d_optimal}
         self._steepnesses = (
             _STEEPNESSES if problem.is_glm and problem.model.response == "binary" else (1.0,)
@@ -103,10 +114,12 @@ class Planner:
         """With this share of the runs in the reserve."""
         count = round(share * self._count)
         if not can_span(self._problem, count, self._made) or not count:
-            raise InputError(f"a reserve of {count} runs is too small to fit the whole model")
+            raise InputError(
+                f"a reserve of {counted(count, 'run')} is too small to fit the whole model"
+            )
         if count == self._count:
             return Plan(self._d_optimal, count)
-        return self._completed(self._best(self._problem.local, D, count, self._made))
+        return self._completed(self._best(self._whole, D, count, self._made))
 
     def chosen(self) -> Plan:
         """The least reserve whose fits seldom fail, and are about as precise as with any other."""
@@ -170,7 +183,7 @@ class Planner:
         return runs if self._made is None else self._made.followed_by(runs)
 
     def _is_regular(self, runs: Design) -> bool:
-        return is_regular(self._problem, self._all(runs))
+        return all(is_regular(one.problem, self._all(runs)) for one in truths_of(self._problem))
 
     def _tried(self, plan: Plan, reserve: Design | None) -> _Trial:
         problem, design, source = self._problem, self._all(plan.runs), self._criterion.source
@@ -184,7 +197,7 @@ class Planner:
                 # A ratio's error has no mean, so it is capped. A miss counts as the cap.
                 loss = float(np.mean(np.fmin(errors, self._error_cap)) ** 2)
         elif failures.can_fail(problem):
-            chance = failures.chance_of_failure(problem, design.points, design.counts)
+            chance = failures.chance_of_failure(problem, design)
             missed = 0.0 if chance is None else chance.value
         return _Trial(plan, reserve, missed, loss)
 
@@ -192,11 +205,14 @@ class Planner:
         """tr(M⁻¹·M_D)/p, for the information M of the design and M_D of the D-optimal sheet."""
         if not self._is_regular(self._d_optimal):
             return 1.0
-        beta = self._problem.beta[None]
-        own = information_of(self._problem, design, beta)
-        best = information_of(self._problem, self._all(self._d_optimal), beta)
-        ratio = np.linalg.solve(best.covariance.root[0], own.covariance.root[0])
-        return float((ratio**2).sum() / len(ratio) * np.exp(best.log_scales - own.log_scales)[0])
+        inflations = []
+        for truth, _ in truths_of(self._problem):
+            own = information_of(truth, design, truth.beta[None])
+            best = information_of(truth, self._all(self._d_optimal), truth.beta[None])
+            ratio = np.linalg.solve(best.covariance.root[0], own.covariance.root[0])
+            scale = np.exp(best.log_scales - own.log_scales)[0]
+            inflations.append(float((ratio**2).sum() / len(ratio) * scale))
+        return overall(self._problem, inflations)
 
 
 def _preferred(trials: list[_Trial]) -> _Trial:
@@ -204,7 +220,8 @@ def _preferred(trials: list[_Trial]) -> _Trial:
     fewest_missed = min(trial.missed for trial in trials)
     if fewest_missed == 1:
         return trials[-1]
-    allowed = _MOST_MISSED if fewest_missed <= _MOST_MISSED else fewest_missed + _MISSED_NOISE
+    noise = max(_MISSED_NOISE, _AS_SELDOM * fewest_missed)
+    allowed = _MOST_MISSED if fewest_missed <= _MOST_MISSED else fewest_missed + noise
     safe = [trial for trial in trials if trial.missed <= allowed]
     least_loss = min(trial.loss for trial in safe)
     return next(trial for trial in safe if trial.loss <= _AS_GOOD * least_loss)

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support.display import Printable, Table, fixed, listing
+from .._support.display import Printable, Table, fixed, listing, notes_table
+from .._support.errors import InputError
 from .._support.inputs import Array, frozen
 from ..criteria import Criterion, CriterionLike
 from ..engines.choice import engine_for
@@ -22,8 +23,8 @@ from ..problem.problem import Problem
 from ..solve.exact import exact_design
 from ..solve.judging import DesignLike, as_points, efficiency
 from .textbook import rivals
+from .truths import MOST_LISTED
 
-_LISTED = 12  # values of a prior that are all shown
 _AXES = 3
 
 
@@ -39,11 +40,12 @@ class Robustness(Printable):
     betas: Array
     efficiencies: Mapping[str, Array]
     overall: Mapping[str, float] | None = None
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         columns = {name: values.tolist() for name, values in self.efficiencies.items()}
         fields = {"scenarios": self.scenarios, "betas": self.betas.tolist()}
-        return {**fields, "efficiencies": columns, "overall": self.overall}
+        return {**fields, "efficiencies": columns, "overall": self.overall, "notes": self.notes}
 
     def tables(self) -> list[Table]:
         rows = [
@@ -55,7 +57,7 @@ class Robustness(Printable):
                 ["all, as the problem weighs them", *(fixed(x, 3) for x in self.overall.values())]
             )
         title = f"{self.criterion.name}-efficiency against the optimum for the true beta"
-        return [Table(title, ["truth", *self.efficiencies], rows)]
+        return [Table(title, ["truth", *self.efficiencies], rows), *notes_table(self.notes)]
 
 
 def robustness(
@@ -97,8 +99,16 @@ def robustness(
     if problem.uncertain:
         designs |= _local_and_robust(problem, design, designs["this design"], criterion)
     designs |= rivals(problem)
+    notes: tuple[str, ...] = ()
     if betas is None:
         labels, truths = (_of_the_prior if problem.uncertain else _scenarios)(problem)
+        # Under a β of our own making the criterion may not exist, as a dose that is never reached.
+        faults = [_why_not_judged(problem, beta, criterion) for beta in truths]
+        notes = tuple(
+            f"{a!r} is left out, as {b}" for a, b in zip(labels, faults, strict=True) if b
+        )
+        labels = [label for label, fault in zip(labels, faults, strict=True) if not fault]
+        truths = truths[[not fault for fault in faults]]
     else:
         truths = problem.basis.rows(betas, "true beta")
         labels = [listing(beta) for beta in truths]
@@ -112,7 +122,15 @@ def robustness(
         overall = {
             name: efficiency(problem, one, criterion=criterion) for name, one in designs.items()
         }
-    return Robustness(criterion, tuple(labels), frozen(truths), efficiencies, overall)
+    return Robustness(criterion, tuple(labels), frozen(truths), efficiencies, overall, notes)
+
+
+def _why_not_judged(problem: Problem, beta: Array, criterion: Criterion) -> str | None:
+    try:
+        criterion_for(problem.with_beta(beta), criterion)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def _local_and_robust(
@@ -133,7 +151,7 @@ def _local_and_robust(
 
 def _of_the_prior(problem: Problem) -> tuple[list[str], Array]:
     betas, weights = prior_of(problem)
-    if len(betas) <= _LISTED:
+    if len(betas) <= MOST_LISTED:
         return [listing(beta, ".4g") for beta in betas], betas
     # The axes are those of the coded parameters, so that the user's units play no part.
     offsets, coding = (

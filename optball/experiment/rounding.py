@@ -167,7 +167,9 @@ def _nearest(
     trials = np.concatenate(
         [trials, np.broadcast_to(levels, (len(trials), *levels.shape))], axis=-1
     )
-    shift = problem.predictor(trials) - problem.predictor(whole) if problem.is_glm else 0
+    shift = (
+        problem.predictor(trials) - problem.predictor(whole) if problem.needs_its_predictor else 0
+    )
     along = region.whole.radii(region.whole.center + move) ** 2 + shift**2
     if sensitivity is None:
         cost = along + np.abs(radii - before) * (before > 1 - 1e-6)

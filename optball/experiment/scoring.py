@@ -4,6 +4,10 @@ The method is Fisher scoring, which for a normal response is that of Gauss and N
 are damped as by Levenberg and Marquardt (Moré, Lecture Notes in Mathematics 630, 1978). It stops
 when the score is below 1e-6 standard errors, when no step gains, or after so many steps.
 
+That is quick for thousands of simulated experiments, but it crawls along a narrow, bent valley of
+the likelihood. So each step has a correction for the bend, the geodesic acceleration of Transtrum
+and Sethna (arXiv:1201.5885), once a fit has proved slow.
+
 A small score alone does not show a maximum: it also fades as a parameter runs off to infinity. So
 a parameter counts as *determined* only if the undamped step would no longer move it.
 """
@@ -22,6 +26,8 @@ _DONE = 1e-6  # the score, in standard errors
 _STALLED = 1e-4  # the most that it may be, if rounding lets no step gain
 _FIRST_DAMPING, _MOST_DAMPING = 1e-3, 1e8
 _EASED, _STIFFENED = 0.2, 8.0  # the damping, after a step that gains and after one that does not
+_PLAIN_STEPS = 15  # Most fits end within so many steps, and need no acceleration.
+_PROBE, _MOST_BEND = 0.1, 0.5  # The shares of a step at which the bend is measured, and is trusted.
 _MEMORY = 0.5  # a column's scale falls by no more than this in a step, or its parameter would leap
 _SINGULAR = 1e-9  # the ratio of singular values at which a direction is not determined
 _INVOLVED = 0.01  # a parameter's share in that direction
@@ -49,6 +55,8 @@ class Ends(NamedTuple):
     betas: Array
     deviances: Array
     undetermined: Mask  # [set, parameter]
+    # Whether it stopped while it could still gain, which tells nothing about the data.
+    unfinished: Mask
 
     @property
     def settled(self) -> Mask:
@@ -69,12 +77,11 @@ def deviances(response: str, means: Array, totals: Array, sizes: Array) -> Array
         return np.nan_to_num(terms.sum(axis=(-2, -1)), nan=np.inf, posinf=np.inf)
 
 
-def covariances(equations: Equations, betas: Array, points: Array, sizes: Array) -> Array:
-    """The inverse of the expected information, under each β."""
+def covariance_roots(equations: Equations, betas: Array, points: Array, sizes: Array) -> Array:
+    """Return a root of the inverse of the expected information, under each β."""
     rows = equations.rows(betas, points) * np.sqrt(sizes)[:, None, None]
     rows = rows.reshape(len(betas), rows.shape[1] * rows.shape[2], betas.shape[1])
-    root = np.linalg.inv(np.linalg.qr(rows, mode="r"))
-    return root @ root.mT
+    return np.linalg.inv(np.linalg.qr(rows, mode="r"))
 
 
 def maximize(equations: Equations, data: Data, starts: Array, steps: int) -> Ends:
@@ -147,14 +154,17 @@ class _Scoring:
     def run(self, steps: int) -> Ends:
         going = self._all[np.isfinite(self._deviances)]
         dampings, units = np.full(len(self._all), _FIRST_DAMPING), self._first_units.copy()
-        for _ in range(steps):
+        for step in range(steps):
             lengths = np.linalg.norm(self._rows[going], axis=1)
             units[going] = np.maximum(lengths, _MEMORY * units[going]) + _TINY
             linear = _Linearized.of(self._rows[going], self._residuals[going], units[going])
             open_ = (linear.scores() > _DONE * self._noise(going)) & (
                 dampings[going] < _MOST_DAMPING
             )
-            trials = (self._betas[going] + linear.steps(dampings[going, None]))[open_]
+            moves = linear.steps(dampings[going, None])
+            if step >= _PLAIN_STEPS and going.size:
+                moves += self._acceleration(linear, moves, dampings[going, None], going)
+            trials = (self._betas[going] + moves)[open_]
             if not (going := going[open_]).size:
                 break
             values, rows, residuals = self._at(trials, going)
@@ -163,9 +173,21 @@ class _Scoring:
             moved = going[gains]
             self._betas[moved], self._deviances[moved] = trials[gains], values[gains]
             self._rows[moved], self._residuals[moved] = rows[gains], residuals[gains]
-        return Ends(self._betas, self._deviances, self._undetermined())
+        return Ends(self._betas, self._deviances, *self._verdicts())
 
-    def _undetermined(self) -> Mask:
+    def _acceleration(
+        self, linear: _Linearized, moves: Array, dampings: Array, which: Indices
+    ) -> Array:
+        """Return what must be added to each step, for it to follow the bend of the model."""
+        rows = self._rows[which]
+        _, rows_ahead, _ = self._at(self._betas[which] + _PROBE * moves, which)
+        bends = ((rows_ahead - rows) @ moves[..., None])[..., 0] / _PROBE
+        corrections = -_Linearized.of(rows, bends, linear.units).steps(dampings) / 2
+        sizes = [np.linalg.norm(one * linear.units, axis=1) for one in (corrections, moves)]
+        return np.where((sizes[0] < _MOST_BEND * sizes[1])[:, None], corrections, 0)
+
+    def _verdicts(self) -> tuple[Mask, Mask]:
+        """Return which parameters are not determined, and which fits are merely unfinished."""
         lengths, noise = np.linalg.norm(self._rows, axis=1) + _TINY, self._noise(self._all)[:, None]
         linear = _Linearized.of(self._rows, self._residuals, lengths)
         flat = ((np.abs(linear.axes) > _INVOLVED) & linear.flat[..., None]).any(axis=1)
@@ -179,6 +201,8 @@ class _Scoring:
         # A parameter that runs off drags the others a little, and only it is to be named.
         undetermined = (excess > 1) & (excess >= _INVOLVED * excess.max(axis=1, keepdims=True))
 
-        unfinished = (linear.scores() > _STALLED * noise[:, 0]) & ~undetermined.any(axis=1)
-        undetermined[unfinished, moves[unfinished].argmax(axis=1)] = True
-        return undetermined
+        is_boundless = (flat | (errors > _BOUNDLESS * sizes)).any(axis=1)
+        can_gain = linear.scores() > _STALLED * noise[:, 0]
+        unnamed = can_gain & ~undetermined.any(axis=1)
+        undetermined[unnamed, moves[unnamed].argmax(axis=1)] = True
+        return undetermined, can_gain & ~is_boundless

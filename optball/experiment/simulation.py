@@ -22,6 +22,7 @@ from .fitting import require_fittable
 from .replicas import SINGULAR_FITS, fitted_batches
 from .strata import repeated
 from .textbook import rivals
+from .truths import typical, typical_in_words
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,7 +31,8 @@ class Trial:
 
     Attributes:
         estimates: One row for each fit that succeeded.
-        failed: The share of experiments with no finite estimate, or whose fit did not converge.
+        failed: The share of experiments with no finite estimate, whose fit did not converge, or
+            whose fitted curve is impossible somewhere in the region.
         asymptotic: The inverse of the total information.
     """
 
@@ -128,11 +130,11 @@ def simulate(
     require_fittable(problem.model)
     if not own.equally_weighted:
         raise InputError("a simulation needs whole runs: take them from exact_design")
-    if not is_regular(problem, own):
+    if not is_regular(typical(problem), own):
         raise InputError(SINGULAR_FITS)
     if problem.blocks is not None and problem.model.response != "normal":
         raise InputError("runs in blocks are simulated for the linear model only")
-    truth = problem.local if true_beta is None else problem.with_beta(true_beta)
+    truth = typical(problem) if true_beta is None else problem.with_beta(true_beta)
     runs = len(own) * whole_number(replicates, "replicates", 1)
     repeats, seed = whole_number(repeats, "repeats", 2), whole_number(seed, "the seed", 0)
     limits.at_most(runs, limits.SIMULATED_RUNS, "runs in an experiment")
@@ -146,7 +148,7 @@ def simulate(
             why = "has more points than runs" if len(one) > runs else "cannot fit these terms"
             notes.append(f"the {name} design {why}, and is left out")
     if problem.uncertain and true_beta is None:
-        notes.append("the responses are drawn under the mean beta")
+        notes.append(f"the responses are drawn under {typical_in_words(problem)}; see --true-beta")
     if problem.blocks is not None and not problem.blocks.are_fixed:
         notes.append("each fit estimates the variance ratio by REML, where the runs allow that")
     if not problem.is_glm:

@@ -33,6 +33,7 @@ class ForeignFit(NamedTuple):
     log: Sequence[str] | None
     scale: float  # the dispersion, which the covariance includes
     scale_estimated_by: str | None  # "x2" or "dev", for Pearson's X² or the deviance
+    degrees: int | None  # of its t tests, if it makes any
 
 
 def is_fit(data: Any) -> bool:
@@ -71,6 +72,7 @@ def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
         log=factors.log,
         scale=float(result.scale),
         scale_estimated_by=_scale_estimate(source, model),
+        degrees=_degrees_of_its_tests(result),
     )
 
 
@@ -99,6 +101,13 @@ def _responses(source: Any, kind: str, model: GLM) -> tuple[Array, Array, Array]
     if model.response == "binary" and (means % 1)[each == 1].any():
         repeats = np.ones(len(means))
     return (means * trials).round(6), trials, repeats
+
+
+def _degrees_of_its_tests(result: Any) -> int | None:
+    """A cluster-robust fit has one fewer than it has clusters, and not those of its residuals."""
+    if not getattr(result, "use_t", False):
+        return None
+    return round(getattr(result, "df_resid_inference", None) or result.df_resid)
 
 
 def _scale_estimate(source: Any, model: GLM) -> str | None:

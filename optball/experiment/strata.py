@@ -1,95 +1,164 @@
-"""The two strata of error in a linear model with blocks: between the blocks, and within them.
+"""The two strata of error of a normal response in blocks: within the blocks, and between them.
 
 The responses have the covariance V = σ²·(I + ratio·ZZᵀ), where Z says which block each run is in.
+An orthogonal change of coordinates makes V diagonal. The deviations of the runs from their block's
+mean have the variance σ². That mean, times the root of the block's size n, has the variance
+σ²·(1 + n·ratio). So the mixed model is a weighted regression, in which each row has a *load* of 0
+or n on the variance between blocks. The blocks may have any sizes.
+
+Patterson and Thompson, Biometrika 58 (1971), for REML. Giesbrecht and Burns, Biometrics 41 (1985),
+for Satterthwaite's degrees of freedom in a mixed model.
 """
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
+from scipy import optimize
 
 from .._support import limits
-from .._support.inputs import Array
+from .._support.inputs import Array, Indices
 from ..problem.design import Design
-from ..problem.problem import Problem
 from .fitting import standardized
 
 _NEGLIGIBLE = 1e-9
-# The ratios among which REML chooses, as multiples of a typical one. They are 12% apart.
-_RATIOS = np.append(0, np.geomspace(1e-3, 1e3, 121))
+_RATIOS = np.append(0, np.geomspace(1e-4, 1e8, 241))  # REML first tries these, which are 12% apart.
 
 
 class Strata:
-    """For a design that has a row for each run, and can estimate every term."""
+    """The regression on some terms, for runs in blocks that can estimate all of them.
 
-    def __init__(self, problem: Problem, design: Design) -> None:
-        assert problem.blocks is not None and design.blocks is not None
-        limits.at_most(len(design), limits.BLOCKED_RUNS, "runs in blocks for this")
-        self._problem, self._ratio, self._size = problem, problem.blocks.ratio, problem.blocks.size
-        self._points, self._blocks = design.points, design.blocks
-        self._terms, self._back = standardized(problem.regressors(design.points))
-        self._members = np.eye(design.blocks.max() + 1)[design.blocks]
-        # The residual contrasts, turned so that each has the variance σ²·(1 + ratio·load).
-        residual = np.linalg.qr(self._terms, mode="complete")[0][:, problem.parameters :]
-        between = residual.T @ self._members
-        loads, turn = np.linalg.eigh(between @ between.T)
-        self._loads, self._contrasts = np.where(loads > _NEGLIGIBLE, loads, 0), residual @ turn
-        self.within = float(np.count_nonzero(self._loads == 0))
+    Args:
+        terms: A row for each run. For a curve they are the gradients of its mean.
+        blocks: Each run's block, numbered from 0.
+        fixed: Whether the blocks' effects are fixed. Then the differences between blocks tell
+            nothing, and the mean of all runs stands for the intercept.
 
-    def _estimator(self, ratio: float | None) -> Array:
-        """The matrix that takes responses to their generalised least squares estimate of β."""
-        # V^(-1/2) takes this share of its block's mean from each run.
-        share = 1.0 if ratio is None else 1 - 1 / math.sqrt(1 + ratio * self._size)
+    Attributes:
+        within: The residual degrees of freedom within the blocks.
+    """
 
-        def whitened(columns: Array) -> Array:
-            means = self._members.T @ columns / self._size
-            return columns - share * means[self._blocks]
+    def __init__(self, terms: Array, blocks: Indices, *, fixed: bool) -> None:
+        terms, self._back = standardized(terms)
+        self._blocks, self._fixed, self._sizes = blocks, fixed, np.bincount(blocks)
+        deviations = terms - self._means(terms.T).T[blocks]
+        basis, lengths, _ = np.linalg.svd(deviations, full_matrices=False)
+        self._basis = basis[:, lengths > _NEGLIGIBLE * np.linalg.norm(terms)]
+        self._rank = self._basis.shape[1]
+        self._has_grand_mean = fixed and self._rank < terms.shape[1]
+        self.within = float(len(terms) - len(self._sizes) - self._rank)
+        self._rows = self._reduced(terms.T)[0].T
+        between = np.zeros(int(self._has_grand_mean)) if fixed else self._sizes
+        self._loads = np.append(np.zeros(self._rank), between)
 
-        solved = whitened(np.linalg.pinv(whitened(self._terms), rtol=_NEGLIGIBLE).T).T
-        if ratio is None:  # the blocks' mean effect stands for the intercept
-            solved[0] = 1 / len(self._terms)
-        return self._back @ solved
+    def _means(self, values: Array) -> Array:
+        """Return each block's mean, for values that have the runs along their last axis."""
+        order, starts = np.argsort(self._blocks, kind="stable"), self._sizes.cumsum() - self._sizes
+        return np.add.reduceat(values[..., order], starts, axis=-1) / self._sizes
 
-    def degrees(self, weights: Array) -> float:
-        """Of the t test of this sum of the terms, by Satterthwaite's rule for REML.
+    def _reduced(self, responses: Array) -> tuple[Array, Array]:
+        """Return the responses in the new coordinates, and the sum of squares of pure error."""
+        means = self._means(responses)
+        deviations = responses - means[..., self._blocks]
+        within = deviations @ self._basis
+        error = ((deviations - within @ self._basis.T) ** 2).sum(axis=-1)
+        between = np.sqrt(self._sizes) * means
+        if self._fixed:
+            grand_mean = responses.sum(axis=-1, keepdims=True) / np.sqrt(len(self._blocks))
+            between = grand_mean[..., : int(self._has_grand_mean)]
+        return np.concatenate([within, between], axis=-1), error
 
-        In a balanced design they are those of the stratum in which the sum is estimated. They are 0
-        if the runs leave that stratum's variance unknown.
+    def _factored(self, ratio: float) -> tuple[Array, Array, Array]:
+        """Return each row's standard deviation over σ, and Q and R of the weighted rows."""
+        spreads = np.sqrt(1 + ratio * self._loads)
+        return spreads, *np.linalg.qr(self._rows / spreads[:, None])
+
+    @property
+    def residual_degrees(self) -> float:
+        """Those of both strata together."""
+        return self.within + len(self._rows) - self._rows.shape[1]
+
+    @property
+    def tells_the_ratio(self) -> bool:
+        """Whether the residuals can tell the two variances apart."""
+        return not self._fixed and np.linalg.matrix_rank(self._information(1.0, 1)[0], 1e-7) == 2
+
+    def covariance_root(self, ratio: float) -> Array:
+        """Return the matrix that, times its own transpose, is the covariance of β̂ for σ = 1."""
+        return self._back @ np.linalg.inv(self._factored(ratio)[2])
+
+    def estimates(self, responses: Array, ratio: float) -> tuple[Array, Array]:
+        """Return β by generalised least squares, and σ², for each set of responses."""
+        return self._estimates(*self._reduced(responses), ratio)
+
+    def _estimates(self, reduced: Array, error: Array, ratio: float) -> tuple[Array, Array]:
+        spreads, basis, triangle = self._factored(ratio)
+        fitted = reduced / spreads @ basis
+        squares = error + ((reduced / spreads - fitted @ basis.T) ** 2).sum(axis=-1)
+        betas = fitted @ (self._back @ np.linalg.inv(triangle)).T
+        return betas, squares / max(self.residual_degrees, 1)
+
+    def _deviances(self, reduced: Array, error: Array, ratio: float) -> Array:
+        """Return minus twice the restricted log-likelihood, at the best σ² and up to a constant."""
+        spreads, _, triangle = self._factored(ratio)
+        log_dets = 2 * np.log(spreads).sum() + 2 * np.log(np.abs(triangle.diagonal())).sum()
+        variances = self._estimates(reduced, error, ratio)[1]
+        return self.residual_degrees * np.log(variances + 1e-300) + log_dets
+
+    def rough_ratios(self, responses: Array) -> Array:
+        """Return the REML estimate of the ratio for each set of responses, to about 6%."""
+        reduced, error = self._reduced(responses)
+        return _RATIOS[np.argmin([self._deviances(reduced, error, one) for one in _RATIOS], axis=0)]
+
+    def ratio(self, responses: Array) -> float:
+        """Return the REML estimate of the ratio, which is never negative."""
+        reduced, error = self._reduced(responses)
+        place = int(np.searchsorted(_RATIOS, self.rough_ratios(responses)))
+        low, high = _RATIOS[max(place - 1, 0)], _RATIOS[min(place + 1, len(_RATIOS) - 1)]
+
+        def slope(ratio: float) -> float:
+            """Return the derivative of the deviance, which gives more digits than its value."""
+            spreads, basis, _ = self._factored(ratio)
+            residuals = reduced / spreads - basis @ (reduced / spreads @ basis)
+            variance = (error + residuals @ residuals) / self.residual_degrees
+            unexplained = 1 - (basis**2).sum(axis=1)
+            return self._loads / spreads**2 @ (unexplained - residuals**2 / variance)
+
+        if slope(low) >= 0 or slope(high) <= 0:
+            return float(_RATIOS[place])
+        return optimize.brentq(slope, low, high, rtol=1e-13)
+
+    def _information(self, ratio: float, times: float) -> tuple[Array, Array]:
+        """Return twice REML's information on the two variances, and each one's part in Cov(β̂).
+
+        That is for the whole experiment made so many `times`. The parts refer to the coordinates in
+        which Cov(β̂) is the identity. The second variance is measured in units of 1 + ratio.
         """
-        if self._ratio is None:
-            return self.within
-        of_runs = weights @ self._estimator(self._ratio)
-        # The estimate's variance is σ²·slopes·(1, ratio).
-        slopes = np.array([of_runs @ of_runs, ((of_runs @ self._members) ** 2).sum()])
-        scores = np.stack([np.ones_like(self._loads), self._loads]) / (
-            1 + self._ratio * self._loads
-        )
-        through = np.linalg.lstsq(scores, slopes, rcond=_NEGLIGIBLE)[0]
-        if np.abs(scores @ through - slopes).max() > 1e-6 * slopes.max():
-            return 0.0
-        return float((slopes @ [1, self._ratio]) ** 2 / (through @ through))
+        spreads, basis, _ = self._factored(ratio)
+        shares = np.stack([np.ones_like(spreads), (1 + ratio) * self._loads]) / spreads**2
+        parts = basis.T @ (shares[..., None] * basis)
+        information = times * (shares @ shares.T + np.diag([self.within, 0]))
+        information -= 2 * (shares * (basis**2).sum(axis=1)) @ shares.T
+        return information + np.einsum("iab,jab->ij", parts, parts), parts
 
-    def estimates(self, repeats: int, rng: np.random.Generator) -> Array:
-        """β from simulated experiments, a row for each, with the ratio estimated by REML."""
-        effects = rng.normal(0, math.sqrt(self._ratio or 0), (repeats, self._members.shape[1]))
-        errors = effects[:, self._blocks] + rng.normal(size=(repeats, len(self._points)))
-        responses = self._problem.predictor(self._points) + self._problem.dispersion**0.5 * errors
-        if self._ratio is None or not self._loads.size or np.ptp(self._loads) < _NEGLIGIBLE:
-            return responses @ self._estimator(self._ratio).T  # the data say nothing of the ratio
+    def degrees(self, weights: Array, ratio: float, times: float = 1) -> float:
+        """Return those of a sum of the terms, if the experiment is made so many times.
 
-        ratios = _RATIOS * max(self._ratio, 1)
-        variances = 1 + np.outer(self._loads, ratios)
-        squares = (responses @ self._contrasts) ** 2 @ (1 / variances)
-        deviances = len(variances) * np.log(squares) + np.log(variances).sum(axis=0)
-        chosen, betas = deviances.argmin(axis=1), np.empty((repeats, self._problem.parameters))
-        for place in np.unique(chosen):
-            betas[chosen == place] = responses[chosen == place] @ self._estimator(ratios[place]).T
-        return betas
+        In a balanced design Satterthwaite's rule gives those of the stratum in which the sum is
+        estimated. They are 0 if the runs leave that stratum's variance unknown.
+        """
+        if self._fixed:
+            return max(times * (self.within + self._rank) - self._rank, 0)
+        information, parts = self._information(ratio, times)
+        image = weights @ self.covariance_root(ratio)
+        image = image / np.linalg.norm(image)
+        slopes = image @ parts @ image  # These are the derivatives of the log of its variance.
+        through = np.linalg.lstsq(information, slopes, rcond=_NEGLIGIBLE)[0]
+        is_known = np.abs(information @ through - slopes).max() <= 1e-6 * slopes.max()
+        return float(1 / (slopes @ through)) if is_known and slopes @ through > 0 else 0.0
 
 
 def repeated(design: Design, times: int) -> Design:
-    """Every block, made so many times as a block of its own."""
+    """Return the design with every block made so many times, each as a block of its own."""
     assert design.blocks is not None
     limits.at_most(len(design) * times, limits.BLOCKED_RUNS, "runs in blocks for this")
     blocks = design.blocks + len(design) * np.arange(times)[:, None]

@@ -25,6 +25,13 @@ def critical_statistic(alpha: float, terms: int, degrees: float | None) -> float
     return float(terms * special.fdtri(terms, degrees, 1 - alpha)) if degrees > 0 else np.inf
 
 
+def p_value(statistic: float, terms: int, degrees: float | None) -> float:
+    """Return that of the test of so many terms, for this value of bᵀ·Cov(b)⁻¹·b."""
+    if degrees is None:
+        return float(special.chdtrc(terms, statistic))
+    return float(special.fdtrc(terms, degrees, statistic / terms))
+
+
 def power_of(noncentrality: float, alpha: float, terms: int, degrees: float | None) -> float:
     """The chance that the test rejects, if bᵀ·Cov(b)⁻¹·b has this value at the true β."""
     critical = critical_statistic(alpha, terms, degrees)

@@ -15,15 +15,16 @@ from ..problem.factors import default_names
 from ..problem.problem import Problem
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
+from ..regions.listed import ListedRuns
 from .labels import as_label, category_column
+from .list_rows import rows_in_the_list
 from .names import matches
 from .numbers import last_digit
 from .remarks import drop_remarks
 from .results import stored_result
-from .tables import DataTable, Format, is_missing, listed, read_table
+from .tables import BLOCKS, DataTable, Format, is_missing, listed, read_table
 from .weights import COUNTS, WEIGHTS, find_weights, read_weights
 
-_BLOCK_NAMES = ("blocks", "whole plot", "wholeplot", "plot")
 _MOST_ROUNDING = 0.05  # of the radius; "1, 1" is not a rounded point of the unit disc
 
 
@@ -139,6 +140,9 @@ def _design(problem: Problem, table: DataTable, weights: str | None, inside: boo
             design = Design.from_counts(points, values, listed=_room(problem), **labels)
         else:
             design = problem.design(points, values)
+    if problem.at_most is not None and len(design) == len(points):
+        assert isinstance(problem.region, ListedRuns)
+        design = design.with_history(list_rows=rows_in_the_list(problem.region, table, points))
     table.note_unused()
     return design.with_notes(table.notes)
 
@@ -147,7 +151,7 @@ def _block_column(problem: Problem, table: DataTable) -> int | None:
     """The order of a table's rows says nothing of its blocks, so a column must."""
     if problem.blocks is None:
         return None
-    names = (spare_name("block", problem.columns), *_BLOCK_NAMES)
+    names = (spare_name("block", problem.columns), *BLOCKS)
     free = [name for name in names if not matches(name, problem.columns)]
     if (name := next(filter(table.has, free), None)) is None:
         raise InputError(f"{table.source} needs a column {names[0]!r} with each run's block")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from .._support.errors import WriteError
 from .._support.storage import PathLike, require_writable, write_atomically
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
@@ -17,14 +18,18 @@ def write_table(path: PathLike, header: Sequence[str], rows: Sequence[Sequence[A
     require_writable(path, SUFFIXES)
     suffix = Path(path).suffix.lower()
     if suffix == ".xlsx":
-        write_atomically(path, _workbook(header, rows))
+        try:
+            content = _workbook(header, rows)
+        except OSError as error:  # openpyxl builds a workbook in temporary files.
+            raise WriteError(f"cannot write {path}: {error.strerror}") from None
+        write_atomically(path, content)
     else:
         write_atomically(path, _text(header, rows, "\t" if suffix == ".tsv" else ","))
 
 
 def _text(header: Sequence[str], rows: Sequence[Sequence[Any]], delimiter: str) -> bytes:
     buffer = io.StringIO()
-    labelled = bool(rows) and any(isinstance(cell, str) for cell in rows[0])
+    labelled = any(isinstance(cell, str) for row in rows for cell in row)
     for part, texts in (([header], True), (rows, labelled)):
         # One that expects semicolons would start a new cell inside unquoted text.
         split = texts and any(";" in str(cell) for row in part for cell in row)
@@ -37,12 +42,13 @@ def _text(header: Sequence[str], rows: Sequence[Sequence[Any]], delimiter: str) 
 
 def _inert(cell: Any) -> Any:
     """A spreadsheet evaluates a cell that begins like a formula, but not after an apostrophe."""
-    return f"'{cell}" if isinstance(cell, str) and cell[0] in "=+-@" else cell
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@")) else cell
 
 
 def _workbook(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
@@ -52,7 +58,8 @@ def _workbook(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> bytes:
     page.freeze_panes = "A2"
 
     def text(value: str) -> Any:
-        cell = WriteOnlyCell(page, value)
+        # A workbook cannot hold control characters, which a list's carried text may have.
+        cell = WriteOnlyCell(page, ILLEGAL_CHARACTERS_RE.sub(" ", value))
         cell.data_type, cell.quotePrefix = "s", True
         return cell
 

@@ -24,6 +24,7 @@ BOOKKEEPING = (
     "block", "blocks", "pattern", "expected response", "unnamed: 0", "note", "notes", "comment",
     "comments", "date", "remark", "remarks",
 )  # fmt: skip
+BLOCKS = ("block", "blocks", "whole plot", "wholeplot", "plot")
 OUR_OWN = ("run", "expected response")  # a run sheet adds these, and they are nobody's input
 _MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "null", "none", "*", "missing", "lost"}
 _USUAL_MARK = {";": ","}

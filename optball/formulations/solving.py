@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import pyomo.environ as pyo
 
-from optball_solvers.convex import counts
+from optball_solvers.convex import mixed_integer
 from optball_solvers.convex import solve as conic
 from optball_solvers.nonlinear.ipopt import Ipopt, Outcome
 
@@ -26,7 +26,8 @@ def solve(
 ) -> Outcome:
     """Solve a model in place, silently: by Clarabel to a gap of 1e-6 or less, or by IPOPT.
 
-    Whole counts go to SCIP, which `options={"time_limit": 60}` stops after so many seconds.
+    Whole counts go to SCIP, which `options={"time_limit": 60}` stops after so many seconds. Its
+    answer is judged anew, with the whole numbers fixed, so the model's value is that of its counts.
 
     Args:
         model: A CVXPY problem, or any smooth Pyomo model.
@@ -35,7 +36,8 @@ def solve(
 
     Returns:
         The `binding` that ran, and the `status`: "converged", "infeasible", "iteration_limit",
-        "time_limit" or "failed". IPOPT's "converged" is local; `certify` judges the design.
+        "time_limit" or "failed"; for SCIP also "gap_limit" or "interrupted".
+        IPOPT's "converged" is local; `certify` judges the design.
 
     Raises:
         InputError: The model is of another kind.
@@ -53,9 +55,10 @@ def solve(
         if isinstance(model, cp.Problem):
             if binding is not None:
                 raise InputError("a binding goes with a Pyomo model; CVXPY's solver is an option")
-            if model.is_mixed_integer() and "solver" not in (options or {}):
+            solver = str((options or {}).get("solver", cp.SCIP)).upper()
+            if model.is_mixed_integer() and solver == cp.SCIP:
                 optional_module("pyscipopt", "scip")
-                return Outcome(counts.run(model, options or {}), cp.SCIP)
+                return Outcome(mixed_integer.run(model, options or {}), cp.SCIP)
             return Outcome(conic.run(model, options), model.solver_stats.solver_name)
         if not isinstance(model, pyo.Block):
             raise InputError(f"the model must be CVXPY's or Pyomo's, not {type(model).__name__}")

@@ -92,6 +92,22 @@ class Categorical(Model):
         limits.at_most(len(every) - len(set(self.without)), limits.PARAMETERS, "parameters")
         return tuple(name for name in every if name not in self.without)
 
+    def slopes_in(self, names: Sequence[str], terms: Sequence[str]) -> list[tuple[int, int]]:
+        """For each of these parameters, give the number of its predictor and its term's place.
+
+        An intercept or a threshold has the place 0.
+        """
+        # With the terms called by their places, each parameter's name ends in its own.
+        marks = ["intercept", *(f"\0{place}" for place in range(1, len(terms)))]
+        found, predictors = {}, dict[str, int]()
+        for name, marked in zip(self._all_names(terms), self._all_names(marks), strict=True):
+            predictor, mark, place = marked.partition("\0")
+            found[name] = (
+                predictors.setdefault(predictor, len(predictors)),
+                int(place if mark else 0),
+            )
+        return [found[name] for name in names]
+
     def term_count(self, parameters: int) -> int:
         """The terms, with the intercept, that give so many parameters or just more."""
         intercepts = len(self.outcomes) - 1

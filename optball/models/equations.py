@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.inputs import Array, Mask
-from ..algebra.expressions import NEARLY_ZERO, Expression, derivatives, symbols_in
+from ..algebra.expressions import NEARLY_ZERO, Expression, bottom_up, derivatives, symbols_in
 from ..algebra.programs import Program
+from ..algebra.rounding_errors import WITH_ERRORS, error_of
 
 # A chance or a rate is known only to rounding. This much is added to it, so that where it
 # vanishes together with its gradient, the row has its limit 0 and is not 0/0.
@@ -58,6 +59,7 @@ class Equations:
     ) -> None:
         self.means, self.response, self.parameters = means, response, tuple(parameters)
         self.inputs = dict(inputs)
+        self.numeric_factors = sum(one.level is None for one in inputs.values())
         by_parameter = [derivatives(means, name) for name in parameters]
         self._gradients = [list(one) for one in zip(*by_parameter, strict=True)]
         self._rows = [
@@ -95,6 +97,31 @@ class Equations:
         by_parameter = zip(self.parameters, zip(*self._gradients, strict=True), strict=True)
         return np.array([name in symbols_in(*trees) for name, trees in by_parameter])
 
+    @cached_property
+    def _divisor_program(self) -> Program:
+        """What the means divide by, and the bases of their powers with a negative exponent."""
+        divisors = []
+        for node in bottom_up(self.means):
+            if node.operation == "divide":
+                divisors.append(node.operands[1])
+            elif node.operation == "power" and (node.operands[1].value or 0) < 0:
+                divisors.append(node.operands[0])
+        return self._program(
+            [one for one in divisors if set(symbols_in(one)) & set(self.parameters)]
+        )
+
+    def have_a_pole(self, betas: Array, points: Array) -> Mask:
+        """For each β, whether a divisor changes its sign among points of one group of levels."""
+        divisors = self.values(self._divisor_program, betas, points)
+        groups = np.unique(points[:, self.numeric_factors :], axis=0, return_inverse=True)[
+            1
+        ].ravel()
+        found = np.zeros(len(betas), dtype=bool)
+        for group in np.unique(groups):
+            own = divisors[:, groups == group]
+            found |= np.any((own.max(axis=1) > 0) & (own.min(axis=1) < 0), axis=1)
+        return found
+
     def arguments(self, numeric: Sequence[Any], levels: Sequence[Any]) -> list[Any]:
         """The `inputs`, from the numeric factors in any arithmetic and the categories' levels."""
         columns = [*numeric, *levels]
@@ -103,13 +130,16 @@ class Equations:
             for column, level in self.inputs.values()
         ]
 
+    def _inputs_at(self, points: Array, zero: Any = NEARLY_ZERO) -> list[Any]:
+        k = self.numeric_factors
+        numeric = np.where(points[:, :k] == 0, zero, points[:, :k])
+        return self.arguments(list(numeric.T), list(points[:, k:].T))
+
     def values(
         self, program: Program, betas: Array, points: Array, zero: Any = NEARLY_ZERO
     ) -> Array:
         """As [β, point, tree]. A factor's 0 is read as `zero`, which gives a formula its limit."""
-        k = sum(one.level is None for one in self.inputs.values())
-        numeric = np.where(points[:, :k] == 0, zero, points[:, :k])
-        arguments = self.arguments(list(numeric.T), list(points[:, k:].T))
+        arguments = self._inputs_at(points, zero)
         table = np.empty((len(betas), len(points), len(program.outputs)))
         step = max(1, _FLOATS // max(len(points), 1))
         for first in range(0, len(betas), step):
@@ -134,6 +164,16 @@ class Equations:
         """F, as [β, point, row, parameter]."""
         table = self.values(self.row_program, betas, points)
         return table.reshape(len(betas), len(points), len(self.means), len(self.parameters))
+
+    def row_errors(self, betas: Array, points: Array) -> Array:
+        """Bound the rounding error of each entry of F, as [β, point, row, parameter].
+
+        Where the bound itself overflows, as it may at a factor's 0, it is given as 0.
+        """
+        outputs = self.row_program([*betas.T[..., None], *self._inputs_at(points)], WITH_ERRORS)
+        shape = (len(betas), len(points))
+        errors = np.stack([np.broadcast_to(error_of(one), shape) for one in outputs], axis=-1)
+        return np.nan_to_num(errors, nan=0, posinf=0).reshape(*shape, len(self.means), -1)
 
     def row_derivatives(self, betas: Array, points: Array) -> Array:
         """Of F, as [β, point, numeric factor, row, parameter]."""

@@ -39,6 +39,7 @@ class GLM(Model):
     kinks: tuple[float, ...] = ()  # where λ has no derivative
     log_concave = False  # condition (A4)
     theorem: int | None = None  # the theorem, 1 or 2, whose conditions λ meets on the whole line
+    constant = False  # λ is the same for every predictor, so β changes no design
     concave_likelihood = True  # if not, a fit needs several starts
 
     @abstractmethod

@@ -21,6 +21,7 @@ class Linear(GLM):
     """A normal response of constant variance, so λ = 1."""
 
     name, log_concave, theorem, response = "linear", True, 1, "normal"
+    constant = True
 
     def log(self, z: Real) -> Real:
         return 0.0 * z

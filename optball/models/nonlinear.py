@@ -35,6 +35,8 @@ NAMED = {
     "one-compartment": ("c*(exp(-ke*time) - exp(-ka*time))", "ke ka c", "normal"),
     "natural-mortality": ("c + (1 - c)/(1 + (ed50/dose)^h)", "c ed50 h", "binary"),
 }
+# The parameters of those models that can be 0 and whose test is of interest: is there any effect?
+_EFFECTS = ("emax", "rate")
 ALIASES = {"4pl": "four-parameter-logistic", "hill": "sigmoid-emax"}
 
 
@@ -109,10 +111,29 @@ class Nonlinear(Model):
         """Whether it is one of the usual models, given by its name."""
         return self.name in NAMED
 
+    @property
+    def effects(self) -> list[str]:
+        """For a usual model, the parameters that are worth testing against 0."""
+        return [name for name in self.parameters if name in _EFFECTS]
+
     @cached_property
     def factors(self) -> tuple[str, ...]:
         """The formula's names that are not parameters, from left to right."""
         return tuple(name for name in symbols_in(self.tree) if name not in self.parameters)
+
+    @property
+    def is_logistic_in_log(self) -> bool:
+        """Whether it is one of the usual curves that are sigmoids in the logarithm of the dose."""
+        return self.name in ("emax", "sigmoid-emax", "michaelis-menten", "natural-mortality")
+
+    def on_logarithms(self, factors: Iterable[str]) -> str:
+        """Say that `log` does not change the curve, and how to get the one that may be meant."""
+        advice = "for a curve in its logarithm, write log() in the mean"
+        if self.is_logistic_in_log:
+            advice = "it is a logistic curve in that logarithm already"
+        elif self.name == "four-parameter-logistic":
+            advice = "the logistic curve in its logarithm is the model sigmoid-emax"
+        return f"log does not change the mean, which takes {', '.join(factors)} as it is; {advice}"
 
     def equations(self, inputs: Mapping[str, Input]) -> Equations:
         """For points that hold the `factors` in these places."""

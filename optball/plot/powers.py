@@ -12,7 +12,7 @@ _MOST_TERMS = 10  # as many as there are colours
 
 
 def power(view: Power, *, ax: Axes | None = None) -> Axes:
-    """Each term's asymptotic power, if the design's shares were kept with more or fewer runs.
+    """Draw each effect's asymptotic power, for the design's shares of more or fewer runs.
 
     Args:
         view: From `optball.power`. Its simulated powers are marked, if it has any.
@@ -31,20 +31,16 @@ def power(view: Power, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(view, Power):
         raise InputError("this plot needs what optball.power returns")
-    ax, terms = axes(ax), view.problem.terms
+    if not view.effects:
+        raise InputError("no parameter of this model can be 0, so there is no power to draw")
+    ax, names = axes(ax), list(view.effects)
     runs = np.linspace(min(view.problem.parameters, view.runs), 3 * view.runs, 200)
-    curves = view.curve(runs)
-    effects = np.array(view.problem.effects)
-    for j in np.sort(effects[np.argsort(curves[0, effects])[:_MOST_TERMS]]):
-        (line,) = ax.plot(runs, curves[:, j], label=terms[j])
-        if view.simulated is not None:
-            ax.plot(
-                view.runs,
-                view.simulated[terms[j]],
-                "o",
-                color=line.get_color(),
-                markeredgecolor="black",
-            )
+    curves = view.effect_curve(runs)
+    for j in np.sort(np.argsort(curves.sum(axis=0))[:_MOST_TERMS]):
+        (line,) = ax.plot(runs, curves[:, j], label=names[j])
+        simulated = [one.effects[names[j]].simulated for one in view.by_beta or (view,)]
+        if shares := [share for share in simulated if share is not None]:
+            ax.plot(view.runs, min(shares), "o", color=line.get_color(), markeredgecolor="black")
     ax.axvline(view.runs, color=GREY, linestyle=":", label=f"this design, {view.runs:,.0f} runs")
     if view.simulated is not None:
         ax.plot([], [], "o", color="white", markeredgecolor="black", label="simulated")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._support.display import Printable
+from .._support.display import Printable, counted
 from .._support.errors import InputError
 from .._support.storage import PathLike, require_writable, write_atomically
 from ..engines.result import Result
@@ -54,5 +54,8 @@ def report(
     sheet = sheet or run_sheet(result.problem, result)
     if sheet.problem is not result.problem or sheet.criterion is not result.criterion:
         raise InputError("the sheet is for another problem or criterion than the result")
-    title, sections = f"A design of {len(sheet.design):,} runs", Sections(result, sheet, pilot)
+    title, sections = (
+        f"A design of {counted(len(sheet.design), 'run')}",
+        Sections(result, sheet, pilot),
+    )
     write_atomically(path, page(title, sheet.warning, sections.in_order()).encode())

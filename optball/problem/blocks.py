@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._support import limits
+from .._support.display import counted
 from .._support.errors import InputError
 from .._support.inputs import Mask, assign, finite_array, instance, whole_number
 from ..models import Model
@@ -129,7 +130,9 @@ class Blocks:
         assert design.blocks is not None
         if (wrong := np.bincount(design.blocks) != self.size).any():
             count = np.bincount(design.blocks)[wrong.argmax()]
-            raise InputError(f"block {wrong.argmax() + 1} has {count} runs, and not {self.size}")
+            raise InputError(
+                f"block {wrong.argmax() + 1} has {counted(count, 'run')}, and not {self.size}"
+            )
         order = np.argsort(design.blocks, kind="stable").reshape(-1, self.size)
         if (np.ptp(design.weights[order], axis=1) > _EQUAL * design.weights.max()).any():
             raise InputError("the runs of one block must have the same weight")

@@ -89,7 +89,10 @@ class CodedRegion:
         places = np.cumprod([1, *self.factors.sizes[::-1]])[-2::-1]
         coded = np.empty((*points.shape[:-1], self.k + 1))
         coded[..., -1] = self.factors.levels(points) @ places
-        coded[..., :-1] = self.shape.encode(self.factors.scaled(points[..., : self.k]))
+        u = self.shape.encode(self.factors.scaled(points[..., : self.k]))
+        # Rounding may code a factor's limit to just past ±1, where the searches are not defined.
+        is_at_a_limit = (np.abs(u) > 1) & (np.abs(u) <= 1 + 4 * self.shape.rounding)
+        coded[..., :-1] = np.where(is_at_a_limit, np.sign(u), u)
         return coded
 
     def decode(self, coded: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,19 @@ from .factors import Categories, checked_categories, checked_levels, checked_nam
 
 if TYPE_CHECKING:
     import pandas
+
+
+class Responses(NamedTuple):
+    """At each point, `totals[point, outcome]` sums the responses of runs of this total size.
+
+    A size is the number of runs, times their exposure if they are counts. The responses belong to
+    the first rows of a design, and `runs` says how many those are.
+    """
+
+    points: Array
+    totals: Array
+    sizes: Array
+    runs: int
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -46,6 +59,10 @@ class Design(Printable):
     blocks: Indices | None
     total_runs: float | None  # None if the weights are only shares
     notes: tuple[str, ...]  # what was assumed or left out in reading it from a table
+    # For runs that have been made: each one's row in a list of candidates, or −1 if not known; and
+    # for a pilot's runs, the responses that were seen.
+    list_rows: Indices | None = None
+    seen: Responses | None = None
 
     def __init__(
         self,
@@ -102,7 +119,15 @@ class Design(Printable):
         if self.blocks is not None and new.blocks is not None:
             blocks = np.append(self.blocks, new.blocks + len(self))
         points = np.vstack([self.points, new.points])
-        return Design.from_counts(points, counts, **new.labels, blocks=blocks)
+        both = Design.from_counts(points, counts, **new.labels, blocks=blocks)
+        rows = None if self.list_rows is None else np.append(self.list_rows, np.full(len(new), -1))
+        return both.with_history(list_rows=rows, seen=self.seen)
+
+    def with_history(self, **known: Any) -> Design:
+        """Return a copy that knows its runs' `list_rows`, or the responses that were `seen`."""
+        design = copy.copy(self)
+        assign(design, **known)
+        return design
 
     def in_blocks(self, blocks: Iterable[Any] | None) -> Design:
         """A copy whose runs are in these blocks, or in none."""

@@ -14,6 +14,7 @@ from ..algebra.programs import FLOATS, Arithmetic
 from ..models import Model
 from ..regions.base import Region
 from .binding import BoundParameters
+from .narrow_features import Features, narrow_features
 from .row_coding import RowCoding
 from .validity import Validity
 
@@ -23,9 +24,17 @@ _INSIDE = 1e-15
 # A derivative that is so many times greater on a face than this near it is taken to be infinite.
 _STEEPER, _NEAR_A_FACE, _FACE_POINTS = 1.5, 1e-9, 20
 
+_INSPECTED_BETAS = 6  # Under so many of a prior's values, narrow features and rounding are sought.
+_LINES, _MOST_LINES = 6, 24  # They are sought along so many lines for each factor, and in all.
+_ON_A_FEATURE = 0.4  # This share of a sample lies on them, if there are any.
+
 
 class FormulaCoding(RowCoding):
-    """It checks the model all over the region, under each of `betas`."""
+    """It checks the model all over the region, under each of `betas`.
+
+    Attributes:
+        rounding: The greatest rounding error of the rows that was seen, as a share of their size.
+    """
 
     def __init__(
         self, model: Model, parameters: BoundParameters, region: Region, beta: Array, betas: Array
@@ -33,13 +42,45 @@ class FormulaCoding(RowCoding):
         self.equations = parameters.equations
         self._validity = Validity(model, parameters, region)
         self._guess, self._betas = beta, betas
+        self._features = Features.none(0)
         super().__init__(model, parameters, region, beta)
 
     def _inspect(self, beta: Array) -> None:
         self.rank = len(self.equations.means)
-        sample = self._points(np.vstack([self.survey, self._extreme_points()]))
-        self._validity.require(self._betas, sample, between=self.finite is None)
+        ordinary = sample = self._points(np.vstack([self.survey, self._extreme_points()]))
+        spread = np.unique(np.linspace(0, len(self._betas) - 1, _INSPECTED_BETAS).astype(int))
+        if self.finite is None:
+            self._features = self._narrow_features(self._betas[spread])
+        if len(self._features.points):
+            del self.survey  # It is drawn again, now with points on those features.
+            sample = np.vstack([ordinary, self._points(self.survey), ordinary[-2 * self.k :]])
+        self._validity.require(self._betas, sample)
+        if self.finite is None:
+            self._validity.require_no_pole(self._betas, ordinary)
+        self.rounding = self._validity.relative_rounding(self._betas[spread], sample)
         self._measure(beta)
+
+    def _narrow_features(self, betas: Array) -> Features:
+        """Look for them along each continuous factor, from a few points of every group."""
+        (axes,) = np.nonzero(~self.frozen)
+        lines = self.groups if self.k == 1 else max(self.groups, _LINES)
+        lines = min(lines, _MOST_LINES // len(axes) + 1)
+        return narrow_features(self.equations, betas, self.survey, lines, axes, self._points)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> Array:
+        u = super()._draw(count, rng)
+        points, axes, lengths = self._features
+        if not len(points):
+            return u
+        (rows,) = np.nonzero(rng.random(count) < _ON_A_FEATURE)
+        chosen = rng.integers(len(points), size=len(rows))
+        # A feature may lie across its axis, like a step in one factor, or obliquely. So half of
+        # these points keep their other factors, and half take those of the line that found it.
+        on_the_line = rng.random((len(rows), 1)) < 1 / 2
+        u[rows] = np.where(on_the_line, points[chosen, :-1], u[rows])
+        places = points[chosen, axes[chosen]] + lengths[chosen] * rng.normal(size=len(rows))
+        u[rows, axes[chosen]] = places
+        return u
 
     def _extreme_points(self) -> Array:
         """Where each factor is least and greatest, which on a ball no sample would hit."""
@@ -51,6 +92,17 @@ class FormulaCoding(RowCoding):
 
     def _each(self, betas: Array, points: Array) -> Array:
         return self.equations.rows(betas, points)
+
+    @property
+    def finest_scales(self) -> Array:
+        """For each coordinate, the shortest coded distance over which the model changes much."""
+        scales = np.full(self.k, np.inf)
+        np.minimum.at(scales, self._features.axes, self._features.lengths)
+        return scales
+
+    def row_errors(self, betas: Array, coded: Array) -> Array:
+        """Bound the rounding errors of `rows_under`, for a flat list of points."""
+        return self.equations.row_errors(betas, self._points(coded))
 
     def _not_finite(self, beta: Array, point: Array, parameter: int) -> Exception:
         self._validity.require_at(beta[None], point[None], say_beta=True)

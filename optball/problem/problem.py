@@ -242,16 +242,6 @@ class Problem(CanonicalForm, Printable):
         """The parameters' names, in the order of β."""
         return ("intercept", *self.names) if self._basis is None else self._basis.names
 
-    @property
-    def effects(self) -> list[int]:
-        """The places of the parameters worth testing: all but intercepts and thresholds."""
-        if isinstance(self.model, Categorical):
-            return [
-                j for j, name in enumerate(self.terms) if name not in self.model.intercept_names
-            ]
-        first = self.terms[0] in ("intercept", "e0")  # the usual name of a placebo's response
-        return list(range(int(first), self.parameters))
-
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The names of the numeric factors."""
@@ -275,6 +265,13 @@ class Problem(CanonicalForm, Printable):
             return self
         region = self.region
         return self._with(region=region.continuous if isinstance(region, Grid) else region.whole)
+
+    @cached_property
+    def on_vertices(self) -> Problem:
+        """The same problem with each factor of its box at one of its two limits."""
+        low, high = self.region.whole.bounds
+        limits = {j: np.array(ends) for j, ends in enumerate(zip(low, high, strict=True))}
+        return self._with(region=Grid(self.region.whole, limits))
 
     @cached_property
     def without_blocks(self) -> Problem:
@@ -322,6 +319,11 @@ class Problem(CanonicalForm, Printable):
     def is_glm(self) -> bool:
         """Whether the model is a generalized linear one."""
         return isinstance(self.model, GLM)
+
+    @property
+    def needs_its_predictor(self) -> bool:
+        """Whether the model is a GLM whose information changes with the linear predictor."""
+        return self.is_glm and not self.glm.constant
 
     @property
     def equations(self) -> Equations | None:

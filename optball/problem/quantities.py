@@ -312,12 +312,27 @@ class EffectiveDose(Estimand):
         if not isinstance(model, GLM):
             raise InputError(
                 f"an effective dose needs a generalized linear model; for {model.name}, write it "
-                'as a function of the parameters, as in --quantity "9*ed50" or Quantity("9*ed50")'
+                f"as a function of the parameters{_as_a_formula(model.name, self.level)}"
             )
         if model.response != "binary":
             raise InputError(f"an effective dose needs a binary model, and {model.name} is not")
         mean: Any = model.mean
         return brentq(lambda z: mean(z) - self.level, -1e17, 1e17, xtol=1e-15, maxiter=500)
+
+
+def _as_a_formula(model: str, level: float) -> str:
+    """End a hint with the dose that gives this share of a usual curve's whole effect."""
+    odds = f"{level / (1 - level):.6g}"
+    formulas = {
+        "emax": f"{odds}*ed50",
+        "michaelis-menten": f"{odds}*km",
+        "sigmoid-emax": f"{odds}^(1/h)*ed50",
+        "natural-mortality": f"{odds}^(1/h)*ed50",
+        "four-parameter-logistic": f"ed50 + log({odds})*delta",
+    }
+    if model not in formulas:
+        return " (--quantity, or Quantity)"
+    return f', as in --quantity "{formulas[model]}" or Quantity("{formulas[model]}")'
 
 
 def named_dose(name: Any) -> float | None:

@@ -97,6 +97,8 @@ def rounding_noise(model: GLM, beta0: Real, beta1: Real, position: Real) -> Real
 
 def resolving_grid(model: GLM, beta0: float, beta1: float) -> Array:
     """The model's grid, unless floating point cannot tell good designs from bad ones there."""
+    if model.constant and np.isfinite(beta0 + beta1):  # The response may be in any units.
+        return model.grid(0.0, 0.0)
     if (abs(beta0) + beta1) * np.finfo(float).eps <= limits.LOG_INTENSITY_NOISE:
         grid = model.grid(beta0, beta1)
         peak = grid[model.log(beta0 + beta1 * grid).argmax()]

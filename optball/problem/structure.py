@@ -85,6 +85,8 @@ def structure_of(model: Model, given: Given) -> Structure:
     ):
         require_enough(given.levels, terms)
     notes += _notes_on_products(given.terms, factors)
+    if factors.log and isinstance(model, Nonlinear) and model.name == "four-parameter-logistic":
+        notes += (model.on_logarithms(factors.log),)
     return Structure(
         region, names, given.categories, None if basis.is_first_order else basis, notes
     )

@@ -19,6 +19,7 @@ _TERMS_ON_A_LINE = 4
 _FIRST_ORDER_SHOWN = 15
 _AS_GOOD_AS_ZERO = 1e-13  # of a factor's range
 _SCALE_PER_POINT = 100  # which leaves the least point two digits fewer than the range has
+_SCALE_PER_FEATURE = 1e4  # which leaves two digits for the steepest part of a narrow curve
 
 
 def tables(problem: Problem) -> list[Table]:
@@ -51,7 +52,7 @@ def tables(problem: Problem) -> list[Table]:
 
 
 def decimals(problem: Problem, digits: int, points: Array | None) -> list[int]:
-    steepness = float(np.ptp(problem.predictor_range)) / 2 if problem.is_glm else 0.0
+    steepness = float(np.ptp(problem.predictor_range)) / 2 if problem.needs_its_predictor else 0.0
     whole = problem.region.whole
     scales = np.where(np.isin(problem.names, problem.log), 10 * whole.bounds[0], np.inf)
     scales = np.minimum(whole.half_widths / max(1.0, steepness / 10), scales)
@@ -59,6 +60,9 @@ def decimals(problem: Problem, digits: int, points: Array | None) -> list[int]:
         sizes = np.abs(points[:, : problem.k])
         least = np.where(sizes > _AS_GOOD_AS_ZERO * whole.half_widths, sizes, np.inf).min(axis=0)
         scales = np.minimum(scales, _SCALE_PER_POINT * least)
+        coding = problem.coding
+        finest = _SCALE_PER_FEATURE * coding.finest_scales * whole.half_widths[: coding.k]
+        scales[: coding.k] = np.minimum(scales[: coding.k], finest)
     places = [decimals_for(scale, digits) for scale in scales]
     for j, values in problem.region.levels.items() if isinstance(problem.region, Grid) else ():
         places[j] = next(

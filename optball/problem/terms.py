@@ -48,6 +48,7 @@ class Terms(Parameters):
 
     factors: Factors
     products: tuple[Term, ...]
+    components: tuple[int, ...] = ()  # the atoms of any factors that have a fixed sum
 
     @classmethod
     def of(cls, factors: Factors, terms: TermsLike) -> Terms:
@@ -78,7 +79,7 @@ class Terms(Parameters):
             products = list(cls.of(factors, "linear").products[1:])
             for n in range(2, most + 1):
                 products += itertools.combinations(range(1, factors.k + 1), n)
-        return cls(factors, tuple(products))
+        return cls(factors, tuple(products), components=tuple(range(1, factors.k + 1)))
 
     def __len__(self) -> int:
         return len(self.products)

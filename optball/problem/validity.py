@@ -31,6 +31,8 @@ _LESS_NEARLY_ZERO = 1e-200  # a formula with a limit at 0 is the same here as at
 _NEAR, _NEARER = 1e-6, 1e-9  # shares of the range, where a difference still has some digits
 _SETTLED, _JUMP = 1e-6, 1e-3  # shares of a function's greatest size
 
+_NO_DIGITS = 1e-2  # A rounding error of this share of a function's size leaves nothing to trust.
+
 _HALVINGS = 42  # of each factor's range
 _BOXES = 64  # that are followed
 _UNBOUNDED = 1e100
@@ -42,8 +44,8 @@ class Validity:
         self._model, self._region = model, region
         self._factors, self._equations = parameters.factors, parameters.equations
 
-    def require(self, betas: Array, sample: Array, *, between: bool) -> None:
-        """Under each of these values of β, on a sample, and `between` its points if need be."""
+    def require(self, betas: Array, sample: Array) -> None:
+        """Refuse a model that is not valid on a sample, under any of these values of β."""
         if isinstance(self._model, Categorical):
             self._model.require_valid(betas)
         outputs, several = len(self._equations.gradient_program.outputs), len(betas) > 1
@@ -53,8 +55,30 @@ class Validity:
             if len(part):
                 self.require_at(part, sample, say_beta=several)
                 self._require_limits(part, sample, several)
-        if between and not isinstance(self._model, Categorical):
-            self._require_no_pole(betas, sample, several)
+
+    def relative_rounding(self, betas: Array, sample: Array) -> float:
+        """Return the greatest rounding error of the rows on a sample, as a share of their size.
+
+        Raises:
+            InputError: The error is so great that a design would take it for information.
+        """
+        sample = sample[(sample[:, : self._factors.k] != 0).all(axis=1)]  # See `_require_limits`.
+        if not len(sample):
+            return 0.0
+        sizes = np.abs(self._equations.rows(betas, sample))
+        errors = self._equations.row_errors(betas, sample)
+        # An entry that is mostly rounding must not pass for the size of its column.
+        usual = np.where(errors < _NO_DIGITS * sizes, sizes, 0).max(axis=(1, 2), keepdims=True)
+        shares = np.divide(errors, usual, out=np.zeros_like(errors), where=usual > 0)
+        if shares.max() > _NO_DIGITS:
+            beta, point, mean, parameter = np.unravel_index(shares.argmax(), shares.shape)
+            where = self._where(sample[point], betas[beta] if len(betas) > 1 else None)
+            raise InputError(
+                f"{self._called(int(mean), int(parameter))} loses its digits to rounding at "
+                f"{where}; write the formula without a difference of nearly equal numbers, or "
+                "keep the range away from there"
+            )
+        return float(shares.max())
 
     def require_at(self, betas: Array, points: Array, *, say_beta: bool) -> None:
         """At these points only."""
@@ -127,7 +151,11 @@ class Validity:
         mean, place = divmod(index, 1 + len(self._equations.parameters))
         return self._called(mean, place - 1 if place else None)
 
-    def _require_no_pole(self, betas: Array, sample: Array, say_beta: bool) -> None:
+    def require_no_pole(self, betas: Array, sample: Array) -> None:
+        """Refuse a formula that is unbounded somewhere. The sample gives its usual size."""
+        if isinstance(self._model, Categorical):
+            return
+        say_beta = len(betas) > 1
         k, (low, high) = self._factors.k, self._region.whole.bounds
         levels = np.array([*itertools.product(*map(range, self._factors.sizes))], dtype=float)
         # A box is a row of: β, the levels, the factors' least values, and their greatest.

@@ -48,6 +48,11 @@ class Region(Printable, ABC):
         """The ellipsoid or box, before any cuts."""
 
     @property
+    def coded_ends(self) -> tuple[Array, Array]:
+        """The values of each factor that count as −1 and 1, when effects are stated and tested."""
+        return self.whole.bounds
+
+    @property
     def cuts(self) -> tuple[Array, Array]:
         """A and b, for the constraints A·x ≤ b."""
         return np.empty((0, self.k)), np.empty(0)

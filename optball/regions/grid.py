@@ -15,6 +15,7 @@ from .base import Region, Shape
 from .box import Box
 
 _ON_A_LEVEL = 1e-9  # of the factor's range
+_MOST_LISTED = 6  # factors, whose numbers of levels are all shown
 
 
 class NoFactors(Box):
@@ -108,11 +109,11 @@ class Grid(Region):
                 f"{self.continuous.describe()}, with levels for {len(self.levels)} of its factors"
             )
         sizes = [len(values) for values in self.levels.values()]
-        shape = " × ".join(map(str, sizes)) if len(sizes) <= 6 else f"{math.prod(sizes):,}"
+        shape = " × ".join(map(str, sizes)) + " levels"
+        if len(sizes) > _MOST_LISTED:
+            shape = f"{math.prod(sizes):,} combinations of the levels of {len(sizes)} factors"
         cuts = len(self.cuts[1])
-        return f"a grid of {shape} levels" + (
-            f", with {cuts} cut{'s' * (cuts > 1)}" if cuts else ""
-        )
+        return f"a grid of {shape}" + (f", with {cuts} cut{'s' * (cuts > 1)}" if cuts else "")
 
 
 def nearest_level(levels: Array, values: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -122,3 +123,17 @@ class ListedRuns(Region):
                 if self.at_most is None or round(runs) <= self.at_most * equal.size:
                     rows[i] = equal[(round(runs) - 1) % equal.size]
         return rows
+
+    def unused_rows(self, points: Array, made: Array, made_rows: Indices) -> Indices:
+        """Return a row for each new run, sparing the rows that earlier runs have taken.
+
+        `made` has a point for each earlier run, and `made_rows` its row, or −1 if that is not
+        known. Among rows that are equal, each run takes the first of those that are used least.
+        """
+        uses = Counter(made_rows[made_rows >= 0].tolist())
+        rows = []
+        for point in np.vstack([made[made_rows < 0], points]):
+            row = min(self.rows_at(point).tolist(), key=uses.__getitem__, default=-1)
+            uses[row] += 1
+            rows.append(row)
+        return np.array(rows[len(rows) - len(points) :])

@@ -103,6 +103,11 @@ class Simplex(Region):
         return Box(self.low, self.high)
 
     @property
+    def coded_ends(self) -> tuple[Array, Array]:
+        """A mixture's terms are not centred, and its components count as shares of the total."""
+        return np.full(self.k, -self.total), np.full(self.k, self.total)
+
+    @property
     def cuts(self) -> tuple[Array, Array]:
         """A and b, for the constraints A·x ≤ b."""
         return self._cuts
@@ -128,12 +133,18 @@ class Simplex(Region):
         return np.concatenate([others, self.total - others.sum(axis=-1, keepdims=True)], axis=-1)
 
     def tidy(self, points: Array) -> Array:
-        """With amounts that are all but at a bound exactly there. The roomiest makes up the sum."""
+        """Put amounts that are all but at a bound exactly there, unless that breaks a cut.
+
+        The component with the most room makes up the sum.
+        """
+        tidied = points
         for bound in (self.low, self.high):
-            points = np.where(np.abs(points - bound) < _ON_A_BOUND * self.total, bound, points)
-        room = np.minimum(points - self.low, self.high - points)
+            tidied = np.where(np.abs(tidied - bound) < _ON_A_BOUND * self.total, bound, tidied)
+        room = np.minimum(tidied - self.low, self.high - tidied)
         is_roomiest = (room.argmax(axis=-1)[..., None] == np.arange(self.k)) & (room > 0)
-        return points + is_roomiest * (self.total - points.sum(axis=-1, keepdims=True))
+        tidied = tidied + is_roomiest * (self.total - tidied.sum(axis=-1, keepdims=True))
+        is_inside = self.radii(tidied) <= 1 + 4 * self.rounding
+        return np.where(is_inside[..., None], tidied, points)
 
     def radii(self, points: Array) -> Array:
         """Those of the free components; and above 1, if the sum is not the total."""

@@ -213,7 +213,7 @@ def _run(route: str, solve: Callable[[], Result]) -> Row:
         return replace(row, verdict="disagrees", reason="the checker does not pass its design")
     if result.status in _STOPS:
         return replace(row, verdict="failed", reason=f"it stopped with status {result.status}")
-    if result.efficiency > 1 + TOLERANCE:
+    if result._relative.beat_the_optimum:
         return replace(row, verdict="disagrees", reason="it beats the certified optimum")
     return row
 

@@ -18,15 +18,18 @@ from ..criteria import CriterionLike
 from ..engines.ball import searches
 from ..engines.base import Engine, ExactOutcome
 from ..engines.choice import engine_for
+from ..engines.efficiency import PendingEfficiency
 from ..engines.requests import EXCHANGE_ALGORITHMS, SearchSettings, search_budget
 from ..engines.result import Result
 from ..problem.design import Design, Orbits, require_room
 from ..problem.problem import Problem
 from ..regions.listed import ListedRuns
+from . import invariants
 from .judging import DesignLike, as_points
 from .optimal import require_solver_for
 
 METHODS = ("auto", *searches.METHODS, "general", *EXCHANGE_ALGORITHMS)
+_DEFAULT_SEARCH = ("auto", "search", "general")
 
 
 def exact_design(
@@ -219,23 +222,32 @@ def _solve(
             settings, candidates=problem.design(as_points(problem, candidates).points)
         )
     capped = problem.at_most is not None
-    if capped and method not in ("auto", "search", "general"):
+    if capped and method not in _DEFAULT_SEARCH:
         raise NotApplicableError(f"the method {method} cannot keep to at_most")
     if method == "ipopt" and problem.is_finite:
         raise NotApplicableError("IPOPT moves the runs, and on a finite region they cannot move")
-    outcome = engine.exact(runs, method, settings, made)
+    outcome = invariants.feasible_runs(problem, engine.exact(runs, method, settings, made))
     with settings.ticker.during("checking the design"):
+        # A method that is asked for by name is shown as it is, since it is there to be compared.
+        if method in _DEFAULT_SEARCH and made is None:
+            outcome = invariants.no_worse_than_rounding(engine, outcome)
         return _result(engine, outcome, made)
 
 
 def _result(engine: Engine, outcome: ExactOutcome, made: Design | None) -> Result:
     problem, new, report = engine.problem, outcome.runs, outcome.report
     design = new if made is None else made.followed_by(new)
-    found = (outcome.judge or engine).judge(design, quick=True)
+    found = invariants.judged_or_kept(outcome.judge or engine, design)
+    if math.isnan(found.log_value):
+        outcome = outcome._replace(status=found.status)
     if found.certificate.singular and (
         engine.criterion.partial or problem.blocks or not problem.is_glm
     ):
-        raise InputError(f"no {len(new)} runs were found that estimate all that is asked; add runs")
+        raise InputError(
+            f"no {len(new)} runs were found that estimate all that is asked; add runs"
+            if len(new) > 1
+            else "no single run was found that estimates all that is asked; add runs"
+        )
     notes = outcome.notes + found.notes + (made.notes if made else ())
     if outside := problem.region.outside(design.points[:, : problem.k]).size:
         notes += (
@@ -253,7 +265,9 @@ def _result(engine: Engine, outcome: ExactOutcome, made: Design | None) -> Resul
         "search": report,
         "_bounded": outcome.bounded,
         "added": None if made is None else new,
+        "_made": made,
     }
-    if outcome.yardstick is not None:
-        fields |= {"efficiency": outcome.yardstick(design), "_yardstick": outcome.yardstick}
+    if outcome.provisional is not None:
+        compared = PendingEfficiency(outcome.provisional, design)
+        fields |= {"_compared": compared, "_provisional": outcome.provisional}
     return engine.result(found, **fields)

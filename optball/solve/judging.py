@@ -25,6 +25,8 @@ from ..problem.problem import Problem
 
 DesignLike = Design | Orbits | Result | ArrayLike
 
+_WORTH_A_WARNING = 0.01  # An efficiency that may be this much too high is not given in silence.
+
 
 def certify(
     problem: Problem,
@@ -116,7 +118,8 @@ def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike
 
     Returns:
         A number from 0, for a singular design, to 1. At 0.5 the design needs twice the runs for
-        the same precision.
+        the same precision. If the optimum itself is uncertain by over 0.01, a warning gives the
+        range in which the efficiency lies.
 
     Raises:
         InputError: A point is outside the region.
@@ -127,7 +130,14 @@ def efficiency(problem: Problem, design: DesignLike, *, criterion: CriterionLike
         0.5
     """
     design, criterion = as_design(problem, design), criterion_for(problem, criterion)
-    return engine_for(problem, criterion).efficiency(_judgeable(problem, design, criterion))
+    engine, design = engine_for(problem, criterion), _judgeable(problem, design, criterion)
+    relative = engine.compared(design, engine.log_value(design))
+    if relative.value - relative.low > _WORTH_A_WARNING:
+        warnings.warn(
+            f"the optimum was not quite reached, so the efficiency is {relative.describe()}",
+            stacklevel=2,
+        )
+    return relative.value
 
 
 def _judgeable(problem: Problem, design: Design | Orbits, criterion: Criterion) -> Design | Orbits:

@@ -14,6 +14,7 @@ from ..engines.choice import engine_for
 from ..engines.requests import WEIGHT_ALGORITHMS, WeightSettings
 from ..engines.result import Result
 from ..problem.problem import Problem
+from . import invariants
 from .judging import as_points
 
 METHODS = ("auto", "analytic", "general", "cvxpy", "ipopt", *WEIGHT_ALGORITHMS)
@@ -81,7 +82,8 @@ def optimal_design(
             )
     require_solver_for(method, binding, options)
     listed = None if candidates is None else as_points(problem, candidates)
-    return engine.result(engine.approximate(WeightSettings(method, grid, listed, binding, options)))
+    found = engine.approximate(WeightSettings(method, grid, listed, binding, options))
+    return engine.result(invariants.feasible_optimum(engine, found))
 
 
 def require_solver_for(method: str, binding: str | None, options: Mapping[str, Any] | None) -> None:

@@ -107,6 +107,9 @@ class CriterionProtocol(Protocol):
     def partial(self) -> bool:
         """Whether a singular design can have a positive φ."""
 
+    def quantities(self) -> Array:
+        """For a `partial` criterion, the columns K such that Kᵀβ must be estimable."""
+
     def log_value(self, covariance: Covariance) -> Real: ...
 
     def sensitivity(self, covariance: Covariance) -> Array: ...

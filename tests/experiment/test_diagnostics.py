@@ -52,7 +52,7 @@ def test_a_logit_with_a_log_factor_a_category_and_a_cut(rng):
 
     def coded(x):
         return np.column_stack(
-            [np.ones(len(x)), np.log10(x[:, 0]) - 1, (x[:, 1] - 40) / 20, x[:, 2]]
+            [np.ones(len(x)), np.log10(x[:, 0]) - 1, (x[:, 1] - 40) / 20, 2 * x[:, 2] - 1]
         )
 
     def fit(x, extra=0):

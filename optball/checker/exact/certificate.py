@@ -8,7 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.display import Printable, Table, numeric_table, rounded_down, rounded_up, shortfall
+from ..._support.display import (
+    Printable,
+    Table,
+    counted,
+    numeric_table,
+    rounded_down,
+    rounded_up,
+    shortfall,
+)
 from ..._support.errors import InputError
 from ..._support.storage import PathLike, require_writable, to_json, write_atomically
 from ...criteria import Criterion, D
@@ -46,6 +54,7 @@ class ExactCertificate(Printable):
         tolerance: 1e-6 unless another was asked for.
         proof: "numerical" for floating point; "proved" if the bounds hold in ball arithmetic;
             "not proved" if such a proof was tried and failed.
+        scope: What the bound is limited to, such as the rule that stands for a continuous prior.
 
     Examples:
         >>> import optball as ob
@@ -63,6 +72,7 @@ class ExactCertificate(Printable):
     nodes: int
     tolerance: float = TOLERANCE
     proof: str = "numerical"
+    scope: str | None = None
     _further: bool = field(default=False, kw_only=True)
     _document: dict[str, Any] | None = field(default=None, kw_only=True)
     _subject: tuple[Problem, Design] | None = field(default=None, kw_only=True)  # of a proof
@@ -73,8 +83,11 @@ class ExactCertificate(Printable):
         return self.proof == "proved"
 
     def describe(self) -> str:
-        """The verdict in plain words."""
-        runs = f"{self.runs:,} further runs" if self._further else f"{self.runs:,} runs"
+        """Give the verdict in plain words, with what it is limited to."""
+        return self._verdict() + (f", under {self.scope}" if self.scope else "")
+
+    def _verdict(self) -> str:
+        runs = counted(self.runs, "further run" if self._further else "run")
         if self.optimal:
             tolerance = f"{self.tolerance:g}".replace("e-0", "e-")
             return f"no design of {runs} is better, to within {tolerance}"

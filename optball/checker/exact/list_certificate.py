@@ -15,6 +15,7 @@ from ...problem.design import Design, distinct_rows
 from ...problem.priors import WorstCase
 from ...problem.problem import Problem
 from ...regions.listed import ListedRuns
+from ..certificate import quadrature_scope
 from ..general.information import information_of, rows_of_runs
 from .certificate import ExactCertificate, slack
 from .lists import ListBound, branch
@@ -49,15 +50,24 @@ def list_certificate(
         earlier = shares * rows_of_runs(problem, betas, coding.encode(made.points))
         earlier = earlier.reshape(len(betas), -1, problem.parameters)
     bound = ListBound(criterion.at(betas), weights, rows, earlier, coding.counts)
-    value = float(information_of(problem, every, betas).log_values(criterion) @ weights)
+
+    def log_value(design: Design) -> float:
+        return float(information_of(problem, design, betas).log_values(criterion) @ weights)
+
+    value = log_value(every)
 
     def reason_to_stop(nodes: int) -> str:
         if spent is None:
             return "node_limit" if nodes * bound.work > _WORK else ""
         return "time_limit" if spent() else ""
 
-    tree = branch(bound, room, runs, value, slack(problem, tolerance), reason_to_stop)
-    efficiency = math.exp(min(value - tree.upper, 0))
+    def value_of(counts: Array) -> float:
+        used = counts > 0
+        design = Design.from_counts(coding.decode(points[used]), counts[used], **free.labels)
+        return log_value(design if made is None else made.followed_by(design))
+
+    tree = branch(bound, room, runs, value, slack(problem, tolerance), reason_to_stop, value_of)
+    efficiency = 0.0 if value == -math.inf else math.exp(min(value - tree.upper, 0))
     log_det = problem.parameters * tree.upper + coding.log_det_to_user
     return ExactCertificate(
         runs,
@@ -69,6 +79,7 @@ def list_certificate(
         tree.status,
         tree.nodes,
         tolerance,
+        scope=quadrature_scope(problem),
         _further=made is not None,
     )
 

@@ -22,12 +22,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support.errors import InputError
 from ..._support.inputs import Array
 from ...criteria import Covariance, Criterion, D
 
 _STEPS = 12  # multiplicative ones at each node, which starts from its parent's counts
 _LIFT = 0.02  # of a run, so that a candidate which the parent had dropped can come back
 _RIDGE = 1e-11  # of the even design's information. It makes every M₀ regular.
+_LEAST_PIVOT, _WHITENED = 1e-140, 1e-6  # Beyond these, floating point has lost some direction.
+_UNRESOLVED = (
+    "the designs cannot be bounded in floating point: under this guess, too few of the candidates "
+    "carry any information"
+)
 _RESCALINGS, _MOST_FACTOR = 3, 4.0  # that bring the counts to their total
 _BATCH_WORK = 3e6  # multiplications in one step of the nodes that are opened together
 _MOST_NODES_AT_ONCE = 512
@@ -38,6 +44,15 @@ class Ending(NamedTuple):
     upper: float  # on log φ
     nodes: int
     status: str
+
+
+def _triangle(rows: Array) -> Array:
+    """Return R of the rows under each β. The heavy rows go first, which keeps QR accurate."""
+    order = np.argsort(-np.abs(rows).max(axis=-1), axis=-1)
+    triangle = np.linalg.qr(np.take_along_axis(rows, order[..., None], axis=1), mode="r")
+    if np.abs(np.linalg.diagonal(triangle)).min() < _LEAST_PIVOT:
+        raise InputError(_UNRESOLVED)
+    return np.asarray(triangle)
 
 
 class ListBound:
@@ -55,12 +70,15 @@ class ListBound:
         # In coordinates where the even design has the identity, M loses no digits.
         betas, self.size, _, parameters = rows.shape
         even = rows.reshape(betas, -1, parameters) / math.sqrt(self.size)
-        triangle = np.linalg.qr(np.concatenate([even, made], axis=1), mode="r")
+        triangle = _triangle(np.concatenate([even, made], axis=1))
         self._to_coded = np.linalg.inv(triangle)
         self._log_det = 2 * np.log(np.abs(np.linalg.diagonal(triangle))).sum(axis=1)
         rows, made = rows @ self._to_coded[:, None], made @ self._to_coded
         self._each = (rows.mT @ rows).swapaxes(0, 1).reshape(self.size, -1)
         self._made = made.mT @ made
+        whitened = self._each.mean(axis=0).reshape(self._made.shape) + self._made
+        if not np.abs(whitened - np.eye(parameters)).max() < _WHITENED:
+            raise InputError(_UNRESOLVED)
         self.power = 1.0 if criterion.name == D.name else 0.5  # which keeps the steps uphill
         self.work = self._each.size + 10 * self._made.size * parameters + _NODE_OVERHEAD
 
@@ -97,11 +115,15 @@ def branch(
     value: float,
     slack: float,
     spent: Callable[[int], str],
+    value_of: Callable[[Array], float],
 ) -> Ending:
     """Bound log φ of all designs of so many runs, depth first.
 
     A node is dropped once it cannot beat the best `value` seen by more than the `slack`. `spent`
     is given the number of nodes, and names any reason to stop.
+
+    The ridge in M₀ keeps every bound valid, but it flatters a design with little information in
+    some direction. So a design that seems to lead is valued again by `value_of`, from its counts.
     """
     batch = int(np.clip(_BATCH_WORK / bound.work, 1, _MOST_NODES_AT_ONCE))
     stack = [_Nodes(0.0 * room[None], 1.0 * room[None], 1.0 * room[None], np.array([np.inf]))]
@@ -109,13 +131,19 @@ def branch(
     while stack and not status:
         nodes, values, sensitivities, of_made = _relaxed(bound, _popped(stack, batch), runs)
         opened += len(values)
-        value = max(value, bound.at(_rounded(nodes, runs))[0].max())
+        is_one_design = (nodes.lower.sum(axis=1) == runs) | (nodes.upper.sum(axis=1) == runs)
+        designs = _rounded(nodes, runs)
+        designs[is_one_design] = _filled(nodes.lower, nodes.upper, nodes.upper, runs)[is_one_design]
+        flattered = bound.at(designs)[0]
+        for place in np.argsort(-flattered):
+            if flattered[place] <= value + slack:
+                break
+            if designs[place].any():
+                value = max(value, value_of(designs[place]))
         settled = max(settled, value + slack)
 
         most, marginal = _greedy(nodes, sensitivities, runs)
         bounds = np.fmin(nodes.bounds, values + np.log(most + of_made + 1e-300))
-        is_one_design = (nodes.lower.sum(axis=1) == runs) | (nodes.upper.sum(axis=1) == runs)
-        settled = max(settled, bounds[is_one_design].max(initial=-math.inf))
         going = (bounds > settled) & ~is_one_design
         if going.any():
             spare = (most + of_made)[going] - np.exp(settled - values[going])

@@ -9,7 +9,7 @@ from ...criteria import Criterion
 from ...problem.block_space import BlockSpace
 from ...problem.design import Design
 from ...problem.problem import Problem
-from ..certificate import Certificate
+from ..certificate import Certificate, joined_scopes, quadrature_scope
 from .information import blocks_of, information_of, rows_of_blocks
 from .sensitivity import GLMSensitivity
 
@@ -64,5 +64,8 @@ def block_certificate(
         tolerance=tolerance,
         exhaustive=exhaustive,
         levels=tuple(labels[int(index)] for labels, index in levels),
-        scope="whole blocks, the most sensitive of which is shown by one of its runs",
+        scope=joined_scopes(
+            quadrature_scope(problem),
+            "whole blocks, the most sensitive of which is shown by one of its runs",
+        ),
     )

@@ -26,6 +26,7 @@ from ..._support.errors import InputError
 from ..._support.inputs import Array, frozen
 from ...criteria import Criterion
 from ...problem.design import Design, Orbits
+from ...problem.formula_coding import FormulaCoding
 from ...problem.problem import Problem
 from ..certificate import TOLERANCE, Certificate
 from . import formula_cells
@@ -39,6 +40,8 @@ FULL_EFFORT = 4e9  # numbers computed for the cells, which takes about ten secon
 _NEARLY_ROTATABLE = 1e-4  # of a radial bound above 1, within which cells could add nothing
 _GAP = 1e-7  # between the highest peak and the bound, unless the tolerance asks for less
 _MOST_LOG_RATIO = 600
+_HARMLESS_ROUNDING = 1e-12  # A formula that keeps twelve digits is not looked at more closely.
+_BETAS_FOR_ROUNDING = 64  # So many of a prior's values stand for all in that look.
 _NO_BOUND = "a search alone, as a model that is given as a function has no bound over the region"
 
 
@@ -96,8 +99,25 @@ def certificate(
 
     factor = 1.0 if log_value is None else math.exp(min(dual_value - log_value, _MOST_LOG_RATIO))
     scope = None if problem.is_glm or problem.equations or upper is not None else _NO_BOUND
+    if (noise := _rounding_of(sensitivity)) > tolerance / 100:
+        factor *= (1 + noise) ** 2
+        scope = f"the formula loses digits, which may change the sensitivity by {2 * noise:.0e}"
     blank = Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance, scope=scope)
     return with_peak(blank, Searched(problem, sensitivity, peak, factor), upper)
+
+
+def _rounding_of(sensitivity: SensitivityFunction) -> float:
+    """Estimate how far rounding in a formula can change the root of the sensitivity.
+
+    That root is the length of H·Fᵀ, so it changes by at most the length of |H| times F's errors.
+    """
+    coding = sensitivity.coding
+    if not isinstance(coding, FormulaCoding) or coding.rounding < _HARMLESS_ROUNDING:
+        return 0.0
+    step = 1 + len(sensitivity.betas) // _BETAS_FOR_ROUNDING
+    errors = coding.row_errors(sensitivity.betas[::step], coding.survey)
+    images = errors @ np.abs(sensitivity.halves[::step]).mT[:, None]
+    return float(np.sqrt(step * (images**2).sum(axis=(0, 2, 3)).max()))
 
 
 def with_peak(verdict: Certificate, searched: Searched, upper: float | None) -> Certificate:

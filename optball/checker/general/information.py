@@ -22,6 +22,9 @@ _FLOATS = 4_000_000  # in one working array
 _FLAT = 1e-11  # points that span a direction less than this, beside rounding, do not span it
 _NEARLY_FLAT = 1e-8  # the same, where a singular design may be meant
 _ESTIMABLE = 1e-7  # the share of a quantity that may lie outside what the points span
+_SAME_ENTRY = 1e-5  # the share by which one of its entries may be off, in the user's parameters
+_LAST_DIGITS = 1e-14  # the share of its summands that rounding may add to such an entry
+_RESCALINGS = 2
 _LEAST_PIVOT = 1e-140  # below it, the covariance would overflow
 
 
@@ -35,6 +38,7 @@ class DesignInformation(NamedTuple):
         rank: Of M; the least, if it depends on β.
         null_space: For a singular design, orthonormal columns that span what it cannot estimate,
             with each parameter in its `units`. They may have a first axis for β, and zero columns.
+        user_rows: For a singular design, its rows under the first β, in the user's own parameters.
     """
 
     coding: Coding
@@ -44,6 +48,7 @@ class DesignInformation(NamedTuple):
     rank: int
     null_space: Array
     units: Array
+    user_rows: Array | None = None
 
     @property
     def regular(self) -> bool:
@@ -65,9 +70,36 @@ class DesignInformation(NamedTuple):
         """Whether these columns lie in the span of the design's rows."""
         if self.regular:
             return True
-        quantities = quantities / self.units[:, None]
-        outside = ((self.null_space.mT @ quantities) ** 2).sum(axis=-2)
-        return bool((outside <= _ESTIMABLE**2 * (quantities**2).sum(axis=-2)).all())
+        scaled = quantities / self.units[:, None]
+        outside = ((self.null_space.mT @ scaled) ** 2).sum(axis=-2)
+        if not (outside <= _ESTIMABLE**2 * (scaled**2).sum(axis=-2)).all():
+            return False
+        first = quantities if quantities.ndim == 2 else quantities[0]
+        return all(self._matches_term_by_term(one) for one in first.T)
+
+    def _matches_term_by_term(self, quantity: Array) -> bool:
+        """Whether some combination of the rows gives every entry of the quantity to five digits.
+
+        On a range of 0 to 1e8, the points 0 and 5 are all but the same in coded factors. Yet runs
+        at 0 say nothing of the mean at 5. That shows only in the user's own parameters, with each
+        entry measured against its own size. An entry of 0 has no size, and is left to the test in
+        coded parameters.
+        """
+        if self.user_rows is None:
+            return True
+        to_user = self.coding.to_user
+        wanted, rounding = to_user @ quantity, _LAST_DIGITS * np.abs(to_user) @ np.abs(quantity)
+        tested = np.abs(wanted) > rounding
+        wanted, rounding, rows = wanted[tested], rounding[tested], self.user_rows[:, tested]
+        sizes = np.abs(wanted)
+        for _ in range(_RESCALINGS):
+            scaled = rows / sizes
+            lengths = np.linalg.norm(scaled, axis=1) + _LEAST_PIVOT
+            multiples = np.linalg.lstsq(scaled.T / lengths, wanted / sizes)[0] / lengths
+            sizes = np.abs(wanted) + np.abs(multiples) @ np.abs(rows)
+            if (np.abs(multiples @ rows - wanted) <= _SAME_ENTRY * sizes + rounding).all():
+                return True
+        return False
 
     def variances(self, quantities: Array) -> Array:
         """Per run, under the first β, for coded quantities; ∞ if one is not estimable."""
@@ -78,7 +110,11 @@ class DesignInformation(NamedTuple):
 
     def in_units(self) -> Array:
         """M⁻¹ under the first β in the user's units; ∞ for the terms that are not estimable."""
-        terms = solve_scaled(self.coding.to_user, np.eye(len(self.coding.counts)))
+        return self.covariance_of(np.eye(len(self.coding.counts)))
+
+    def covariance_of(self, sums: Array) -> Array:
+        """Return the same for some weighted sums of the user's parameters, a row for each."""
+        terms = solve_scaled(self.coding.to_user, sums.T)
         root, lost = terms.T @ self.covariance.root[0], np.isinf(self.variances(terms))
         with np.errstate(over="ignore", invalid="ignore"):
             covariance = root @ root.T * np.exp(-self.log_scales[0])
@@ -109,9 +145,16 @@ def information_of(
     coding, points, weights = coded(problem, design)
     if isinstance(coding, RowCoding):
         rows_under = functools.partial(coding.rows_under, coded=points)
-        return _of_any_rows(coding, rows_under, weights, coding.column_sizes, betas, flat)
+        info = _of_any_rows(coding, rows_under, weights, coding.column_sizes, betas, flat)
+        if info.regular:
+            return info
+        return info._replace(user_rows=rows_under(betas[:1]).reshape(-1, problem.parameters))
     assert isinstance(coding, TermCoding)
-    return _of_a_glm(problem, coding, points, weights, betas, flat)
+    info = _of_a_glm(problem, coding, points, weights, betas, flat)
+    if info.regular or isinstance(design, Orbits):
+        return info
+    used = np.unique(design.points[design.weights > 0], axis=0)
+    return info._replace(user_rows=problem.regressors(used))
 
 
 def _in_parts(betas: Array, floats_each: int) -> list[Array]:

@@ -16,7 +16,9 @@ from .sensitivity import SensitivityFunction
 # The sample that the starts are chosen from.
 _SAMPLE = 2000  # points, which is halved for up to three factors
 _PER_PARAMETER, _PER_GROUP = 60, 30  # the fewest
-_NEAR_THE_DESIGN, _DECADES = 250, 3  # further points, at log-uniform distances from its own
+# Further points lie at log-uniform distances from the design's own. Under a steep model the hills
+# are all that near, and a level of a category that the design lacks there may be what it needs.
+_NEAR_THE_DESIGN, _DECADES, _IN_ANOTHER_GROUP = 400, 8, 0.5
 _MOST_OWN = 2000
 
 # The highest points crowd on a few hills. So starts are drawn, with a chance that is a power of the
@@ -47,6 +49,8 @@ def highest(sensitivity: SensitivityFunction, design: Array) -> Peak:
     near = own[rng.integers(len(own), size=_NEAR_THE_DESIGN)]
     distances = 10 ** rng.uniform(-_DECADES, 0, (len(near), 1))
     near[:, :-1] += distances * rng.normal(size=(len(near), coding.k))
+    moved = rng.random(len(near)) < _IN_ANOTHER_GROUP
+    near[moved, -1] = rng.integers(coding.groups, size=moved.sum())
     usual = _SAMPLE if coding.k > 3 else _SAMPLE // 2
     sample = coding.sample(max(usual, _PER_PARAMETER * size, _PER_GROUP * coding.groups), rng)
     points = np.vstack([own, coding.inside(near), sample])

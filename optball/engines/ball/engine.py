@@ -19,6 +19,7 @@ from ...checker.information import BallInformation, information
 from ...problem.design import Design, Orbits
 from ..base import Engine, ExactOutcome
 from ..canonical_form import canonical, discretized, marginal, solver_errors, user_design
+from ..efficiency import PendingEfficiency
 from ..found import Found, checked
 from ..requests import SearchSettings, WeightSettings
 from ..result import Result
@@ -142,7 +143,8 @@ class BallEngine(Engine):
     def result(self, found: Found, **fields: Any) -> Result:
         if isinstance(orbits := found.design, Orbits) and found.certificate.optimal:
             found, fields = self._as_stored(found, orbits), {"orbits": orbits} | fields
-        own = {"efficiency": self.relative(found.log_value), "_has_exact_bound": True}
+        compared = PendingEfficiency(self.compared, found.design, found.log_value)
+        own = {"efficiency": compared.value(), "_compared": compared, "_has_exact_bound": True}
         return super().result(found, **(own | fields))
 
     def _as_stored(self, found: Found, orbits: Orbits) -> Found:

@@ -36,6 +36,7 @@ from ...problem.design import Design, Orbits
 from ...problem.priors import Prior
 from ...problem.problem import Problem
 from ..base import Engine, ExactOutcome, Neighbours
+from ..efficiency import PendingEfficiency, RelativeEfficiency
 from ..found import Found
 from ..integration import independent_log_det
 from ..requests import SearchSettings, WeightSettings
@@ -124,6 +125,12 @@ class AdaptiveEngine(Engine):
     def knows_the_optimum(self) -> bool:
         return "_settled" in vars(self) and self._settled.knows_the_optimum
 
+    def best_known(self) -> Found:
+        return self._settled.best_known()
+
+    def compared(self, design: Design | Orbits, log_value: float) -> RelativeEfficiency:
+        return self._settled.compared(design, log_value)
+
     def approximate(self, settings: WeightSettings) -> Found:
         """CVXPY and IPOPT have a matrix for each node, so they keep to the first rule."""
         engine = self._rule(0) if settings.method in ("cvxpy", "ipopt") else self._settled
@@ -155,7 +162,7 @@ class AdaptiveEngine(Engine):
         """The design was tuned to a rule, perhaps not to the optimum's. So it is valued anew."""
         anew = {
             "log_det": partial(independent_log_det, self.problem, self._prior, found.design),
-            "efficiency": partial(self.efficiency, found.design),
+            "_compared": PendingEfficiency(_compared_under, self, found.design),
         }
         return super().result(found, **(anew | fields))
 
@@ -193,7 +200,7 @@ class AdaptiveEngine(Engine):
         if budget.seconds == math.inf or self.knows_the_optimum:
             return outcome
         note = "for lack of time, the efficiency is that under the prior's first quadrature rule"
-        outcome = outcome._replace(notes=(note,), yardstick=first.efficiency)
+        outcome = outcome._replace(notes=(note,), provisional=partial(_compared_under, first))
         return outcome if unfinished is None else first.against(unfinished, outcome)
 
     def _other_optima(
@@ -205,6 +212,10 @@ class AdaptiveEngine(Engine):
         coded = replace(coded.after(made, runs), coarse_above=_EXPLORING_NODES)
         part = replace(settings, start=None, budget=settings.budget.part(_TIME_FOR_EXPLORING))
         return searches.searcher(default.METHOD, lambda _: None)(coded, runs, part)[0].rivals
+
+
+def _compared_under(engine: Engine, design: Design | Orbits) -> RelativeEfficiency:
+    return engine.compared(design, engine.log_value(design))
 
 
 class _Finalists:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checker.certificate import TOLERANCE
+from ...checker.certificate import TOLERANCE, joined_scopes, quadrature_scope
 from ...checker.general.certificate import DualCertificate, certificate
 from ...checker.general.information import DesignInformation, information_of
 from ...criteria import Criterion
@@ -58,9 +58,7 @@ def checked(
 
     prior = problem.prior
     quadrature = prior if isinstance(prior, Prior) and prior.continuous else None
-    if quadrature is not None:
-        scope = f"the quadrature rule of {len(problem.betas):,} values, not the prior itself"
-        verdict = replace(verdict, scope="; ".join(filter(None, [scope, verdict.scope])))
+    verdict = replace(verdict, scope=joined_scopes(quadrature_scope(problem), verdict.scope))
     notes = (SINGULAR,) if log_det == -math.inf < log_value else ()
     return Found(design, log_det, log_value, verdict, dual, notes=notes, quadrature=quadrature)
 

@@ -37,6 +37,7 @@ from ...problem.finite import climbed
 from ...problem.priors import Prior, WorstCase
 from ...problem.problem import Problem
 from ..base import Engine, ExactOutcome
+from ..efficiency import RelativeEfficiency
 from ..found import Found
 from ..requests import SearchSettings, WeightSettings
 from ..result import Result
@@ -49,7 +50,7 @@ _MOST_WORK = 2e4  # values of β × runs of a block × parameters², for an opti
 _MOST_CLIMBED_BETAS = 16  # where the blocks are too many to be scanned
 _SEARCHED_GAP, _FEW_PARAMETERS = 2e-5, 6  # with more parameters, a search aims at that gap
 _REACHED = 1e-6
-_USABLE = 1e-3  # the gap past which it is no reference for efficiencies
+_USABLE = 1e-3  # the gap within which a searched optimum is the "best found"
 _FIRST_BLOCKS = 10  # for each parameter
 _TWINS = 0.02  # a coded distance
 _STEPS = 0.25 * 0.5 ** np.arange(19)  # of the continuous factors, in the last polish
@@ -130,13 +131,13 @@ class BlockEngine(Engine):
         return self._over_blocks
 
     def reference(self) -> Found:
-        if not self._is_within_reach:
-            return self._of_independent_runs
-        best = self._over_blocks
-        if best.gap <= _USABLE:
-            return best
-        # The solver fell short, so what the certificate allows stands in for the optimum.
-        return replace(best, log_value=best.log_value - math.log(best.certificate.efficiency_bound))
+        return self._over_blocks if self._is_within_reach else self._of_independent_runs
+
+    def compared(self, design: Design | Orbits, log_value: float) -> RelativeEfficiency:
+        relative = super().compared(design, log_value)
+        if self._is_within_reach or not relative.value:
+            return relative
+        return relative._replace(high=max(relative.high, 1.0))  # The reference is only a bound.
 
     def optimum(self) -> Result:
         return super().optimum() if self._is_within_reach else self._independent.optimum()

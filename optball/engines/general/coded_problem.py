@@ -77,6 +77,8 @@ class CodedProblem:
             return CodedRows(betas=betas, counts=coding.counts, source=coding)
         assert isinstance(coding, TermCoding)
         glm, counts = self.problem.glm, coding.counts
+        if glm.constant:  # A steep predictor would make the searches take needlessly small steps.
+            betas = np.zeros_like(betas)
         return CodedGLM(
             betas=betas, counts=counts, mirror=coding.mirror, terms=coding, intensity=glm
         )

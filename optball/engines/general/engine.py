@@ -12,16 +12,19 @@ from optball_solvers.budget import Budget
 from optball_solvers.exact.findings import Findings
 from optball_solvers.general.support import Support
 
-from ..._support.errors import InputError, NotApplicableError, SolverError
+from ..._support.errors import InputError, NotApplicableError
 from ..._support.inputs import Array
 from ...checker.certificate import TOLERANCE
 from ...checker.general.cells import worth_trying
 from ...checker.general.certificate import FULL_EFFORT, DualCertificate, sensitivity_of
 from ...checker.general.guarantee import takes_slabs_by_default
 from ...checker.information import BallInformation
+from ...criteria import D
 from ...problem.design import Design, Orbits
+from ...regions.box import Box
 from ..base import Engine, ExactOutcome, Neighbours
 from ..canonical_form import discretized, solver_errors
+from ..efficiency import RelativeEfficiency
 from ..found import Found
 from ..gate import has_orbits, require_reduces
 from ..requests import WEIGHT_ALGORITHMS, SearchSettings, WeightSettings
@@ -35,7 +38,8 @@ _MANY_PARAMETERS = 40  # beyond which an optimum has hundreds of points, and a d
 _FEW_FACTORS = 3  # up to which the last digits are cheap, even if no bound needs them
 _RADIAL_LOOSENESS = 20  # the radial bound is several times as far off as the peak
 _NEAR_ENOUGH = 2.5  # times the solver's gap, within which a searched design is the "best found"
-_USABLE = 1e-3  # the gap past which an optimum is no reference for efficiencies
+# Within these sizes, the optimum takes less time than a search for whole runs.
+_CHEAP_PARAMETERS, _CHEAP_BETAS = 15, 64
 
 _QUICK_EFFORT = 6e7  # for an exact design's certificate
 _MENDINGS = 4
@@ -74,24 +78,35 @@ class GeneralEngine(Engine):
     # The approximate optimum.
 
     def reference(self) -> Found:
-        """Only a search has checked it, which is quick."""
+        """Return the approximate optimum, against which efficiencies are measured.
+
+        It is checked by a local search for peaks of the sensitivity, which is quick but proves
+        nothing. `approximate` goes on to bound the sensitivity over the whole region.
+        """
         if self._reference is None:
-            coded = replace(self.coded(), start=self.start)
-            tolerance = self._tolerance(coded, to_be_bounded=False)
-            self._reference = self._usable(self._solve(coded, default.solve, tolerance))
+            self._reference = self._searched_from(self.start)
         return self._reference
+
+    def _searched_from(self, start: Support | None) -> Found:
+        coded = replace(self.coded(), start=start)
+        return self._solve(coded, default.solve, self._tolerance(coded, to_be_bounded=False))
+
+    def improved_from(self, design: Design | Orbits) -> Found:
+        """Run the default route again, from this design."""
+        own, coded = super().improved_from(design), self.coded()
+        if isinstance(design, Design) == (coded.coding.mirror is None):  # both points, or orbits
+            again = self._searched_from(coded.support(design))
+            return again if again.log_value >= own.log_value else own
+        return own
 
     @property
     def knows_the_optimum(self) -> bool:
         return self._reference is not None
 
-    def _usable(self, found: Found) -> Found:
-        if found.gap > max(_USABLE, _NEAR_ENOUGH * self.loosest):
-            raise SolverError(
-                f"no {self.criterion.name}-optimal design was reached: the best found guarantees "
-                f"an efficiency of {1 - found.gap:.4f} only"
-            )
-        return found
+    @property
+    def optimum_is_cheap(self) -> bool:
+        is_small = self.problem.parameters < _CHEAP_PARAMETERS
+        return self.knows_the_optimum or (is_small and len(self.problem.betas) <= _CHEAP_BETAS)
 
     def _solve(
         self,
@@ -149,7 +164,10 @@ class GeneralEngine(Engine):
         unfinished = not found.certificate.optimal and found.gap > 2 * self._tolerance(coded)
         if found.dual is None and unfinished:
             found = self._continued(coded, found, default.solve)
-        return self._with_full_effort(coded, found, default.solve)
+        certified = self._with_full_effort(coded, found, default.solve)
+        if certified.log_value > self.best_known().log_value + TOLERANCE:
+            self._better_than_reference = certified  # The bound has found a peak that was missed.
+        return certified
 
     def _continued(self, coded: CodedProblem, found: Found, solver: Solver) -> Found:
         """From this design, with the point that its certificate names."""
@@ -197,9 +215,6 @@ class GeneralEngine(Engine):
                 break
             found = self._continued(coded, found, solver)
 
-        best = self._reference
-        if best is not None and found.log_value > best.log_value + best.gap + TOLERANCE:
-            self._reference = replace(found, dual=best.dual)
         only_searched = found.status == "not_certified" and not found.certificate.exhaustive
         if only_searched and found.gap < self._near_enough(coded):
             return replace(found, status="best_found")
@@ -246,10 +261,27 @@ class GeneralEngine(Engine):
     def exact(
         self, runs: int, method: str, settings: SearchSettings, made: Design | None
     ) -> ExactOutcome:
+        if method in ("auto", "search", default.METHOD) and self._has_its_runs_on_vertices:
+            on_vertices = GeneralEngine(self.problem.on_vertices, self.criterion)
+            return on_vertices.exact(runs, method, settings, made)
         unfinished = self.reference_in_time(settings.budget)
         coded, findings, binding = self.search(runs, method, settings, made, unfinished)
         outcome = self.outcome(coded, findings, runs, method, settings)._replace(binding=binding)
         return outcome if unfinished is None else self.against(unfinished, outcome)
+
+    @property
+    def _has_its_runs_on_vertices(self) -> bool:
+        """Whether a best exact design is known to lie on the vertices of a box of many factors.
+
+        If the linear model holds no power of a factor, det XᵀX is a convex quadratic in each
+        coordinate of each run, so it is greatest at one of that factor's limits. A search among
+        the vertices then finds what one with free points misses, such as a Hadamard matrix.
+        """
+        problem = self.problem
+        is_linear = problem.is_glm and problem.glm.constant and self.criterion.name == D.name
+        if not is_linear or type(problem.region) is not Box or problem.k <= _FEW_FACTORS:
+            return False
+        return all(len(set(term)) == len(term) for term in problem.term_coding.terms.products)
 
     def reference_in_time(self, budget: Budget) -> Design | Orbits | None:
         """Under a time limit, seek the optimum now. Returns what was found, if time ran out."""
@@ -268,10 +300,12 @@ class GeneralEngine(Engine):
         """With efficiencies that refer to a design which is not known to be the optimum."""
         best = self.log_value(unfinished)
 
-        def yardstick(design: Design) -> float:
-            return min(math.exp(self.log_value(design) - best), 1.0)
+        def provisional(design: Design) -> RelativeEfficiency:
+            # A design that beats the unfinished one is itself the best found.
+            own = self.log_value(design)
+            return RelativeEfficiency.against(own, max(best, own), bound=0.0)
 
-        return outcome._replace(notes=(*outcome.notes, _UNFINISHED), yardstick=yardstick)
+        return outcome._replace(notes=(*outcome.notes, _UNFINISHED), provisional=provisional)
 
     def search(
         self,
@@ -310,7 +344,7 @@ class GeneralEngine(Engine):
         if unfinished is not None:
             design, value = unfinished, math.inf
         elif needed:
-            design, value = self.reference().design, self.reference().log_value
+            design, value = self.best_known().design, self.best_known().log_value
         else:
             return None
         if isinstance(design, Orbits):

@@ -66,7 +66,8 @@ class MaximinEngine(GeneralEngine):
         """A few of the values, spread as widely as may be."""
         betas, chosen = coded.coding.betas(self.problem.betas), [0]
         if not self.problem.is_glm:  # whose parameters may be in any units
-            betas = betas / np.maximum(np.ptp(betas, axis=0), 1e-300)
+            spreads = np.ptp(betas, axis=0)
+            betas = betas[:, spreads > 0] / spreads[spreads > 0]
         distances = np.full(len(betas), np.inf)
         while len(chosen) < min(_FIRST_BETAS, len(betas)):
             distances = np.minimum(distances, np.linalg.norm(betas - betas[chosen[-1]], axis=1))
@@ -170,7 +171,7 @@ class MaximinEngine(GeneralEngine):
             dual,
             notes=(SINGULAR,) if log_det == -math.inf < log_value else (),
             least_favourable=_as_prior(dual.betas, dual.weights),
-            worst_efficiency=min(math.exp(log_value), 1.0) if case.relative else None,
+            worst_efficiency=math.exp(log_value) if case.relative else None,
         )
 
     @cached_property

@@ -76,7 +76,8 @@ class Scores:
             last = next(reversed(self._optima.values()))
             step = coded.coding.betas(last[0] - local.beta)
             if not local.is_glm:  # whose parameters may be in any units
-                step = step / np.maximum(np.ptp(self._case.betas, axis=0), 1e-300)
+                spreads = np.ptp(self._case.betas, axis=0)
+                step = step[spreads > 0] / spreads[spreads > 0]
             near = np.abs(step).sum() < _CLOSE_BY
             if near and coded.coding.mirror is None:
                 coded = replace(coded, start=coded.support(last[1].design))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from ..._support.display import listing
 from ..._support.errors import InputError
@@ -19,13 +19,19 @@ from ..fitting import NoEstimateError
 from .goodness import Goodness, goodness_of, goodness_of_outcomes
 from .sources import Source
 
-_STEPS = 500
+_STEPS, _MORE_STEPS = 300, 3000  # The best fit gets the second number too, if it is unfinished.
+_SCIPY_SETTINGS = {"x_scale": "jac", "ftol": 1e-14, "xtol": 1e-14, "gtol": None, "max_nfev": 1000}
+_OWN_ENDS = 2  # The first fits are from the user's start: by scoring alone, and after SciPy.
+_BLIND = (
+    1e-12  # A parameter that moves the responses by only this share cannot be fitted from there.
+)
 # Further starts have each value of the user's times up to so many decades more or less.
 _FURTHER_STARTS, _DECADES = 24, 1.0
 _STARTS_WORK = 2e5  # fewer of them, once starts × settings × parameters passes this
 _BETTER = 1e-6  # the share of the deviance by which another start must win
 _AT_A_LIMIT = 1e-9  # a fitted variance that is as good as 0
 
+_POLE = "the fitted curve has a pole between the runs, so it cannot be the truth there"
 # For each response, the GLM with the same likelihood, and its predictor as a function of the mean.
 _CANONICAL = {
     "normal": ("linear", lambda mean: mean),
@@ -42,7 +48,7 @@ class EquationFit:
     """The maximum of the likelihood.
 
     Attributes:
-        unscaled: The inverse of the expected information there.
+        root: A root of the inverse of the expected information there.
     """
 
     def __init__(self, source: Source, start: Array | None) -> None:
@@ -52,7 +58,7 @@ class EquationFit:
         self._doubts: list[str] = []
         self._require_enough_settings()
         self.beta = self._maximum(self._first_guess() if start is None else start)
-        self.unscaled = scoring.covariances(
+        self.root = scoring.covariance_roots(
             self._equations, self.beta[None], data.points, data.sizes
         )[0]
 
@@ -85,50 +91,97 @@ class EquationFit:
         return guess
 
     def _maximum(self, start: Array) -> Array:
-        """From the start; or from another of the same signs, if that ends at a better fit."""
-        count = int(min(_STARTS_WORK / (self._data.totals.size * start.size), _FURTHER_STARTS))
-        count *= not isinstance(self._source.model, Categorical)
-        scales = 10 ** np.random.default_rng(0).uniform(-_DECADES, _DECADES, (count, start.size))
-        starts = np.vstack([start, start * scales])
-        data = self._data._replace(totals=np.repeat(self._data.totals, len(starts), axis=0))
-        ends = scoring.maximize(self._equations, data, starts, _STEPS)
-        if np.isinf(ends.deviances[0]):
-            raise InputError(
-                f"at the starting values ({listing(start)}) the model is not finite or not valid "
-                "at some of the runs; give others"
-            )
-
+        """Return the estimate, from the user's start or from another that ends at a better fit."""
+        ends = self._ends_from(start)
         # A nonlinear parameter that has changed its sign may have put a pole between the runs.
         turned = (ends.betas * start < 0) & self._equations.is_nonlinear_in
         deviances = np.where(turned.any(axis=1), np.inf, ends.deviances)
-        deviances[0] = ends.deviances[0]
-        margin = _BETTER * (deviances.min() + ROUNDING * (data.totals[0] ** 2).sum())
+        deviances[:_OWN_ENDS] = ends.deviances[:_OWN_ENDS]
+        margin = _BETTER * (deviances.min() + ROUNDING * (self._data.totals**2).sum())
         lowest = deviances <= deviances.min() + margin
         if (lowest & ends.settled).any():
             best = int(np.argmax(lowest & ends.settled))
-        elif ends.settled[0]:
-            best, drifting = 0, self._named(ends.undetermined[lowest.argmax()])
+        elif ends.settled[:_OWN_ENDS].any():
+            best, drifting = int(ends.settled.argmax()), ends.undetermined[lowest.argmax()]
             self._doubts.append(
-                f"this is a local maximum; from other starting values the fit gets better as it "
-                f"drifts, so the data may not determine {drifting}"
+                "this is a local maximum; from other starting values the fit gets better as it "
+                f"drifts, so the data may not determine {self._named(drifting)}"
             )
         else:
-            best = int(lowest.argmax())
-            raise NoEstimateError(
-                f"the data do not determine {self._named(ends.undetermined[best])}: the likelihood "
-                "has no clear maximum, and the fit drifts to "
-                f"({listing(ends.betas[best], '.3g')}); add runs where the response changes or "
-                "levels off, fit a simpler model, or start elsewhere"
-            )
-
+            raise self._why_no_estimate(start, ends, lowest)
         if best:
-            self._source.notes.append("other starting values gave a better fit, which is shown")
+            origin = " from SciPy's least_squares" if best < _OWN_ENDS else ""
+            self._source.notes.append(f"other starting values{origin} gave the fit that is shown")
         if turned[best].any() and not isinstance(self._source.model, Categorical):
             self._doubts.append(
                 f"the estimate of {self._named(turned[best])} has the other sign than its starting "
                 "value, so the data may not determine it; look at the curve"
             )
         return ends.betas[best]
+
+    def _ends_from(self, start: Array) -> scoring.Ends:
+        """Fit from the user's start in two ways, and then from further starts of the same signs."""
+        count = int(min(_STARTS_WORK / (self._data.totals.size * start.size), _FURTHER_STARTS))
+        count *= not isinstance(self._source.model, Categorical)
+        scales = 10 ** np.random.default_rng(0).uniform(-_DECADES, _DECADES, (count, start.size))
+        first = self._scored(start[None], steps=0)
+        if np.isinf(first.deviances[0]):
+            raise InputError(
+                f"at the starting values ({listing(start)}) the model is not finite or not valid "
+                "at some of the runs; give others"
+            )
+        ends = self._scored(np.vstack([start, self._by_scipy(start), start * scales]), _STEPS)
+        if ends.unfinished[best := ends.deviances.argmin()]:
+            for field, further in zip(
+                ends, self._scored(ends.betas[[best]], _MORE_STEPS), strict=True
+            ):
+                field[best] = further[0]
+        return ends
+
+    def _scored(self, starts: Array, steps: int) -> scoring.Ends:
+        data = self._data._replace(totals=np.repeat(self._data.totals, len(starts), axis=0))
+        return scoring.maximize(self._equations, data, starts, steps)
+
+    def _by_scipy(self, start: Array) -> Array:
+        """Return where SciPy's trust-region method ends, for a normal response; else the start.
+
+        It takes another path than scoring does, so the two seldom stall at the same place.
+        """
+        if self._equations.response != "normal":
+            return start
+        points, totals, sizes = self._data
+
+        def residuals(beta: Array) -> Array:
+            means = self._equations.expected(beta[None], points)[0, :, 0]
+            return np.sqrt(sizes) * (means - totals[0, :, 0] / sizes)
+
+        def jacobian(beta: Array) -> Array:
+            gradients = self._equations.with_gradients(beta[None], points)[1][0, :, 0]
+            return np.nan_to_num(np.sqrt(sizes)[:, None] * gradients, posinf=0, neginf=0)
+
+        with np.errstate(all="ignore"):  # Steps to where the mean is not finite are refused.
+            end = optimize.least_squares(residuals, start, jacobian, **_SCIPY_SETTINGS)
+        return end.x
+
+    def _why_no_estimate(self, start: Array, ends: scoring.Ends, lowest: Mask) -> NoEstimateError:
+        """Blame the data only if a fit has gone as far as it can, and the start was not blind."""
+        finished = lowest & ~ends.unfinished
+        best = int(finished.argmax())
+        gradients = self._equations.with_gradients(start[None], self._data.points)[1][0]
+        reaches = np.abs(gradients * start).max(axis=(0, 1))
+        is_blind = (start != 0) & (reaches < _BLIND * np.abs(self._data.totals).max())
+        if not finished.any() or (is_blind & ends.undetermined[best]).any():
+            last = ends.betas[lowest.argmax()]
+            return NoEstimateError(
+                f"the fit did not converge from the starting values ({listing(start)}), and "
+                f"stopped at ({listing(last, '.3g')}); give values whose curve lies nearer the data"
+            )
+        return NoEstimateError(
+            f"the data do not determine {self._named(ends.undetermined[best])}: the likelihood "
+            f"has no clear maximum, and the fit drifts to ({listing(ends.betas[best], '.3g')}); "
+            "add runs where the response changes or levels off, fit a simpler model, or start "
+            "elsewhere"
+        )
 
     def _named(self, parameters: Mask) -> str:
         return listed(np.array(self._equations.parameters)[parameters].tolist())
@@ -149,7 +202,8 @@ class EquationFit:
 
     def warnings(self, covariance: Array) -> list[str]:
         limits = _at_a_limit(self._equations, self.beta, self._data)
-        return [*self._doubts, *limits, *self._vague(covariance)]
+        poles = [_POLE] * bool(self._equations.have_a_pole(self.beta[None], self._data.points)[0])
+        return [*self._doubts, *poles, *limits, *self._vague(covariance)]
 
     def _vague(self, covariance: Array) -> list[str]:
         """A nonlinear parameter that could as well be 0 has no useful interval."""

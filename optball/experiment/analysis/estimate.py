@@ -7,10 +7,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._support.display import listing
 from ..._support.errors import InputError
 from ..._support.inputs import Array, between_0_and_1, frozen, positive_number
+from ...files.pilots.observations import Observations
 from ...files.pilots.stated import ColumnNames, Stated
 from ...files.tables import Format
 from ...models import ModelLike, Nonlinear, require_glm
@@ -24,7 +26,9 @@ from .result import Fit
 from .sources import Source, read_source
 
 _SAME_FIT = 1e-3  # standard errors by which another program's estimate may miss the maximum
-_EXACT_FIT = 1e-24  # of the responses' sum of squares: a residual that is only rounding
+_EXACT_FIT = 1e-29  # of the responses' mean square: a variance that is only rounding
+_NEARLY_EXACT = 1e-22  # the same, for one that is so small that the data must have been computed
+_CONTRADICTED = 0.01  # the level at which the residuals speak against a sigma that was given
 _SAME_SCALE = 0.01
 
 
@@ -90,7 +94,8 @@ def fit(
         response_unit: "count", "proportion" or "percent", where the table leaves it open.
         lost: Further marks for a lost run, such as "-999".
         dispersion: A number, if it is known, or "pearson" to estimate it. By default it is
-            estimated for a normal response, and where Pearson's X² has a p-value below 0.01.
+            estimated for a normal response, and where Pearson's X² has a p-value below 0.01. The
+            `sigma` of a `Nonlinear` model is a guess for planning, and is not used.
         confidence: Of the intervals.
         decimal: "." or ",", for a file in which 1.234 could mean either.
         sheet: The sheet of a workbook that has several tables.
@@ -144,16 +149,12 @@ def fit(
 def _fitted_by_equations(
     source: Source, start: Any, asked: float | str | None, confidence: float
 ) -> Fit:
-    if isinstance(source.model, Nonlinear) and source.model.sigma is not None and asked is None:
-        asked = source.model.sigma**2
     found = EquationFit(source, None if start is None else source.basis.vector(start, "the start"))
     goodness = found.goodness()
     dispersion = _dispersion(source, goodness, asked)
-    covariance = found.unscaled * dispersion.value
-    fit = _as_fit(
-        source, found.beta, covariance, dispersion, goodness, found.null_deviance(), confidence
-    )
-    return replace(fit, warnings=(*fit.warnings, *found.warnings(covariance)))
+    root = found.root * dispersion.value**0.5
+    fit = _as_fit(source, found.beta, root, dispersion, goodness, found.null_deviance(), confidence)
+    return replace(fit, warnings=(*fit.warnings, *found.warnings(fit.covariance)))
 
 
 def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit:
@@ -163,23 +164,29 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
     beta = _maximum(source, rows)
     z = rows @ beta + seen.offsets
     goodness = goodness_of(model, seen, z, len(beta))
-    unscaled = fitting.covariance(model, rows, z, seen.trials)
+    unscaled = fitting.covariance_root(model, rows, z, seen.trials)
 
     dispersion = _dispersion(source, goodness, asked)
-    covariance = unscaled * dispersion.value
+    root = unscaled * dispersion.value**0.5
     if source.foreign is not None and asked is None:
-        beta, covariance, dispersion = _as_given(source, beta, unscaled, goodness)
+        beta, covariance, dispersion = _as_given(source, beta, unscaled @ unscaled.T, goodness)
+        root = _root_of(covariance)
     if not model.concave_likelihood:
         source.notes.append("this likelihood can have several maxima; the fit is the highest found")
-    return _as_fit(
-        source, beta, covariance, dispersion, goodness, _null_deviance(source), confidence
-    )
+    return _as_fit(source, beta, root, dispersion, goodness, _null_deviance(source), confidence)
+
+
+def _root_of(covariance: Array) -> Array:
+    """Return a matrix that gives this one when multiplied by its own transpose."""
+    errors = np.sqrt(covariance.diagonal())
+    values, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
+    return errors[:, None] * axes * np.sqrt(np.maximum(values, 0))
 
 
 def _as_fit(
     source: Source,
     beta: Array,
-    covariance: Array,
+    root: Array,
     dispersion: _Dispersion,
     goodness: Goodness,
     null_deviance: float,
@@ -188,6 +195,8 @@ def _as_fit(
     seen, notes, warnings = source.seen, source.notes, list(source.seen.warnings)
     if (complaint := goodness.complaint()) is not None:
         warnings.append(f"{complaint}; {_consequence(source, goodness, dispersion)}")
+    warnings += _doubts_about_sigma(source, goodness, dispersion)
+    warnings += _doubts_about_the_layout(source)
     if seen.offsets.any():
         notes.append("beta, and the next runs, refer to an exposure of 1")
     if idle := source.basis.idle_factors():
@@ -195,7 +204,7 @@ def _as_fit(
     return Fit(
         model=source.model,
         beta=frozen(beta),
-        covariance=frozen(covariance),
+        covariance_root=frozen(root),
         dispersion=dispersion.value,
         dispersion_degrees=dispersion.degrees,
         confidence=confidence,
@@ -229,12 +238,48 @@ def _dispersion(source: Source, goodness: Goodness, asked: float | str | None) -
     if asked is None and source.model.response != "normal" and not goodness.calls_for_scaling:
         return _Dispersion(1.0, None)
     estimate, seen = goodness.estimated_dispersion, source.seen
-    if estimate is None or estimate <= _EXACT_FIT * (seen.totals.T**2 / seen.trials).sum():
+    if estimate is None or estimate <= _EXACT_FIT * _mean_square(seen):
         raise InputError(
             "the data leave no residual to estimate the variance from; add runs, or give the "
             "dispersion (--sigma or --dispersion, or dispersion=)"
         )
     return _estimated(estimate, goodness)
+
+
+def _doubts_about_the_layout(source: Source) -> list[str]:
+    """Warn of what the table shows and the model ignores: blocks, and a log scale for a curve."""
+    doubts = [
+        f"the column {name!r} is not used, so the runs are taken as independent; if they were made "
+        "in blocks or whole plots, the errors and p-values may be far too small"
+        for name in source.seen.unused_blocks
+    ]
+    if isinstance(source.model, Nonlinear) and (log := source.basis.factors.log):
+        (source.notes if source.model.is_logistic_in_log else doubts).append(
+            source.model.on_logarithms(log)
+        )
+    return doubts
+
+
+def _mean_square(seen: Observations) -> float:
+    return float((seen.totals.T**2 / seen.trials).mean())
+
+
+def _doubts_about_sigma(source: Source, goodness: Goodness, dispersion: _Dispersion) -> list[str]:
+    """Hold the variance of a normal response against the residuals, if there are any."""
+    estimate = goodness.estimated_dispersion
+    if source.model.response != "normal" or estimate is None or source.foreign is not None:
+        return []
+    if dispersion.degrees is not None:
+        if estimate > _NEARLY_EXACT * _mean_square(source.seen):
+            return []
+        return ["the residuals are hardly more than rounding, so the standard errors mean little"]
+    below = special.chdtr(goodness.degrees, goodness.degrees * estimate / dispersion.value)
+    if 2 * min(below, 1 - below) >= _CONTRADICTED:
+        return []
+    return [
+        f"the residuals have a standard deviation of {estimate**0.5:.4g}, which contradicts the "
+        f"{dispersion.value**0.5:.4g} that was given; leave that out to have it estimated"
+    ]
 
 
 def _estimated(value: float, goodness: Goodness) -> _Dispersion:
@@ -261,6 +306,8 @@ def _as_given(
             notes.append(f"the given scale, {foreign.scale:.4g}, is not that of the data")
             covariance = unscaled * dispersion.value
 
+    if foreign.degrees is not None:  # A robust covariance may have degrees of freedom of its own.
+        dispersion = dispersion._replace(degrees=foreign.degrees)
     missed = np.abs(foreign.beta - beta) / np.sqrt(unscaled.diagonal() * dispersion.value)
     if missed.max() > _SAME_FIT:
         notes.append(

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._support.display import Printable, Table, percent
-from ..._support.inputs import Array
+from ..._support.display import Printable, Table, counted, percent
+from ..._support.inputs import Array, frozen
 from ...files.pilots.observations import Observations
 from ...files.tables import listed
 from ...models import Model
@@ -22,6 +22,9 @@ from ...problem.parameters import ByTerm
 from ...problem.quantities import EffectiveDose
 from ...problem.summary import facts_on_model
 from ...problem.terms import Terms
+from .. import wald
+from ..effects import CENTRED, Effects, effects_of
+from ..hypotheses import Hypothesis, of_effects
 from ..wald import critical_value
 from .doses import Dose, DoseLine
 from .goodness import EITHER, LACK_OF_FIT, OVERDISPERSION, Goodness, on_degrees
@@ -44,6 +47,23 @@ class Estimate(NamedTuple):
     high: float
 
 
+class EffectTest(NamedTuple):
+    """The test of one effect, or of a group of them. A group has no estimate and no interval.
+
+    Attributes:
+        statistic: z or t for one effect. For a group it is F, or χ² over its degrees of freedom.
+        degrees: Those of the denominator; None if the dispersion is known.
+    """
+
+    estimate: float | None
+    standard_error: float | None
+    low: float | None
+    high: float | None
+    statistic: float
+    degrees: float | None
+    p_value: float
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Printable):
     """A model fitted by maximum likelihood, as `fit` returns it.
@@ -51,7 +71,7 @@ class Fit(Printable):
     Attributes:
         model: The one that was fitted.
         beta: The estimate, in the order of `terms`.
-        covariance: The inverse of the expected information, times the dispersion.
+        covariance_root: A matrix that, times its own transpose, is the `covariance`.
         dispersion: 1, unless it was given or estimated. For a normal response it is σ².
         dispersion_degrees: The degrees of freedom of an estimated dispersion, which give t tests
             and t intervals; None if it is taken as known.
@@ -66,7 +86,7 @@ class Fit(Printable):
 
     model: Model
     beta: Array
-    covariance: Array
+    covariance_root: Array
     dispersion: float
     dispersion_degrees: int | None
     confidence: float
@@ -102,6 +122,11 @@ class Fit(Printable):
         """The residual standard deviation of a normal response; None for any other."""
         return self.dispersion**0.5 if self.model.response == "normal" else None
 
+    @cached_property
+    def covariance(self) -> Array:
+        """Of the estimate: the inverse of the expected information, times the dispersion."""
+        return frozen(self.covariance_root @ self.covariance_root.T)
+
     @property
     def standard_errors(self) -> Array:
         """Of the estimate, in the order of β."""
@@ -114,7 +139,7 @@ class Fit(Printable):
 
     @property
     def p_values(self) -> Array:
-        """Of the two-sided Wald test that each term is zero."""
+        """Of the two-sided Wald test that each entry of β is zero. See also `effects`."""
         ratios = -np.abs(self.beta / self.standard_errors)
         if self.dispersion_degrees is None:
             return 2 * special.ndtr(ratios)
@@ -126,11 +151,31 @@ class Fit(Printable):
         return critical_value(1 - self.confidence, self.dispersion_degrees)
 
     @cached_property
-    def covariance_root(self) -> Array:
-        """A matrix that gives the covariance when multiplied by its own transpose."""
-        errors = self.standard_errors
-        values, axes = np.linalg.eigh(self.covariance / np.outer(errors, errors))
-        return errors[:, None] * axes * np.sqrt(np.maximum(values, 0))
+    def _effects(self) -> Effects:
+        points = self.data.points
+        numeric = points[:, : len(self.data.names)]
+        ends = numeric.min(axis=0), numeric.max(axis=0)
+        return effects_of(self.model, self.basis, ends, self.beta, points)
+
+    @cached_property
+    def effects(self) -> dict[str, EffectTest]:
+        """The test of each effect that can be 0, and of each term of a category as a whole.
+
+        An effect is taken at the centre of the data's ranges, and averaged over the categories. So
+        beside a product it differs from its term's coefficient, which refers to factors of 0.
+        """
+        return {test.name: self._tested(test) for test in of_effects(self._effects)}
+
+    def _tested(self, test: Hypothesis) -> EffectTest:
+        sizes, degrees = test.effects(self.beta), self.dispersion_degrees
+        covariance = test.covariances(self.covariance_root, self.beta)
+        statistic = float(wald.statistics(sizes, covariance))
+        p_value = wald.p_value(statistic, test.size, degrees)
+        if test.size > 1:
+            return EffectTest(None, None, None, None, statistic / test.size, degrees, p_value)
+        size, error = float(sizes[0]), float(np.sqrt(covariance[0, 0]))
+        reach = error * wald.critical_value(1 - self.confidence, degrees)
+        return EffectTest(size, error, size - reach, size + reach, size / error, degrees, p_value)
 
     def effective_dose(
         self, level: float, factor: str | None = None, *, at: Mapping[str, Any] | None = None
@@ -216,6 +261,7 @@ class Fit(Printable):
             "confidence": self.confidence,
             "intervals": self.intervals.tolist(),
             "p_values": self.p_values.tolist(),
+            "effects": {name: test._asdict() for name, test in self.effects.items()},
             "trials": int(self.data.trials.sum()),
             "deviance": goodness.deviance,
             "null_deviance": self.null_deviance,
@@ -232,7 +278,7 @@ class Fit(Printable):
         read = [[name, reading] for name, reading in self.columns.items()]
         return [
             *([Table("How the columns were read", None, read)] if read else []),
-            self._estimates_table(),
+            *self._estimates_tables(),
             *self._doses_table(list(doses)),
             *([] if quantity is None else [self._quantities_table(quantity)]),
             Table("", None, facts_on_model(self.model) + self._facts()),
@@ -245,24 +291,28 @@ class Fit(Printable):
         header = ["", "estimate", "std. error", f"{percent(self.confidence)} from", "to"]
         return Table("Functions of the parameters, by the delta method", header, rows)
 
-    def _estimates_table(self) -> Table:
-        ends = [f"{percent(self.confidence)} from", "to"]
-        ratio = "z" if self.dispersion_degrees is None else "t"
-        columns = self.terms, self.beta, self.standard_errors, self.intervals, self.p_values
+    def _estimates_tables(self) -> list[Table]:
+        """Lead with the tests of the effects, if those are not the coefficients themselves."""
+        header = ["estimate", "std. error", f"{percent(self.confidence)} from", "to"]
+        of_tests = ["z" if self.dispersion_degrees is None else "t", "p"]
+        title = f"{self.model.name} fit to {counted(self.data.trials.sum(), 'run')}"
+        tests = {name: _cells_of(test) for name, test in self.effects.items()}
+        joint = [[f"{name}, jointly", *tests[name]] for name in self._effects.groups]
+        columns = self.terms, self.beta, self.standard_errors, self.intervals
         rows = [
-            [
-                term,
-                f"{beta:.5g}",
-                f"{error:.3g}",
-                f"{low:.4g}",
-                f"{high:.4g}",
-                f"{beta / error:.2f}",
-                f"{p:.2g}",
-            ]
-            for term, beta, error, (low, high), p in zip(*columns, strict=True)
+            [term, f"{beta:.5g}", f"{error:.3g}", f"{low:.4g}", f"{high:.4g}"]
+            for term, beta, error, (low, high) in zip(*columns, strict=True)
         ]
-        title = f"{self.model.name} fit to {self.data.trials.sum():,.0f} runs"
-        return Table(title, ["term", "estimate", "std. error", *ends, ratio, "p"], rows)
+        if self._effects.differ_from_beta:
+            single = [[name, *tests[name]] for name in self.terms if name in tests]
+            return [
+                Table(f"{title}: the effects", ["effect", *header, *of_tests], single + joint),
+                Table("Its coefficients, in your units", ["term", *header], rows),
+            ]
+        if not tests:
+            return [Table(title, ["term", *header], rows)]
+        rows = [[*row, *tests.get(row[0], [""] * len(of_tests))[-len(of_tests) :]] for row in rows]
+        return [Table(title, ["term", *header, *of_tests], rows + joint)]
 
     def _doses_table(self, doses: list[Dose]) -> list[Table]:
         if not doses:
@@ -303,5 +353,15 @@ class Fit(Printable):
             ]
         for cause, test in goodness.tests.items():
             facts.append([_TEST_NAMES[cause], test.describe()])
+        facts += [["note", CENTRED]] if self._effects.differ_from_beta else []
         facts += [["note", note] for note in self.notes]
         return facts + [["warning", warning] for warning in self.warnings]
+
+
+def _cells_of(test: EffectTest) -> list[str]:
+    """Return a test's row. A group shows only its p-value, as its statistic is of another kind."""
+    if test.estimate is None:
+        return ["", "", "", "", "", f"{test.p_value:.2g}"]
+    interval = f"{test.low:.4g}", f"{test.high:.4g}"
+    ratio, p_value = f"{test.statistic:.2f}", f"{test.p_value:.2g}"
+    return [f"{test.estimate:.5g}", f"{test.standard_error:.3g}", *interval, ratio, p_value]

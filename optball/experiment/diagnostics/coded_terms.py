@@ -14,46 +14,50 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array
+from ...problem.coding import solve_scaled
 from ...problem.formulas import Term, read_columns
 from ...problem.problem import Problem
 from ...problem.terms import Terms, padded
-from ...regions.simplex import Simplex
+from ..effects import effects_of_terms
 
 MOST_OMITTED = 2000
 
 
 class CodedTerms:
-    """They span the same model as the user's terms.
+    """They span the same model as the user's terms, and their coefficients are the coded effects.
+
+    A numeric factor runs from −1 to 1. A level's indicator is centred over the levels and doubled,
+    so a category of two levels is −1 and 1 as well. A mixture's components are only scaled.
 
     Attributes:
-        is_centered: False for a mixture, and for a model with a product that lacks one of its
-            parts. To centre the factors would change such a model, so they are only scaled.
+        is_centered: False for a model with a product that lacks one of its parts. To centre the
+            numeric factors would change such a model, so they are only scaled.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._terms = problem, problem.term_coding.terms
-        factors, products = self._terms.factors, self._terms.products
-        self._is_mixture = isinstance(problem.region, Simplex)
-        self.is_centered = not self._is_mixture and _is_hierarchical(products, factors.k)
-        low, high = (
-            factors.scaled(end) * factors.atom_scales for end in problem.region.whole.bounds
-        )
-        self._centers = (low + high) / 2 * self.is_centered
-        self._scales = np.maximum(high - self._centers, self._centers - low)
-        if isinstance(problem.region, Simplex):
-            self._scales = np.full(factors.k, problem.region.total)
+        factors, (low, high) = self._terms.factors, problem.region.coded_ends
+        low, high = (factors.scaled(end) * factors.atom_scales for end in (low, high))
+        self.is_centered = _is_hierarchical(self._terms.products, factors.k)
+        centers = (low / 2 + high / 2) * self.is_centered
+        half_widths = np.maximum(high - centers, centers - low)
+        effects = effects_of_terms(self._terms, centers, half_widths)
+        shares = [1 / size for size in factors.sizes for _ in range(size)]
+        self._centers = np.array([0, *centers, *shares])
+        self._scales = np.array([1, *half_widths, *[1 / 2] * len(shares)])
+        # The coded coefficients are C·β, so the coded terms are the user's times the inverse of C.
+        to_effects = effects.scales[:, None] * effects.rows(tuple(range(problem.parameters)))
+        self._from_rows = solve_scaled(to_effects.T, problem.coding.to_user)
 
-    def values(self, points: Array, products: Sequence[Term] | None = None) -> Array:
-        """Of the model's terms or of these, at points in the user's units."""
-        atoms, numeric = self._terms.factors.atoms(points), slice(1, 1 + self._problem.k)
-        atoms[:, numeric] = (atoms[:, numeric] - self._centers) / self._scales
-        return atoms[:, padded(products or self._terms.products)].prod(axis=-1)
+    def values(self, points: Array) -> Array:
+        """Return the model's coded terms, at points in the user's units."""
+        coding = self._problem.term_coding
+        return coding.rows(coding.encode(points)) @ self._from_rows.T
 
-    def from_user(self) -> Array:
-        """The matrix that takes the user's β to the coded coefficients."""
-        coding = self._problem.coding
-        points = coding.decode(coding.survey)
-        return np.linalg.lstsq(self.values(points), self._terms.values(points))[0]
+    def values_of(self, products: Sequence[Term], points: Array) -> Array:
+        """Return the values of other products of the coded factors."""
+        atoms = (self._terms.factors.atoms(points) - self._centers) / self._scales
+        return atoms[:, padded(products)].prod(axis=-1)
 
     def names(self, products: Sequence[Term]) -> tuple[str, ...]:
         return Terms(self._terms.factors, tuple(products)).names
@@ -82,20 +86,11 @@ class CodedTerms:
         choices = [[1 + j] for j in range(factors.k)] + [of[1:] for of in factors.level_atoms]
         # A factor with n levels has powers up to n − 1. A category or a component has only one.
         powers = [len(problem.levels.get(name, range(order + 1))) - 1 for name in problem.names]
-        powers = [1] * factors.k if self._is_mixture else powers
+        powers = [1 if 1 + j in self._terms.components else n for j, n in enumerate(powers)]
         powers += [1] * len(factors.categories)
         for chosen in itertools.combinations_with_replacement(range(len(choices)), order):
             if all(chosen.count(j) <= powers[j] for j in chosen):
                 yield from itertools.product(*(choices[j] for j in chosen))
-
-
-def notes_on_tests(problem: Problem) -> list[str]:
-    """Beside a product, the test of a single factor depends on where the others are 0."""
-    if not problem.is_glm or problem.plain or not problem.region.whole.center.any():
-        return []
-    if all(len(term) <= 1 for term in problem.term_coding.terms.products):
-        return []
-    return ["a term that is part of a product is tested where the factors are 0, in your units"]
 
 
 def _is_hierarchical(products: Sequence[Term], k: int) -> bool:

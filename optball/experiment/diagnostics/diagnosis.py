@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._support import limits
 from ..._support.errors import InputError
-from ..._support.inputs import Array, between_0_and_1, frozen, instance, positive_number
+from ..._support.inputs import Array, between_0_and_1, frozen, instance
 from ...checker.covariance import is_regular
 from ...criteria import CriterionLike
 from ...engines.gate import criterion_for
@@ -19,11 +19,11 @@ from ...problem.parameters import ByTerm
 from ...problem.problem import Problem
 from ...regions.simplex import Simplex
 from ...solve.judging import DesignLike, as_points, efficiency
-from .. import wald
-from ..hypotheses import Precision, of_contrast
-from ..power import power
+from ..effects import effects_in
+from ..hypotheses import Precision, checked_effect, of_category, of_size, of_sums
 from ..sheets import RunSheet
-from .coded_terms import MOST_OMITTED, CodedTerms, notes_on_tests
+from ..truths import typical, typical_in_words
+from .coded_terms import MOST_OMITTED, CodedTerms
 from .least_squares import LeastSquares, predicted
 from .places import Places
 from .results import FRACTIONS, Diagnostics, Profile, SideBySide
@@ -125,14 +125,10 @@ class _Judge:
         omitted: str | Iterable[str] | None,
         criterion: CriterionLike,
     ) -> None:
-        if effect is not None and problem.model.name != "linear":
-            raise InputError("effect is for the linear model; for any other, beta is the effect")
         if omitted is not None and not problem.is_glm:
             raise InputError("omitted terms are for the linear model and the other GLMs")
         self._problem, self._alpha = problem, alpha
-        self._effect = None if effect is None else positive_number(effect, "the effect")
-        if not problem.has_guess:
-            self._effect = self._effect or 1.0
+        self._effect = checked_effect(problem, effect) or (None if problem.has_guess else 1.0)
         self._criterion = criterion_for(problem, criterion)
         self._terms = CodedTerms(problem) if problem.is_glm else None
         self._omitted = self._terms.omitted(omitted) if self._terms else []
@@ -141,7 +137,7 @@ class _Judge:
 
     def __call__(self, given: Any) -> Diagnostics:
         design, problem = self._whole_runs(given), self._problem
-        fit = LeastSquares(problem, design, self._terms)
+        fit = LeastSquares(typical(problem), design, self._terms)
         is_inside = not problem.region.outside(design.points[:, : problem.k]).size
         notes = self._notes()
         if not is_inside:
@@ -157,7 +153,7 @@ class _Judge:
             "effect": self._effect,
             "predicted": predicted(problem),
         }
-        if not (fit.is_regular and is_regular(problem, design)):
+        if not (fit.is_regular and is_regular(typical(problem), design)):
             notes.append("a design that cannot estimate every parameter has no diagnostics")
             return Diagnostics(**common, notes=tuple(notes))
         variances = fit.prediction_variances(self._places.sample)
@@ -168,7 +164,7 @@ class _Judge:
         return Diagnostics(
             **common,
             notes=tuple(notes),
-            power=self._power(design, fit),
+            power=self._power(design),
             mean_variance=float(variances.mean()),
             variance_by_fraction=frozen(fractions),
             profiles=self._profiles(fit),
@@ -187,18 +183,19 @@ class _Judge:
             raise InputError("diagnostics need whole runs, and not weights: use exact_design")
         return design
 
-    def _power(self, design: Design, fit: LeastSquares) -> ByTerm:
-        problem = self._problem
-        if self._effect is None:
-            return power(problem, design, self._alpha).by_term
-        assert self._terms is not None
-        # Each coded coefficient is a sum of the user's, which in blocks has its own degrees.
+    def _power(self, design: Design) -> ByTerm:
+        """Return the power for each term's effect, and for each whole category."""
+        problem, effects = typical(self._problem), effects_in(self._problem)
         precision = Precision(problem, design, self._alpha, known_variance=False)
-        degrees = [precision.degrees_of(of_contrast("", sum_)) for sum_ in self._terms.from_user()]
-        noncentralities = self._effect**2 * problem.dispersion / (fit.root**2).sum(axis=1)
-        pairs = zip(noncentralities, degrees, strict=True)
-        powers = [wald.power_of(size, self._alpha, 1, left) for size, left in pairs]
-        return ByTerm(problem.basis, np.array(powers))
+        tests = [of_sums(name, effects.rows((j,))) for j, name in enumerate(effects.names)]
+        powers = [precision.power(test) for test in of_size(problem, tests, self._effect)]
+        categories = [of_category(problem, name) for name in problem.categories]
+        groups = {
+            test.name: precision.power(test)
+            for test in categories
+            if test.size > 1 and self._effect is None
+        }
+        return ByTerm(problem.basis, np.array(powers), groups)
 
     def _profiles(self, fit: LeastSquares) -> dict[str, Profile]:
         return {
@@ -209,12 +206,12 @@ class _Judge:
     def _aliases(self, fit: LeastSquares) -> Array | None:
         if self._terms is None or not self._omitted:
             return None
-        return frozen(fit.aliases(self._terms.values(fit.design.points, self._omitted)))
+        return frozen(fit.aliases(self._terms.values_of(self._omitted, fit.design.points)))
 
     def _notes(self) -> list[str]:
         problem, notes = self._problem, []
         if problem.uncertain:
-            notes.append("all figures but the efficiency are for the mean beta")
+            notes.append(f"all figures but the efficiency are for {typical_in_words(problem)}")
         if problem.model.response == "normal":
             notes.append(
                 f"the response's standard deviation is taken as {problem.dispersion**0.5:.4g}"
@@ -225,12 +222,15 @@ class _Judge:
             notes.append(f"{problem.blocks.describe()}; predictions are for the mean block")
         if self._terms is None:
             return notes
-        coding = "coded from -1 to 1" if self._terms.is_centered else "scaled, but not centred"
         if isinstance(problem.region, Simplex):
             notes.append("a mixture's terms are in proportions, and seldom have much power singly")
+        elif not self._terms.is_centered:
+            notes.append("correlations and aliases are for factors scaled, but not centred")
         elif problem.k:
-            which = "correlations and aliases" if self._effect is None else "effects and aliases"
-            notes.append(f"{which} are for factors {coding}")
-        if self._effect is not None and problem.categories:
-            notes.append("a level's coefficient is its difference from the first level")
-        return notes + (notes_on_tests(problem) if self._effect is None else [])
+            notes.append("effects, correlations and aliases are for factors coded from -1 to 1")
+        if problem.categories:
+            notes.append(
+                "other effects are averaged over a category, and a level's coded coefficient is "
+                "half its difference from the first level"
+            )
+        return notes

@@ -13,6 +13,7 @@ from ..._support.inputs import Array, frozen
 from ...problem.design import Design
 from ...problem.parameters import ByTerm
 from ...problem.problem import Problem
+from ..effects import effects_in
 
 FRACTIONS = frozen(np.linspace(0, 1, 101))
 _NOTHING = 5e-4  # a correlation or an alias that would print as 0
@@ -41,7 +42,8 @@ class Diagnostics(Printable):
             for the problem's `beta`.
         predicted: What the prediction variance is the variance of.
         notes: On what was assumed.
-        power: Of the test that each term is zero, by the term's name.
+        power: Of the test that each term's effect is zero, at the centre of the ranges and averaged
+            over the categories.
         mean_variance: Of a prediction, over the region.
         variance_by_fraction: The variance that is not passed in each of the `fractions` of the
             region. The first and the last are the least and the greatest that were found.
@@ -158,9 +160,9 @@ def power_title(view: Diagnostics) -> str:
 
 
 def powers_to_show(view: Diagnostics) -> dict[str, float]:
-    """The power for each term but the intercepts, and for each whole category."""
+    """Return the power for each effect that can be 0, and for each whole category."""
     assert view.power is not None
-    terms = [view.problem.terms[j] for j in view.problem.effects]
+    terms = [view.problem.terms[j] for j in effects_in(view.problem).tested]
     groups = {f"all of {name}": value for name, value in view.power.groups.items()}
     return {term: view.power[term] for term in terms} | groups
 

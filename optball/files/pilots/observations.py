@@ -15,7 +15,7 @@ from ..labels import category_column, levels_in, require_legible
 from ..names import is_called
 from ..numbers import is_number
 from ..remarks import drop_remarks
-from ..tables import OUR_OWN, DataTable, is_missing
+from ..tables import BLOCKS, OUR_OWN, DataTable, is_missing
 from . import doubts, vocabulary
 from .grades import read_grades, response_by_labels
 from .outcomes import Outcomes, drop_lost_runs, drop_unexposed, read_outcomes
@@ -43,6 +43,7 @@ class Observations(NamedTuple):
     columns: Mapping[str, str] = MappingProxyType({})  # how each column of a table was read
     response: str = "response"
     warnings: tuple[str, ...] = ()
+    unused_blocks: tuple[str, ...] = ()  # the names of columns that seem to give each run's block
 
 
 def observations(table: DataTable, stated: Stated, model: Model) -> Observations:
@@ -109,6 +110,13 @@ def observations(table: DataTable, stated: Stated, model: Model) -> Observations
         columns=readings,
         response="response" if roles.side_by_side else table.header[roles.response],
         warnings=warnings,
+        unused_blocks=tuple(
+            name
+            for j, name in enumerate(table.header)
+            if j not in table.used | roles.ignored
+            and is_called(name, BLOCKS)
+            and 1 < len(set(table.cells(j))) < len(points)
+        ),
     )
 
 

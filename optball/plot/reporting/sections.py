@@ -8,12 +8,12 @@ from functools import cached_property, partial
 from ..._support.display import Printable, notes_table
 from ..._support.errors import InputError, OptballError
 from ...engines.result import Result
-from ...experiment.diagnostics.coded_terms import notes_on_tests
 from ...experiment.diagnostics.diagnosis import diagnose
 from ...experiment.diagnostics.results import Diagnostics, SideBySide, powers_to_show
 from ...experiment.power import power
 from ...experiment.robustness import robustness
 from ...experiment.sheets import RunSheet
+from ...models import Nonlinear
 from ...regions.simplex import Simplex
 from .. import designs, diagnoses, mixtures
 from ..views import interactive
@@ -52,7 +52,7 @@ class Sections:
 
     def power(self) -> str:
         meaning = "Power is the chance that a test finds a term that is there."
-        if not self._problem.has_guess and isinstance(self._problem.region, Simplex):
+        if isinstance(self._problem.region, Simplex) and self._problem.model.name == "linear":
             return paragraphs(verdicts.on_a_mixture(self._diagnostics))
         if not self._problem.has_guess:
             views = self._diagnostics
@@ -67,8 +67,11 @@ class Sections:
         repeats = _REPEATS if can_simulate and self._problem.parameters <= _MOST_SIMULATED else 0
         runs, criterion = self._sheet.all_runs, self._sheet.criterion
         found = power(self._problem, runs, repeats=repeats, criterion=criterion)
-        shown = [*found.tables(), *notes_table(notes_on_tests(self._problem))]
-        return paragraphs(verdicts.on_power(found), meaning) + tables(*shown)
+        # A curve's parameters are there to be measured, so its report leads with their precision.
+        is_a_curve = isinstance(self._problem.model, Nonlinear)
+        verdict = [verdicts.on_precision(found)] if is_a_curve or not found.effects else []
+        verdict += [verdicts.on_power(found), meaning] if found.effects else []
+        return paragraphs(*verdict) + tables(*found.tables())
 
     def errors(self) -> str:
         sheet, result = self._sheet, self._result

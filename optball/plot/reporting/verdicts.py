@@ -16,21 +16,49 @@ _MULTIPLES = np.geomspace(1, 100, 233)  # of the runs, 2% apart
 
 
 def on_power(view: Power) -> str:
-    """Of the terms that are not guessed to be 0."""
-    problem = view.problem
-    effects = [j for j in problem.effects if problem.beta[j]]
-    if not effects:
+    """Speak of the weakest effect that is not guessed to be 0, under the least favourable β."""
+    views = view.by_beta or (view,)
+    names = list(view.effects)
+    present = [j for j, name in enumerate(names) if all(one.effects[name].size for one in views)]
+    if not present:
         return "Every effect is guessed to be 0, so there is none to find."
-    weakest = min(effects, key=lambda j: view.by_term[problem.terms[j]])
-    name = problem.terms[weakest]
-    text = on_the_weakest(name, view.by_term[name])
-    if view.by_term[name] >= USUAL_POWER:
+    (powers,) = view.effect_curve(np.array([view.runs]))
+    weakest = min(present, key=powers.__getitem__)
+    text = on_the_weakest(names[weakest], powers[weakest])
+    if powers[weakest] >= USUAL_POWER:
         return text
     counts = np.ceil(_MULTIPLES * view.runs)
-    enough = counts[view.curve(counts)[:, effects].min(axis=1) >= USUAL_POWER]
+    enough = counts[view.effect_curve(counts)[:, present].min(axis=1) >= USUAL_POWER]
     if not enough.size:
         return f"{text} Even {_MULTIPLES[-1]:.0f} times the runs would not reach that."
     return f"{text} About {enough[0]:,.0f} runs in the same shares would reach that for every term."
+
+
+def on_precision(view: Power) -> str:
+    """Speak of the quantity of interest, or else of the parameter that is least well known."""
+    figures = [
+        (name, guess, error)
+        for one in view.by_beta or (view,)
+        for name, (guess, error, *_) in (one.quantities or _untested(one)).items()
+        if guess
+    ]
+    if not figures:
+        return "The table gives the precision to expect."
+    name, guess, error = max(figures, key=lambda one: one[2] / abs(one[1]))
+    which = name if len(figures) == 1 else f"The least precise estimate is that of {name}. It"
+    return (
+        f"{which} is guessed to be {guess:.4g}, and will have a standard error of about "
+        f"{error:.2g}, which is {error / abs(guess):.0%} of that."
+    )
+
+
+def _untested(view: Power) -> dict[str, tuple[float, float]]:
+    pairs = zip(view.problem.terms, view.problem.beta.tolist(), strict=True)
+    return {
+        name: (guess, view.standard_errors[name])
+        for name, guess in pairs
+        if name not in view.effects and name not in ("e0", "intercept")
+    }
 
 
 def on_the_weakest(name: str, power: float) -> str:

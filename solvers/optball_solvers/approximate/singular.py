@@ -11,6 +11,7 @@ import numpy as np
 
 from ..budget import Budget
 from ..general.candidates import thinned
+from ..general.estimable import made_estimable
 from ..general.local_search import FINE, local_optima
 from ..general.merging import merged
 from ..general.objective import DesignObjective
@@ -67,7 +68,7 @@ def without_ridge(objective: DesignObjective, regular: Support, design: Support)
             tidy = _improved(ridged, tidy)
             if share == FINAL_RIDGES[0]:
                 surely_estimable = ridged.with_fixed(tidy)
-        found.append(tidy)
+        found.append(made_estimable(ridged, tidy))
     return [*found, design, surely_estimable]
 
 

@@ -8,6 +8,7 @@ no sensitivity more than the `tolerance` above the design's level.
 Yang, Biedermann and Tang, Journal of the American Statistical Association 108 (2013).
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -55,6 +56,8 @@ def solve(
         # A scan sees every point again, but a climb may not meet those that it once found.
         pool = found if len(found) == size else np.vstack([found, design.points, pool])[:size]
         wanted = tolerance / 2
+    if objective.is_maximin:  # The gap refers to this prior, which may be far from the centre π₀.
+        objective = replace(objective, prior=evaluation.prior[0])
     return objective, design, gap, history
 
 

@@ -11,14 +11,14 @@ Sagnol and Harman, "Computing exact D-optimal designs by mixed integer second-or
 programming", Annals of Statistics 43 (2015).
 """
 
-import warnings
-from collections.abc import Mapping
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
+from scipy import linalg
 
-from ..protocols import Array, SolverFailure
+from ..protocols import Array
+
+_ROWS = "optball_rows"  # The variable of the counts keeps its candidates' rows in this attribute.
+_NO_RANK = 1e-9
 
 
 def count_model(rows: Array, runs: int | None, most: Array | None, *, whole: bool) -> cp.Problem:
@@ -41,22 +41,21 @@ def count_model(rows: Array, runs: int | None, most: Array | None, *, whole: boo
         constraints.append(cp.sum(counts) == runs)
     if most is not None:
         constraints.append(counts <= most)
+    setattr(counts, _ROWS, rows)
     return cp.Problem(cp.Maximize(cp.geo_mean(diagonal)), constraints)
 
 
-def run(model: cp.Problem, options: Mapping[str, Any]) -> str:
-    """Solve with SCIP, and say why it stopped. CVXPY calls a time limit's outcome "inaccurate"."""
-    settings = dict(options)
-    if "time_limit" in settings:
-        limit = {"limits/time": settings.pop("time_limit")}
-        settings["scip_params"] = {**settings.get("scip_params", {}), **limit}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            model.solve(solver=cp.SCIP, **settings)
-    except (cp.SolverError, KeyError, TypeError, ValueError) as error:
-        raise SolverFailure(f"SCIP has no solution: {error}") from error
-    if model.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise SolverFailure(f"CVXPY ended with status {model.status}")
-    ending = model.solver_stats.extra_stats["scip_status"]
-    return {"optimal": "converged", "timelimit": "time_limit"}.get(ending, "iteration_limit")
+def cuts_against_singular_counts(model: cp.Problem) -> list[cp.Constraint]:
+    """Return constraints that the solved counts break if they are singular, and no regular ones do.
+
+    A regular design needs a run on some candidate that the present support does not span.
+    """
+    cuts = []
+    for counts in (one for one in model.variables() if hasattr(one, _ROWS)):
+        rows = getattr(counts, _ROWS)
+        used = rows[counts.value.round() > 0].reshape(-1, rows.shape[-1])
+        lacking = linalg.null_space(np.vstack([used, np.zeros(rows.shape[-1])]), _NO_RANK)
+        for direction in lacking.T:
+            reach = np.abs(rows @ direction).max(axis=1)
+            cuts.append(cp.sum(counts[reach > _NO_RANK * reach.max()]) >= 1)
+    return cuts

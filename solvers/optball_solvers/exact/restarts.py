@@ -23,6 +23,7 @@ import numpy as np
 
 from ..budget import Budget
 from ..general import candidates as candidate_sets
+from ..general.estimable import made_estimable
 from ..general.local_search import FINE, ROUGH, local_optima
 from ..general.merging import merged
 from ..general.objective import DesignObjective
@@ -75,6 +76,7 @@ _FINALISTS = 3
 _FINAL_MARGIN, _FINAL_MARGIN_IF_COARSE = 2e-5, 2e-3  # by which a rough value may mislead
 _WITHOUT_HESSIANS = FINE._replace(gain=1e-11, hessians=0)  # they do not pay with many values of β
 _SAME_POINT = 2e-3
+_RIDGE_ERROR = 1e-6  # The ridge may favour a design that is not quite estimable by this much.
 
 
 class Restarts:
@@ -220,9 +222,9 @@ class Restarts:
     def _move_freely(self, designs: Array, rng: np.random.Generator) -> None:
         coarse, budget = self._coarse, self._budget
         weights = np.tile(self._weights, (len(designs), 1))
-        stiffness = np.asarray(coarse.model.stiffness(designs, weights, coarse.prior))[..., None]
+        rates = np.asarray(coarse.model.rate_of_change(designs, weights, coarse.prior))[..., None]
         inwards = rng.standard_normal(designs[..., :-1].shape) - designs[..., :-1]
-        designs[..., :-1] += _JITTER / (1 + np.sqrt(stiffness)) * inwards * ~coarse.region.frozen
+        designs[..., :-1] += _JITTER / (1 + rates) * inwards * ~coarse.region.frozen
         end = local_optima(coarse, coarse.region.inside(designs), weights, ROUGH, budget)
 
         leading = end.values > max([end.values.max(), *self.findings.ends]) - _LEADING
@@ -257,6 +259,9 @@ class Restarts:
         if len(tidy.points) < len(design.points):  # replicates that are a hair apart
             tidy = self._finely(tidy)
             self.findings.offer(tidy, self._final.value(tidy), allowance=_REACHED)
+        if self._final.criterion.partial:
+            exact = made_estimable(self._final, tidy)
+            self.findings.offer(exact, self._final.value(exact), allowance=_RIDGE_ERROR)
 
     def _finely(self, design: Support) -> Support:
         points, weights = design.points[None], design.weights[None]

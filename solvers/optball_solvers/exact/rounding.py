@@ -1,11 +1,12 @@
-"""Rounding an approximate design to whole runs, at random."""
+"""Rounding an approximate design to whole runs: by a fixed rule, or at random."""
 
 import numpy as np
 
 from ..general.support import Support
-from ..protocols import Array
+from ..protocols import Array, Indices
 
 _RUNS_PER_POINT, _FEW_RUNS = 3, 60  # with more runs than both, replicates move in blocks
+_NEARLY_WHOLE = 1e-9  # A share this near below a whole number of runs counts as that number.
 
 
 class RandomRounding:
@@ -34,3 +35,29 @@ class RandomRounding:
         marks = (np.arange(self.singles) + rng.random()) / self.singles
         ends = np.cumsum(self._owed[order]) / self._owed.sum()
         return self._points[order[ends[:-1].searchsorted(marks)]]
+
+
+def efficient_rounding(weights: Array, runs: int) -> Indices:
+    """Return whole counts that sum to `runs`, and that keep every point if there are enough runs.
+
+    Of all counts, these have the greatest least ratio of count to weight. That ratio bounds the
+    loss of efficiency under every criterion (Pukelsheim and Rieder, Biometrika 79, 1992).
+    """
+    if runs < len(weights):
+        return largest_remainders(weights, runs)
+    counts = np.ceil((runs - len(weights) / 2) * weights)
+    while counts.sum() < runs:
+        counts[np.argmin(counts / weights)] += 1
+    while counts.sum() > runs:
+        counts[np.argmax((counts - 1) / weights)] -= 1
+    return counts.astype(int)
+
+
+def largest_remainders(weights: Array, runs: int) -> Indices:
+    """Return the whole counts that sum to `runs` and lie nearest to the weights' shares of them.
+
+    Each point gets its share rounded down. The runs that are left go to the largest remainders.
+    """
+    counts, remainders = np.divmod(runs * weights + _NEARLY_WHOLE, 1)
+    counts[np.argsort(-remainders, kind="stable")[: runs - int(counts.sum())]] += 1
+    return counts.astype(int)

@@ -153,5 +153,13 @@ class _ForAnyObjective(TabuSearch):
         return values, traces.reshape(len(values), len(self._candidates), -1).sum(axis=2)
 
     def _gains(self, shortlist: Indices) -> Array:
-        leaving, entering = self._of(self._designs), self._of(shortlist)
-        return exchange_gains(self._objective, self._information, leaving, entering)
+        designs, entering = self._designs, self._of(shortlist)
+        if len(self._candidates) >= designs.shape[1]:
+            return exchange_gains(self._objective, self._information, self._of(designs), entering)
+        # Replicates have the same gains, so each candidate leaves once. One that is not in the
+        # design cannot leave it, and the first run stands in for it.
+        each = self._each[:, None]
+        leaving = designs[:, :1].repeat(len(self._candidates), axis=1)
+        leaving[each, designs] = designs
+        gains = exchange_gains(self._objective, self._information, self._of(leaving), entering)
+        return gains[each, designs]

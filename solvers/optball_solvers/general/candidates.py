@@ -30,7 +30,8 @@ def sample_of_region(objective: DesignObjective, rng: np.random.Generator) -> Ar
     enough = _INFORMATIVE_PER_PARAMETER * model.size + _LEAST_INFORMATIVE
     for zoom in range(0 if region.frozen.all() else _ZOOMS):
         depths = _depths(objective, points)
-        if np.count_nonzero(depths < _INFORMATIVE) >= enough:
+        # Many points are drawn onto one end of a range, where they all tell the same.
+        if len(np.unique(points[depths < _INFORMATIVE], axis=0)) >= enough:
             break
         parents = max(_PARENTS_PER_PARAMETER * model.size, np.count_nonzero(depths < _PROMISING))
         near = points[rng.choice(np.argsort(depths)[:parents], _POINTS_PER_ZOOM)]

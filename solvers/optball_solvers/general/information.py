@@ -105,6 +105,10 @@ class CodedModel(ABC):
     def stiffness(self, points: Array, weights: Array, prior: Array) -> Array | float:
         """About how much the model adds to the curvature of each point's log sensitivity."""
 
+    def rate_of_change(self, points: Array, weights: Array, prior: Array) -> Array | float:
+        """Return about how many times the information changes thoroughly in a coded unit."""
+        return np.sqrt(self.stiffness(points, weights, prior))
+
     def typical_rows(self, points: Array, prior: Array) -> Array:
         """[point, row, parameter]: conditioned rows that stand for all the values of β."""
         return self.at(points[None]).rows()[0, prior.argmax()]
@@ -161,8 +165,12 @@ class CodedRows(CodedModel):
         squares = (derivatives**2).sum(axis=(-2, -1)).reshape(*points.shape[:-1], -1)
         return np.sqrt(squares / self.size)
 
+    def rate_of_change(self, points: Array, weights: Array, prior: Array) -> Array:
+        return np.linalg.norm(self.steepness(points, prior), axis=-1)
+
     def stiffness(self, points: Array, weights: Array, prior: Array) -> Array:
-        slowing = 1 - points[..., :-1] ** 2  # by the charts, near a factor's limit
+        # The charts slow a point down near a factor's limit, which rounding may put it just past.
+        slowing = np.maximum(1 - points[..., :-1] ** 2, 0)
         return np.vecdot(self.steepness(points, prior) ** 2, slowing)
 
 
