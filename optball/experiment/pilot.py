@@ -16,7 +16,7 @@ from .._support.display import Printable, Table, listing, notes_table
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, frozen
 from ..engines.result import Result
-from ..files.pilots.stated import ColumnNames
+from ..files.roles.stated import ColumnNames
 from ..files.tables import listed
 from ..models import ModelLike, Nonlinear
 from ..problem.binding import BoundParameters

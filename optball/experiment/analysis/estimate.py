@@ -13,7 +13,7 @@ from ..._support.display import listing
 from ..._support.errors import InputError
 from ..._support.inputs import Array, between_0_and_1, frozen, positive_number
 from ...files.pilots.observations import Observations
-from ...files.pilots.stated import ColumnNames, Stated
+from ...files.roles.stated import ColumnNames, Stated
 from ...files.tables import Format
 from ...models import ModelLike, Nonlinear, require_glm
 from ...problem.binding import BoundParameters

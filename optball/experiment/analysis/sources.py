@@ -10,7 +10,7 @@ from ..._support.errors import InputError
 from ..._support.storage import read_bytes
 from ...files.names import matches
 from ...files.pilots.observations import Observations, observations
-from ...files.pilots.stated import Stated, with_formula
+from ...files.roles.stated import Stated, with_formula
 from ...files.tables import DataTable, Format, listed, read_table
 from ...models import Categorical, Model, ModelLike, Nonlinear, as_glm, as_model
 from ...problem.binding import (

@@ -1,9 +1,5 @@
-"""Pilot data from a table. Each column gets one role, by one rule.
+"""Data with responses, from a table.
 
-1. What the user said wins: flags, arguments, and both sides of a formula (`stated`).
-2. A role is guessed from a column's name (`vocabulary`, `roles`), and the guess stands only if the
-   data agree and no other reading fits (`doubts`, `derived`).
-3. Anything else is a question, in one line that names the flag which settles it.
-
-`observations` runs these steps, and `outcomes` turns the response into numbers.
+`roles` gives each column its part by the rule of `files.roles`, and `doubts` holds the guesses
+against the data. `observations` runs those steps, and `outcomes` turns the response into numbers.
 """

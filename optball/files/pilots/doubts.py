@@ -9,8 +9,8 @@ from ..._support.inputs import Array
 from ...problem.factors import name_key
 from ..names import is_called, unit_of
 from ..numbers import is_number
+from ..roles import derived, vocabulary
 from ..tables import DataTable
-from . import derived, vocabulary
 from .outcomes import Outcomes
 from .roles import Roles
 

@@ -15,12 +15,13 @@ from ..labels import category_column, levels_in, require_legible
 from ..names import is_called
 from ..numbers import is_number
 from ..remarks import drop_remarks
+from ..roles import vocabulary
+from ..roles.stated import Stated
 from ..tables import BLOCKS, OUR_OWN, DataTable, is_missing
-from . import doubts, vocabulary
+from . import doubts
 from .grades import read_grades, response_by_labels
 from .outcomes import Outcomes, drop_lost_runs, drop_unexposed, read_outcomes
 from .roles import Roles, assign_roles
-from .stated import Stated
 from .wide import stack
 
 _CONTROL_DOSES = dict.fromkeys(vocabulary.CONTROLS, "0")

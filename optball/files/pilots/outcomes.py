@@ -10,10 +10,10 @@ from ...problem.factors import name_key
 from ..labels import as_label
 from ..names import is_called
 from ..numbers import is_number, last_digit
+from ..roles import vocabulary
+from ..roles.stated import Stated
 from ..tables import DataTable, is_missing, listed
-from . import vocabulary
 from .roles import Roles
-from .stated import Stated
 
 UNITS = ("count", "proportion", "percent")
 _MOST_OFFSET = 700  # beyond it, an exposure overflows

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from ..._support.errors import InputError
 from ...problem.factors import as_names
 from ..names import is_called
+from ..roles import vocabulary
+from ..roles.stated import Stated
 from ..tables import OUR_OWN, DataTable, listed
-from . import vocabulary
-from .stated import Stated
 from .wide import replicate_columns
 
 OUTCOME_ROLES = ("response", "trials", "failures", "frequency", "exposure", "offset")
