@@ -31,6 +31,7 @@ BLOCK_RATIO = 1e8  # of the variances; beyond it, take the blocks as fixed
 BLOCKED_RUNS = 2_000  # of a design in blocks that is searched for
 BLOCKED_CANDIDATES = 500
 CUTS = 200
+UNCERTAIN_ENTRIES = 16  # of a box of β, whose corners are searched
 BETAS = 100_000  # values of a prior or of a worst case
 BETA_ENTRIES = 50_000_000  # values × parameters
 BETA_TERMS = 10_000_000  # values × parameters², for the general engine

@@ -19,7 +19,7 @@ from ..files.results import stored_result
 from ..files.settings import Settings, settings_from
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..solve.judging import certify, judged
+from ..solve.judging import as_points, certify, judged
 from . import common
 
 
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings = common.settings(arguments, _own_problem(arguments))
     problem = build_problem(settings)
     criterion = criterion_for(problem, settings["criterion"])
-    design = common.read_design(arguments, arguments.file, problem)
+    design = as_points(problem, common.read_design(arguments, arguments.file, problem))
     notes = list(design.notes)
     exact = _against_exact(arguments, problem, design, criterion)
     proved = (

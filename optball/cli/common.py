@@ -16,7 +16,7 @@ Commands = Any  # argparse does not publish the type of its subparsers
 
 __all__ = ["PROBLEM_FLAGS", "add_problem", "numbers", "require_distinct", "settings", "words"]
 
-TABLE_FLAGS = ("decimal", "sheet", "encoding", "weights")
+TABLE_FLAGS = ("decimal", "sheet", "encoding", "weights", "blocks")
 
 
 def command(
@@ -60,9 +60,9 @@ def name_unused(arguments: argparse.Namespace, names: Iterable[str], why: str) -
 
 
 def name_table_flags(arguments: argparse.Namespace, given: Settings, why: str) -> None:
-    """For a command that reads no design. A file of candidates uses all but `--weights`."""
+    """For a command that reads no design. A file of candidates uses all but two of them."""
     has_a_table = isinstance(given.get("candidates"), str)
-    name_unused(arguments, ["weights"] if has_a_table else TABLE_FLAGS, why)
+    name_unused(arguments, ["weights", "blocks"] if has_a_table else TABLE_FLAGS, why)
 
 
 def warn(message: str) -> None:
@@ -99,6 +99,7 @@ def add_table_options(parser: argparse.ArgumentParser, *, weights: bool = True) 
     add("--encoding", metavar="NAME", help="of a text file that is not Unicode, such as cp1251")
     if weights:
         add("--weights", metavar="COLUMN", help="the column of weights or counts; or none")
+        add("--blocks", metavar="COLUMN", help="the column with each run's block or whole plot")
 
 
 def add_problem_and_design(parser: argparse.ArgumentParser) -> None:

@@ -36,10 +36,6 @@ class ForeignFit(NamedTuple):
     degrees: int | None  # of its t tests, if it makes any
 
 
-def is_fit(data: Any) -> bool:
-    return hasattr(data, "params") and hasattr(data, "model") and not hasattr(data, "columns")
-
-
 def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
     """Raises InputError for any fit that is not exactly one of optball's models."""
     source, kind = result.model, type(result.model).__name__

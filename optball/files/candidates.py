@@ -1,26 +1,30 @@
-"""`Candidates`: the allowed runs, from an array, a pandas table or a file."""
+"""`Candidates`: the allowed runs, from an array, a table in memory or a file."""
 
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._support import limits
 from .._support.errors import InputError
+from .._support.frames import Column, columns_of, is_frame
 from .._support.inputs import Array, Indices, finite_array, frozen, whole_number
 from .._support.storage import read_bytes
 from ..problem.factors import checked_categories, checked_levels, level_of
 from ..regions.listed import ListedRuns, UnboundList
 from .labels import as_label, category_column, levels_in
-from .names import is_called, matches
-from .numbers import is_number
+from .names import matches
 from .remarks import drop_remarks
-from .tables import BOOKKEEPING, DataTable, Format, is_missing, listed, read_table
+from .roles.factors import factors_of_a_list
+from .tables import DataTable, Format, listed, read_table
 
-_SAMPLED_ROWS = 200  # that decide whether a column holds numbers
+_HEAD_ROWS = 2000  # So many rows of a table in memory decide which of its columns are factors.
+_IDENTIFIER = re.compile(r"0\d+|\+.*|\d{16,}")  # As a number it would lose zeros, a sign or digits.
 
 
 class Candidates(UnboundList):
@@ -31,8 +35,9 @@ class Candidates(UnboundList):
     each row's number and its other columns.
 
     Args:
-        points: A CSV, TSV or xlsx file; a pandas table or a dictionary of columns; or an array
-            with a row for each run, which has the numeric factors and then the categories' levels.
+        points: A CSV, TSV or xlsx file; a table of pandas, polars or Arrow, or a dictionary of
+            columns; or an array with a row for each run, which has the numeric factors and then the
+            categories' levels.
         at_most: How often one row may be run. With 1, a design chooses rows of a data set.
         decimal: "." or ",", for a file in which 1.234 could mean either.
         sheet: The sheet of a workbook that has several tables.
@@ -69,20 +74,25 @@ class Candidates(UnboundList):
         source = os.fspath(self._source) if self._is_file else "..."
         return f"Candidates({source!r}, at_most={self.at_most})"
 
-    def bound(self, names: Sequence[str] | None, categories: Mapping[str, Any]) -> ListedRuns:
-        """The runs, for a problem with these numeric factors and categories."""
+    def bound(
+        self, names: Sequence[str] | None, categories: Mapping[str, Any], terms: Any = None
+    ) -> ListedRuns:
+        """Return the runs, for a problem with these numeric factors, categories and terms."""
         source = self._source
         if self._is_file:
             wanted = [*(names or ()), *categories]
             table = read_table(self._content, source, wanted, self._format, categories=categories)
-            return self._from_table(table, names, categories)
-        if hasattr(source, "columns"):
-            return self._from_frame(source, names, categories)
+            return self._from_table(table, names, categories, terms)
+        if is_frame(source):
+            return self._from_frame(source, names, categories, terms)
         if isinstance(source, Mapping):
-            return self._from_table(DataTable.from_frame(source), names, categories)
+            _require_room(max(map(np.size, source.values()), default=0), len(source) or 1)
+            return self._from_table(DataTable.from_frame(source), names, categories, terms)
         return self._from_array(source, checked_categories(categories))
 
     def _from_array(self, rows: Any, categories: Mapping[str, tuple[str, ...]]) -> ListedRuns:
+        if isinstance(rows, Sequence) or np.ndim(rows):  # It is measured before any copy is made.
+            _require_room(len(rows), np.size(next(iter(rows), 0)) or 1)
         if categories and not (isinstance(rows, np.ndarray) and rows.dtype.kind in "iuf"):
             rows = np.array(rows, dtype=object).reshape(len(rows), -1)
             for j, (name, labels) in enumerate(categories.items(), -len(categories)):
@@ -100,53 +110,48 @@ class Candidates(UnboundList):
         return ListedRuns(points, None, categories, self.at_most, lambda _: {})
 
     def _from_frame(
-        self, frame: Any, names: Sequence[str] | None, categories: Mapping[str, Any]
+        self, frame: Any, names: Sequence[str] | None, categories: Mapping[str, Any], terms: Any
     ) -> ListedRuns:
         """Columns of numbers are taken as they are, which is far quicker than by their text."""
-        header = [str(name) for name in frame.columns]
-        if names is None:
-            numeric = [frame.dtypes.iloc[j].kind in "iuf" for j in range(len(header))]
-            names = _spare_names(header, numeric, categories)
-        places = [_column_of(name, header) for name in (*names, *categories)]
-        _require_room(len(frame), len(places))
-        columns = [
-            finite_array(frame.iloc[:, j], f"the candidates' {name}")
+        columns = columns_of(frame)
+        head = DataTable.from_columns([column.take(slice(_HEAD_ROWS)) for column in columns])
+        names, categories = factors_of_a_list(head, names, categories, terms)
+        places = [_column_of(name, head.header) for name in (*names, *categories)]
+        _require_room(len(columns[0].values), len(places))
+        values = [
+            finite_array(columns[j].values, f"the candidates' {name}")
             for name, j in zip(names, places, strict=False)
         ]
         levels: dict[str, tuple[str, ...]] = {}
         for (name, given), j in zip(categories.items(), places[len(names) :], strict=True):
-            codes, distinct = frame.iloc[:, j].factorize(use_na_sentinel=False)
-            table = DataTable.from_frame({name: list(distinct)})
-            levels |= checked_categories({name: given or levels_in(table, 0)})
-            indices = [level_of(as_label(cell), name, levels[name]) for cell in table.cells(0)]
-            columns.append(np.array(indices, dtype=float)[codes])
-
-        others = frame.iloc[:, [j for j in range(len(header)) if j not in places]]
-        if not frame.index.equals(_count(frame)):
-            others = others.reset_index(allow_duplicates=True)
+            levels[name], indices = _levels_and_indices(columns[j], name, given)
+            values.append(indices)
+        others = _row_labels(frame) + [one for j, one in enumerate(columns) if j not in places]
 
         def other_columns(rows: Indices) -> dict[str, Any]:
-            chosen = others.iloc[rows]
-            return {str(name): _plain(column) for name, column in chosen.items()}
+            return {str(column.label): _plain(column.take(rows)) for column in others}
 
-        points = frozen(np.column_stack(columns))
-        return ListedRuns(points, tuple(names), levels, self.at_most, other_columns)
+        points, notes = frozen(np.column_stack(values)), tuple(head.notes)
+        return ListedRuns(points, tuple(names), levels, self.at_most, other_columns, notes)
 
     def _from_table(
-        self, table: DataTable, names: Sequence[str] | None, categories: Mapping[str, Any]
+        self,
+        table: DataTable,
+        names: Sequence[str] | None,
+        categories: Mapping[str, Any],
+        terms: Any,
     ) -> ListedRuns:
+        if table.named:
+            names, categories = factors_of_a_list(table, names, categories, terms)
         groups = [table.require(name) for name in categories]
-        if not table.named:
+        if names is None or not table.named:
             columns, names = table.spare(), None
             table.used.update(columns)
         else:
-            if names is None:
-                numeric = [_holds_numbers(table, j) for j in range(len(table.header))]
-                names = _spare_names(table.header, numeric, categories)
             columns = [table.require(name) for name in names]
+        _require_room(len(table.rows), len(columns) + len(groups))
         known = {j: given or () for j, given in zip(groups, categories.values(), strict=True)}
         drop_remarks(table, columns, known)
-        _require_room(len(table.rows), len(columns) + len(groups))
 
         levels = checked_categories(
             {
@@ -161,10 +166,7 @@ class Candidates(UnboundList):
         others = {name: j for j, name in enumerate(table.header) if name and j not in table.used}
 
         def other_columns(rows: Indices) -> dict[str, Any]:
-            return {
-                name: np.array([as_label(table.rows[i][1][j]) for i in rows], dtype=object)
-                for name, j in others.items()
-            }
+            return {name: _carried(table, j, rows) for name, j in others.items()}
 
         return ListedRuns(
             frozen(np.column_stack(values)),
@@ -176,43 +178,55 @@ class Candidates(UnboundList):
         )
 
 
-def _count(frame: Any) -> Any:
-    """pandas' own numbering of so many rows."""
-    import pandas
+def _levels_and_indices(column: Column, name: str, given: Any) -> tuple[tuple[str, ...], Array]:
+    """Return a category's levels, and each row's index among them. Each label is read only once."""
+    first_rows: dict[Any, int] = {}
+    labels = np.where(column.missing, "", column.values.astype(object)).tolist()
+    firsts = np.array([first_rows.setdefault(label, row) for row, label in enumerate(labels)])
+    distinct, places = np.unique(firsts, return_inverse=True)
+    table = DataTable.from_columns([column.take(distinct)])
+    table.rows = [(row + 1, cells) for row, (_, cells) in zip(distinct, table.rows, strict=True)]
+    levels = checked_categories({name: given or levels_in(table, 0)})[name]
+    return levels, category_column(table, 0, name, levels)[places]
 
-    return pandas.RangeIndex(len(frame))
+
+def _row_labels(frame: Any) -> list[Column]:
+    """Return the index of a pandas table as columns, unless it only counts the rows."""
+    if not hasattr(frame, "reset_index") or np.array_equal(frame.index, np.arange(len(frame))):
+        return []
+    return columns_of(frame.iloc[:, :0].reset_index(allow_duplicates=True))
 
 
-def _plain(column: Any) -> Array:
-    """As numbers or text, which any sheet can hold."""
-    if column.dtype.kind in "iuf" and not column.isna().any():
-        return column.to_numpy()
-    return np.where(column.isna(), "", column.astype(str)).astype(object)
+def _plain(column: Column) -> Array:
+    """Return the values as numbers or text, which any sheet can hold. A lost one is empty."""
+    if column.holds_numbers and not column.missing.any():
+        return column.values
+    values = column.values if column.holds_numbers else [str(one) for one in column.values]
+    return np.where(column.missing, "", np.array(values, dtype=object))
+
+
+def _carried(table: DataTable, column: int, rows: Indices) -> Array:
+    """Return some cells of a column that is no factor. Numbers stay numbers, and 007 stays text."""
+    is_numeric = table.holds_numbers(column)
+
+    def value(cell: str) -> Any:
+        label = as_label(cell)
+        if is_numeric and not _IDENTIFIER.fullmatch(label):
+            with suppress(ValueError):
+                text = table.spelled(cell)
+                return int(label) if label.lstrip("-").isdecimal() else float(text)
+        return label
+
+    return np.array([value(table.rows[i][1][column]) for i in rows], dtype=object)
 
 
 def _require_room(rows: int, columns: int) -> None:
     if not columns:
         raise InputError(
-            "the candidates have no column for a factor; name them (--names, or names=)"
+            "the candidates have no column of numbers for a factor; name the factors (--names, or "
+            "names=), and any that hold labels (--category, or categories=)"
         )
     limits.at_most(rows * columns, limits.CANDIDATE_COORDINATES, "entries of the candidates")
-
-
-def _holds_numbers(table: DataTable, column: int) -> bool:
-    """Most of its cells do. The others may be units or a total, or are refused by their row."""
-    cells = [row[column] for _, row in table.rows[:_SAMPLED_ROWS] if not is_missing(row[column])]
-    return 2 * sum(map(is_number, cells)) > len(cells)
-
-
-def _spare_names(
-    header: Sequence[str], numeric: Sequence[bool], categories: Mapping[str, Any]
-) -> list[str]:
-    taken = {j for name in categories for j in matches(name, header)}
-    return [
-        name
-        for j, name in enumerate(header)
-        if name and numeric[j] and j not in taken and not is_called(name, BOOKKEEPING)
-    ]
 
 
 def _column_of(name: str, header: Sequence[str]) -> int:

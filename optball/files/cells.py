@@ -1,5 +1,6 @@
 """A table as rows of text, whatever kind of file it came from."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -35,6 +36,8 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 def cell_text(value: Any) -> str:
     """A stored value as a cell. A float gets an exponent, so that 1.234 cannot read as 1234."""
+    if isinstance(value, float) and math.isnan(value):
+        return ""
     if isinstance(value, float):
         text = repr(float(value))
         return text if "e" in text or "n" in text else f"{text}e0"

@@ -79,15 +79,25 @@ def _best_reading(
         text = decode(data[:_HEAD_BYTES], encoding)
         if "\0" in text:
             raise InputError(f"{path} is not a text file or an xlsx workbook")
+        is_delimited = False
         for delimiter in _DELIMITERS:
+            if delimiter == " " and is_delimited:
+                continue  # The blanks are then inside labels, such as "Plant 1".
             head = with_header(
                 list(itertools.islice(_split(text, delimiter), HEAD_ROWS)), names, ""
             )
+            is_delimited |= _splits_alike(head)
             readings.append((_merit(head, names), encoding, delimiter, head))
         # The known names settle the code page: the right one is the one that spells them.
         if any(merit[0] == len(names) for merit, *_ in readings):
             break
     return max(readings, key=lambda reading: reading[0])[1:]
+
+
+def _splits_alike(head: Cells) -> bool:
+    """Whether there is a header of several cells, and most rows have as many."""
+    width = len(head.header or ())
+    return width > 1 and 2 * sum(len(cells) == width for _, cells in head.rows) > len(head.rows)
 
 
 def _merit(head: Cells, names: Sequence[str]) -> tuple[int, ...]:

@@ -22,7 +22,9 @@ from .names import matches
 from .numbers import last_digit
 from .remarks import drop_remarks
 from .results import stored_result
-from .tables import BLOCKS, DataTable, Format, is_missing, listed, read_table
+from .roles.factors import why_only_a_numbering
+from .tables import DataTable, Format, is_missing, listed, read_table
+from .vocabulary import BLOCKS
 from .weights import COUNTS, WEIGHTS, find_weights, read_weights
 
 _MOST_ROUNDING = 0.05  # of the radius; "1, 1" is not a rounded point of the unit disc
@@ -37,6 +39,7 @@ def read_design(
     sheet: str | None = None,
     encoding: str | None = None,
     inside: bool = True,
+    blocks: str | None = None,
 ) -> Design:
     """A design from a CSV, TSV or xlsx table, or from a JSON result.
 
@@ -53,6 +56,7 @@ def read_design(
         sheet: The sheet of a workbook that has several tables.
         encoding: Of a text file that is not Unicode, if the names and levels do not settle it.
         inside: Refuse points outside the region. Runs already made need not lie in it.
+        blocks: The column with each run's block, if it is not called "block" or "whole plot".
 
     Returns:
         The design. Its `notes` say what was assumed, and which rows and columns were not used.
@@ -75,9 +79,10 @@ def read_design(
         table = read_table(
             data, path, problem.columns, layout, categories=problem.categories, most_rows=room
         )
-        return _design(problem, table, weights, inside)
+        return _design(problem, table, weights, inside, blocks)
     table = _stored_table(stored, path)
     given = {"weights": weights, "decimal": decimal, "sheet": sheet, "encoding": encoding}
+    given["blocks"] = blocks
     if weights is not None and weights.strip().lower() == "none":
         del given["weights"]
     else:
@@ -112,12 +117,14 @@ def _stored_table(stored: dict[str, Any], path: PathLike) -> DataTable:
     return table
 
 
-def _design(problem: Problem, table: DataTable, weights: str | None, inside: bool) -> Design:
+def _design(
+    problem: Problem, table: DataTable, weights: str | None, inside: bool, blocks: str | None = None
+) -> Design:
     both_named = table.named and problem.names != default_names(problem.k)
     unnamed = problem.k > 0 and not both_named and not any(map(table.has, problem.names))
     columns = [] if unnamed else [table.require(name) for name in problem.names]
     groups = [table.require(name) for name in problem.categories]
-    block = _block_column(problem, table)
+    block = _block_column(problem, table, blocks)
     weight = find_weights(table, weights)
     if unnamed:
         columns = _in_order(problem, table)
@@ -147,14 +154,19 @@ def _design(problem: Problem, table: DataTable, weights: str | None, inside: boo
     return design.with_notes(table.notes)
 
 
-def _block_column(problem: Problem, table: DataTable) -> int | None:
+def _block_column(problem: Problem, table: DataTable, named: str | None) -> int | None:
     """The order of a table's rows says nothing of its blocks, so a column must."""
     if problem.blocks is None:
+        if named is not None:
+            raise InputError("a column of blocks is named, but the problem has none (--block-size)")
         return None
-    names = (spare_name("block", problem.columns), *BLOCKS)
-    free = [name for name in names if not matches(name, problem.columns)]
-    if (name := next(filter(table.has, free), None)) is None:
-        raise InputError(f"{table.source} needs a column {names[0]!r} with each run's block")
+    usual = (spare_name("block", problem.columns), *BLOCKS)
+    free = [name for name in usual if not matches(name, problem.columns)]
+    if (name := named or next(filter(table.has, free), None)) is None:
+        raise InputError(
+            f"{table.source} needs a column {usual[0]!r} with each run's block; if it has another "
+            "name, give that (--blocks, or blocks=)"
+        )
     return table.require(name)
 
 
@@ -189,6 +201,12 @@ def _in_order(problem: Problem, table: DataTable) -> list[int]:
             f"{table.source} has {len(columns)} columns ({found}) for the {problem.k} factors "
             f"{listed(problem.names)}; name the factors alike in the file and the problem"
         )
+    for column in columns if table.named and problem.k > 1 else ():
+        if cause := why_only_a_numbering(table, column):
+            raise InputError(
+                f"{table.source}: is {table.header[column]!r} a factor? It {cause}. Name the "
+                "factors alike in the file and the problem"
+            )
     table.used.update(columns)
     table.notes.append("the columns are taken as the factors in order, as no names match")
     return columns

@@ -15,6 +15,7 @@ from ..problem.factors import level_of, name_key
 from . import numbers
 from .tables import DataTable
 
+_LOST = {"na", "n/a", "<na>", "nan", "null"}
 _COMPARED = 60  # the most levels among which look-alikes are sought
 _ALIKE = 0.75  # difflib's ratio for one slip of the finger in a word of four letters
 # What Western text holds beside ASCII. Text in another script, read as Windows-1252, has more.
@@ -29,9 +30,13 @@ def as_label(cell: str) -> str:
 
 
 def levels_in(table: DataTable, column: int) -> list[str]:
-    """The column's labels, sorted as R sorts a category's levels: numbers by value."""
+    """Return the column's labels in the order that a table declares, or else sorted as in R."""
     cells = [as_label(cell) for cell in table.cells(column) if cell]
-    labels = sorted(set(cells), key=lambda label: (name_key(label), label))
+    present = set(cells)
+    if (declared := table.declared_levels.get(column)) is not None:
+        return [label for label in map(as_label, declared) if label in present]
+    labels = sorted(present, key=lambda label: (name_key(label), label))
+    labels = [label for label in labels if not _is_lost(label)]
     limits.at_most(len(labels), limits.GROUPS, f"levels of {table.header[column]}")
     require_legible(table, labels)
     values = [_value(label) for label in labels]
@@ -51,6 +56,10 @@ def category_column(table: DataTable, column: int, name: str, labels: Sequence[s
     indices: dict[str, int] = {}
     for number, cells in table.rows:
         if (cell := cells[column]) not in indices:
+            if _is_lost(cell) and cell not in labels:
+                advice = f"; if {cell} is a level, list the levels (--category {name}=A,B,...)"
+                message = f"its {name} is missing; fill it in, or delete the row"
+                raise table.error(number, message + advice * bool(cell))
             try:
                 indices[cell] = level_of(as_label(cell), name, labels)
             except InputError as error:
@@ -59,6 +68,11 @@ def category_column(table: DataTable, column: int, name: str, labels: Sequence[s
             if level != as_label(cell) and name_key(level) == name_key(cell):
                 table.notes.append(f"{cell!r} is read as the level {level!r} of {name}")
     return np.array([indices[cell] for cell in table.cells(column)], dtype=float)
+
+
+def _is_lost(label: str) -> bool:
+    """Whether a label is some program's mark for a lost value. A level may well be "none"."""
+    return not label or name_key(label).lstrip("#") in _LOST
 
 
 def require_legible(table: DataTable, texts: Iterable[str]) -> None:

@@ -11,6 +11,7 @@ from .._support.inputs import Array
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _MARKED = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
+_DATE = re.compile(r"\d{1,2}\.\d{1,2}\.(\d\d|\d{4})?|\d{4}\.\d{1,2}\.\d{1,2}\.?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234: a fraction, or a thousand?
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _MINUS = str.maketrans(dict.fromkeys("−–‒‐", "-"))
@@ -30,13 +31,15 @@ def tidy(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_MARKED.fullmatch(tidy(cell)))
+    """Whether the cell is a number under some decimal mark. A date such as 05.03.2024 is none."""
+    text = tidy(cell)
+    return bool(_MARKED.fullmatch(text)) and not _DATE.fullmatch(text)
 
 
 def own_mark(text: str) -> str | None:
     """The decimal mark that a tidy number proves by itself, if any."""
     marks = [char for char in text if char in ".,"]
-    if not marks or _EITHER.fullmatch(text) or not _MARKED.fullmatch(text):
+    if not marks or _EITHER.fullmatch(text) or not is_number(text):
         return None
     return _OTHER[marks[0]] if len(marks) > 1 and marks[0] == marks[-1] else marks[-1]
 
@@ -85,3 +88,13 @@ def last_digit(texts: list[str]) -> Array:
         max(finest, number.adjusted() - digits + 1 if number else finest) for number in parsed
     ]
     return 10.0 ** np.minimum(exponents, printed)
+
+
+SIGNS = {"+": "1", "-": "-1", "−": "-1", "–": "-1", "0": "0"}
+SIGNS |= {f"'{sign}": value for sign, value in SIGNS.items()}  # as a spreadsheet keeps them text
+
+
+def are_signs(cells: Iterable[str]) -> bool:
+    """Whether a column is written as in a factorial design: + and −, and perhaps a central 0."""
+    present = set(cells) - {""}
+    return present <= SIGNS.keys() and {"1", "-1"} <= {SIGNS[cell] for cell in present}

@@ -139,7 +139,9 @@ def _beta_and_region_of_a_glm(settings: Settings) -> tuple[Any, Region | None]:
         size = len(_terms(settings, k)) if settings.keys() & TERM_KEYS else k + 1
     beta = _build_beta(settings, size)
     labels, guess = labels_and_guess(beta)
-    names = settings.get("names", labels and factor_names(labels))
+    names = settings.get(
+        "names", labels and factor_names(labels, checked_categories(settings.get("categories")))
+    )
     if k is None and isinstance(names, list) and (labels or settings.keys() & TERM_KEYS):
         k = len(names)
     elif k is None and (labels or settings.keys() & TERM_KEYS):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._support import limits
 from .._support.errors import InputError
+from .._support.frames import Column, columns_of, is_frame
 from .._support.inputs import Array, Mask
 from .._support.storage import PathLike
 from ..problem.factors import name_key
@@ -16,18 +17,12 @@ from . import numbers
 from .cells import Cells, Row, cell_text
 from .delimited import read_text
 from .names import is_called, matches
+from .vocabulary import OUR_OWN, is_bookkeeping
 from .workbooks import read_workbook
 
-# Columns that number or describe the runs, and so are never factors or responses.
-BOOKKEEPING = (
-    "run", "point", "id", "index", "no", "nr", "row", "order", "run order", "std order", "std",
-    "block", "blocks", "pattern", "expected response", "unnamed: 0", "note", "notes", "comment",
-    "comments", "date", "remark", "remarks",
-)  # fmt: skip
-BLOCKS = ("block", "blocks", "whole plot", "wholeplot", "plot")
-OUR_OWN = ("run", "expected response")  # a run sheet adds these, and they are nobody's input
 _MISSING = {"na", "n/a", "n.a.", "<na>", "nan", "null", "none", "*", "missing", "lost"}
 _USUAL_MARK = {";": ","}
+_SAMPLED_ROWS = 200  # that decide whether a column holds numbers
 _LISTED = 12  # names or row numbers in one message
 
 
@@ -98,6 +93,7 @@ class DataTable:
     unstored: dict[int, set[int]] = field(default_factory=dict)
     shown_as_percent: frozenset[int] = frozenset()
     guessed_encoding: str | None = None
+    declared_levels: dict[int, tuple[str, ...]] = field(default_factory=dict)  # by their column
 
     @classmethod
     def from_cells(cls, grid: Cells, source: str, decimal: str | None = None) -> "DataTable":
@@ -126,12 +122,29 @@ class DataTable:
 
     @classmethod
     def from_frame(cls, frame: Any) -> "DataTable":
-        """From a pandas table, or a mapping from names to columns."""
-        columns = [[cell_text(value) for value in column] for column in _aligned(frame)]
+        """Read a table of pandas, polars or Arrow, or a mapping from names to columns."""
+        if is_frame(frame):
+            return cls.from_columns(columns_of(frame))
+        return cls._from_values([str(name) for name in frame], _aligned(frame))
+
+    @classmethod
+    def from_columns(cls, columns: list[Column]) -> "DataTable":
+        """Read the columns of such a table, with the order of levels that each declares."""
+        values = [
+            [None if lost else x for x, lost in zip(one.values.tolist(), one.missing, strict=True)]
+            for one in columns
+        ]
+        table = cls._from_values([str(one.label) for one in columns], values)
+        table.declared_levels = {j: one.levels for j, one in enumerate(columns) if one.levels}
+        return table
+
+    @classmethod
+    def _from_values(cls, header: list[str], values: Iterable[Iterable[Any]]) -> "DataTable":
+        columns = [[cell_text(value) for value in column] for column in values]
         if not columns or not columns[0] or len(set(map(len, columns))) > 1:
             raise InputError("the table needs one or more rows, and columns of equal length")
         rows = list(enumerate(map(list, zip(*columns, strict=True)), 1))
-        return cls("the table", [str(name) for name in frame], rows, decimal=".")
+        return cls("the table", header, rows, decimal=".")
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.source}, row {row}: {message}")
@@ -167,10 +180,17 @@ class DataTable:
 
     def spare(self) -> list[int]:
         """The columns that are not yet used and might hold data."""
-        aside = {j for name in BOOKKEEPING for j in matches(name, self.header)} | self.used
         return [
-            j for j, name in enumerate(self.header) if j not in aside and (name or not self.named)
+            j
+            for j, name in enumerate(self.header)
+            if j not in self.used and (name or not self.named) and not is_bookkeeping(name)
         ]
+
+    def holds_numbers(self, column: int) -> bool:
+        """Whether most of its first cells do. The others may be units, or a total."""
+        cells = [row[column] for _, row in self.rows[:_SAMPLED_ROWS]]
+        present = [cell.rstrip("% ") for cell in cells if not is_missing(cell)]
+        return numbers.are_signs(cells) or 2 * sum(map(numbers.is_number, present)) > len(present)
 
     def note_unused(self) -> None:
         """Name every column that holds something and has played no part."""
@@ -196,14 +216,20 @@ class DataTable:
         if not self.rows:
             raise InputError(f"{self.source} has no rows of numbers")
 
+    def spelled(self, cell: str) -> str:
+        """Return a number in Python's spelling, under the decimal mark that this table has."""
+        return numbers.plain(cell, self._marks, self.usual_mark)
+
     def texts(self, column: int, words: Mapping[str, str] | None = None) -> list[str]:
         """A column in Python's spelling of numbers; `words` gives the value of words in it."""
         spelled: dict[str, str] = {}
+        if words is None and numbers.are_signs(self.cells(column)):
+            words = numbers.SIGNS
         for number, cells in self.rows:
             if (cell := cells[column]) not in spelled:
                 try:
                     word = words.get(name_key(cell)) if words else None
-                    spelled[cell] = word or numbers.plain(cell, self._marks, self.usual_mark)
+                    spelled[cell] = word or self.spelled(cell)
                 except ValueError as cause:
                     name = self.header[column] or f"column {column + 1}"
                     shown = f" {cell!r:.40}" if cell else ""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,20 @@ class BoundParameters(NamedParameters):
             return self.terms.idle_factors()
         used = {one.column for name, one in self.equations.inputs.items() if not _is_spare(name)}
         return [name for j, name in enumerate(self.factors.columns) if j not in used]
+
+    def indices(self, spelling: Any) -> list[int]:
+        """Return the places of a name, in which a term may be spelled as R or patsy spell it."""
+        if self.terms is None or spelling in self.names or not isinstance(spelling, str):
+            return super().indices(spelling)
+        # A slope of one of several predictors has that predictor's label before its term.
+        prefixes = {name.removesuffix(term) for name in self.names for term in self.terms.names}
+        for prefix in sorted(filter(spelling.startswith, prefixes), key=len, reverse=True):
+            with suppress(InputError):
+                terms = self.terms.indices(spelling.removeprefix(prefix))
+                names = [prefix + self.terms.names[j] for j in terms]
+                if set(names) <= set(self.names):
+                    return [self.names.index(name) for name in names]
+        return super().indices(spelling)
 
     def with_category(self, name: str) -> list[int]:
         if self.terms is None:

@@ -79,7 +79,7 @@ def factors_of_outcomes(
         for prefix in prefixes:
             slopes = [label.removeprefix(prefix) for label in slopes]
         labels = ("intercept", *dict.fromkeys(slopes))
-        names = factor_names(labels) if names is None else names
+        names = factor_names(labels, categories) if names is None else names
     if isinstance(names, list):
         return len(names), names
     return count_factors(labels, model.term_count(entries), terms, categories), names

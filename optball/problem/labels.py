@@ -1,4 +1,4 @@
-"""Values of β that carry their terms' names: mappings, and pandas' series and tables.
+"""Values of β that carry their terms' names: mappings, pandas' series, and tables.
 
 They are read by those names, never by position, as other programs order the terms in other ways.
 """
@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._support.errors import InputError
+from .._support.frames import as_array, is_frame, labels_of
 from .formula_grammar import INTERCEPT
 
 Labels = tuple[str, ...]
@@ -27,8 +28,8 @@ def split_vector(values: Any) -> tuple[Labels | None, Any]:
 
 def split_rows(values: Any, what: str) -> tuple[Labels | None, Any]:
     """The same for one vector or several: a table, or a list of labelled rows."""
-    if hasattr(values, "columns"):
-        return _text_labels(values.columns), values.to_numpy()
+    if is_frame(values):
+        return _text_labels(labels_of(values)), as_array(values)
     if isinstance(values, list | tuple):
         return aligned(values, what)
     labels, entries = split_vector(values)
@@ -57,12 +58,12 @@ def aligned(vectors: Sequence[Any], what: str) -> tuple[Labels | None, list[Any]
 def split_moments(mean: Any, covariance: Any) -> tuple[Labels | None, Any, Any]:
     """The labels of a mean or of its covariance, and both in that one order."""
     labels, center = split_vector(mean)
-    columns = _text_labels(covariance.columns) if hasattr(covariance, "columns") else None
+    columns = _text_labels(labels_of(covariance)) if is_frame(covariance) else None
     if columns is None:
         return labels, center, covariance
     labels, what = labels or columns, "the mean and the covariance"
-    rows = places_of(labels, _text_labels(covariance.index) or columns, what)
-    return labels, center, covariance.to_numpy()[rows][:, places_of(labels, columns, what)]
+    rows = places_of(labels, _text_labels(getattr(covariance, "index", ())) or columns, what)
+    return labels, center, as_array(covariance)[rows][:, places_of(labels, columns, what)]
 
 
 def places_of(wanted: Labels, labels: Labels, what: str) -> list[int]:
@@ -80,10 +81,14 @@ def only_count(labels: Labels) -> bool:
     return len(counted) == len(numbers) and counted == sorted(set(counted))
 
 
-def factor_names(labels: Labels) -> list[str] | None:
-    """The factors that labels such as Intercept, dose, time and dose:time name, if they do."""
+def factor_names(labels: Labels, categories: Mapping[str, Any] | None = None) -> list[str] | None:
+    """Return the numeric factors that labels such as Intercept, dose and dose:time name, if any.
+
+    R joins a category's name to its level, so a label such as sexm names no numeric factor.
+    """
     others = [label for label in labels if not _is_intercept(label)]
-    names = [label for label in others if _PLAIN_NAME.fullmatch(str(label))]
+    levels = {f"{name}{level}" for name, of in (categories or {}).items() for level in of or ()}
+    names = [label for label in others if _PLAIN_NAME.fullmatch(str(label)) and label not in levels]
     if len(others) == len(labels) or all(map(_NUMBERED.fullmatch, names)):
         return None
     return names

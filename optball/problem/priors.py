@@ -238,6 +238,7 @@ class WorstCase(Printable):
         labels, lows, highs = _limits(low, high)
         middle, sides = lows / 2 + highs / 2, _half_sides(lows, highs)
         axes = sides.shape[1]
+        limits.at_most(axes, limits.UNCERTAIN_ENTRIES, "uncertain entries in a box of beta")
         if axes <= _MOST_CORNER_AXES:
             levels = {1: 17, 2: 7, 3: 5, 4: 3, 5: 3}.get(axes, 2)
             y = np.array(list(itertools.product(np.linspace(-1, 1, levels), repeat=axes)))

@@ -29,6 +29,7 @@ from .coding import Coding
 from .counting import count_slopes
 from .design import Design
 from .factors import Categories, Factors, default_names
+from .foreign_guesses import as_guess
 from .formula_coding import FormulaCoding
 from .guesses import BetaLike, checked_dispersion, labels_and_guess, require_resolved, require_room
 from .labels import Labels
@@ -58,8 +59,9 @@ class Problem(CanonicalForm, Printable):
         model: A name, such as "logit" or "emax"; a GLM's intensity as a plain function; or a
             `Model`. A `Nonlinear` or an `Information` names its parameters and takes no `terms`.
         beta: In the user's own units: a value for each term, as a list, or by the terms' names in
-            a mapping or a pandas series; or a `Prior`, or a `WorstCase`. The attribute `beta` is
-            then their mean. The linear model's designs do not depend on it, so it may be left out.
+            a mapping or a pandas series; or a fit by statsmodels. Or a `Prior` or a `WorstCase`,
+            whose mean is then the attribute `beta`.
+            The linear model's designs do not depend on it, so it may be left out.
         region: An `Ellipsoid`, a `Box` or a `Simplex`, perhaps cut; or `Candidates`. By default the
             unit ball, or with `levels` a box.
         names: Of the numeric factors. By default those of a nonlinear mean from left to right, or
@@ -119,6 +121,7 @@ class Problem(CanonicalForm, Printable):
         assign(self, model=as_model(model))
         if beta is None and self.model.name != "linear":
             raise InputError(f"the model {self.model.name} needs a guess of beta")
+        beta = as_guess(self.model, beta)
         labels, guess = (None, None) if beta is None else labels_and_guess(beta)
         size = None if guess is None else guess.size
         found = structure_of(
@@ -177,6 +180,7 @@ class Problem(CanonicalForm, Printable):
         assign(
             other, **{name: value for name, value in vars(self).items() if name in _FREE_OF_BETA}
         )
+        beta = as_guess(self.model, beta)
         other._set_beta(beta, *labels_and_guess(beta))
         return other
 

@@ -17,12 +17,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from .._support.errors import InputError
+from .._support.frames import is_frame
 from .._support.inputs import Array, assign, finite_array
 from ..models import GLM
 from .coding import solve_scaled
 from .dose_curve import DoseCurve, is_reached
 from .factors import as_names, level_of
-from .labels import split_vector
+from .labels import split_rows, split_vector
 from .priors import Prior
 from .problem import Problem
 
@@ -88,8 +89,9 @@ class Contrast(Estimand):
     name = "c"
 
     def __init__(self, c: ArrayLike | Mapping[str, float] | Sequence[Mapping[str, float]]) -> None:
-        if hasattr(c, "columns"):
-            given: Any = [row for _, row in c.iterrows()]  # type: ignore[union-attr]
+        if is_frame(c):
+            labels, rows = split_rows(c, "the contrast")
+            given: Any = [dict(zip(labels, row, strict=True)) for row in rows] if labels else rows
         elif isinstance(c, list | tuple) and any(split_vector(one)[0] for one in c):
             given = c
         elif split_vector(c)[0] is not None:

@@ -94,6 +94,7 @@ def structure_of(model: Model, given: Given) -> Structure:
 
 def _checked(model: Model, given: Given) -> Given:
     """With lists for what may be read only once, and with a table of candidates read."""
+    given = given._replace(terms=_listed(given.terms))
     names, region, categories = _listed(given.names), given.region, given.categories
     if isinstance(region, UnboundList):
         if not isinstance(categories, Mapping):  # their levels are then those in the table
@@ -101,8 +102,10 @@ def _checked(model: Model, given: Given) -> Given:
         if names is None and isinstance(model, Nonlinear) and not model.is_named:
             names = numeric_factors(model, categories)
         elif names is None and isinstance(model, GLM) and given.labels is not None:
-            names = factor_names(given.labels)
-        region = region.bound(None if names is None else as_names(names, "names"), categories)
+            names = factor_names(given.labels, categories)
+        names = None if names is None else as_names(names, "names")
+        region = region.bound(names, categories, given.terms)
+        names = None if names is None else list(names)
     if isinstance(region, ListedRuns):
         names, categories = _listed(region.names) if names is None else names, region.categories
     if region is not None and not isinstance(region, Region):
@@ -113,7 +116,6 @@ def _checked(model: Model, given: Given) -> Given:
     return given._replace(
         names=names,
         region=region,
-        terms=_listed(given.terms),
         categories=checked_categories(categories),
         levels=checked_values(given.levels),
     )
@@ -139,7 +141,7 @@ def _numeric_factors(model: Model, given: Given) -> tuple[int, Any]:
         return len(names) if isinstance(names, list) else max(least, 1), names
 
     if names is None and labels is not None:
-        names = factor_names(labels)
+        names = factor_names(labels, given.categories)
     if _is_first_order(given) and labels is None and given.size is not None:
         return count_slopes(size, given.region), names
     if given.region is not None or isinstance(names, list):

@@ -25,8 +25,13 @@ class UnboundList(ABC):
     """A table of allowed runs, before a problem has said which of its columns are the factors."""
 
     @abstractmethod
-    def bound(self, names: Sequence[str] | None, categories: Mapping[str, Any]) -> ListedRuns:
-        """`names` may be left open, and so may a category's levels, as None."""
+    def bound(
+        self, names: Sequence[str] | None, categories: Mapping[str, Any], terms: Any = None
+    ) -> ListedRuns:
+        """Return the runs. `names` may be left open, and so may a category's levels, as None.
+
+        A column of text that the `terms` name is a category too.
+        """
 
 
 @dataclass(frozen=True, repr=False, eq=False)

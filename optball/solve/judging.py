@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
+from .._support.frames import as_array, is_frame, labels_of
 from .._support.inputs import instance, optional_module, positive_number, whole_number
 from ..checker.certificate import TOLERANCE, Certificate
 from ..checker.information import require_fit
@@ -178,7 +179,7 @@ def as_points(problem: Problem, design: DesignLike, *, inside: bool = True) -> D
 
         design = design_from_frame(problem, design, inside=inside)
     else:
-        design = Design(_with_indices(problem, design))
+        design = Design(_with_indices(problem, as_array(design) if is_frame(design) else design))
     require_fit(problem, design, inside=inside)
     if problem.categories and not design.categories:
         design = design.labelled(names=problem.columns, categories=problem.categories)
@@ -198,12 +199,12 @@ def _in_its_blocks(problem: Problem, design: Design) -> Design:
 
 
 def _names_a_factor(problem: Problem, design: Any) -> bool:
-    """Whether this is a pandas table whose columns must be read by their names."""
-    if not hasattr(design, "columns"):
+    """Whether this is a table whose columns must be read by their names."""
+    if not is_frame(design):
         return False
     from ..files.names import matches
 
-    header = [str(name) for name in design.columns]
+    header = [str(name) for name in labels_of(design)]
     return any(matches(name, header) for name in problem.columns)
 
 

@@ -161,6 +161,7 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
     model, seen = require_glm(source.model), source.seen
     assert isinstance(source.basis, Terms)
     rows = source.basis.values(seen.points)
+    _require_no_mixture(source)
     beta = _maximum(source, rows)
     z = rows @ beta + seen.offsets
     goodness = goodness_of(model, seen, z, len(beta))
@@ -174,6 +175,19 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
     if not model.concave_likelihood:
         source.notes.append("this likelihood can have several maxima; the fit is the highest found")
     return _as_fit(source, beta, root, dispersion, goodness, _null_deviance(source), confidence)
+
+
+def _require_no_mixture(source: Source) -> None:
+    """Name the cause if the data are singular because their factors are a mixture's components."""
+    if source.basis.factors.log:
+        return
+    totals = source.seen.points[:, : len(source.seen.names)].sum(axis=1)
+    is_constant = totals.all() and np.ptp(totals) <= 1e-9 * abs(totals[0])
+    if is_constant and len(source.seen.names) > 1 and not source.basis.idle_factors():
+        raise InputError(
+            f"the factors sum to {totals[0]:g} in every run, as a mixture's components do; leave "
+            "one of them out (--ignore), and fit the others with an intercept"
+        )
 
 
 def _root_of(covariance: Array) -> Array:

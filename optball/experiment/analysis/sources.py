@@ -7,6 +7,7 @@ from typing import Any
 
 from ..._support import limits
 from ..._support.errors import InputError
+from ..._support.frames import is_frame
 from ..._support.storage import read_bytes
 from ...files.names import matches
 from ...files.pilots.observations import Observations, observations
@@ -21,9 +22,16 @@ from ...problem.binding import (
     numeric_factors,
 )
 from ...problem.factors import Factors
+from ...problem.foreign_guesses import (
+    is_fit,
+    is_ordinal_fit,
+    ordinal_model_of,
+    ordinal_table_of,
+    require_same_ordinal,
+)
 from ...problem.terms import Terms, TermsLike, family_of
 from ..fitting import require_fittable
-from ..statsmodels_fits import ForeignFit, is_fit, read_fit
+from ..statsmodels_fits import ForeignFit, read_fit
 
 
 @dataclass
@@ -45,7 +53,11 @@ def read_source(
     layout: Format,
     factor_count: int | None,
 ) -> Source:
-    if is_fit(data):
+    if is_ordinal_fit(data):  # Its data are fitted again, for the covariance of the thresholds.
+        own, data = ordinal_model_of(data), ordinal_table_of(data)
+        model = own if model is None else require_same_ordinal(as_model(model), own)
+        stated = replace(stated, response=list(data)[-1], names=stated.names or list(data)[:-1])
+    elif is_fit(data):
         return _from_statsmodels(data, model, terms, stated, layout)
     if model is None:
         raise InputError("name the model to fit, such as 'logit', 'poisson' or 'linear'")
@@ -109,7 +121,7 @@ def _table(data: Any, stated: Stated, layout: Format) -> DataTable:
     if isinstance(data, list | tuple) and data and all(isinstance(row, Mapping) for row in data):
         header = dict.fromkeys(name for row in data for name in row)
         data = {name: [row.get(name) for row in data] for name in header}
-    if not isinstance(data, Mapping) and not hasattr(data, "columns"):
+    if not isinstance(data, Mapping) and not is_frame(data):
         raise InputError("pilot data must be a file's path, a table of named columns, or a fit")
     table = DataTable.from_frame(data)
     table.notes += unused_note(**layout._asdict())

@@ -7,9 +7,11 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.inputs import Array
 from ...problem.factors import name_key
+from .. import vocabulary
 from ..names import is_called, unit_of
 from ..numbers import is_number
-from ..roles import derived, vocabulary
+from ..roles import derived
+from ..roles.factors import is_a_kind_of_point, is_it_a_factor, why_only_a_numbering
 from ..tables import DataTable
 from .outcomes import Outcomes
 from .roles import Roles
@@ -19,12 +21,31 @@ _COMPARED_FACTORS = 50  # the most that each column is compared with, one by one
 _COMBINED_FACTORS = 12  # and two by two
 
 
-def require_numberings(table: DataTable, roles: Roles) -> None:
-    """A column named "index" or "std" is no numbering if it holds fractions."""
-    for j in roles.numberings:
-        cells = set(table.cells(j))
-        if all(map(is_number, cells)) and len(cells) > 1 and (table.values(j) % 1).any():
-            raise _is_it_a_factor(table, table.header[j], "holds fractions, unlike a numbering")
+def require_no_row_lost_to_a_guess(
+    table: DataTable, roles: Roles, outcomes: Outcomes, kind: str
+) -> None:
+    """Ask before a guessed column of trials or frequencies leaves out the rows in which it is 0.
+
+    It may be a factor with a level of 0, as N for nitrogen is. Successes above 1 do need trials.
+    """
+    has_sums = kind == "binary" and outcomes.totals.max() > 1
+    for role, values in (("trials", outcomes.trials), ("frequency", outcomes.repeats)):
+        if roles.was_guessed(role) and not values.all() and not (role == "trials" and has_sums):
+            name = table.header[roles.outcome[role]]
+            if role == "frequency" and _is_a_full_tabulation(table, roles):
+                continue
+            raise InputError(
+                f"{table.source}: is {name!r} the {role}, so that the rows with 0 there hold no "
+                f"runs? If so, say --{role} {name!r}; if it is a factor, name it with --names"
+            )
+
+
+def _is_a_full_tabulation(table: DataTable, roles: Roles) -> bool:
+    """Whether the table lists every outcome for each setting, even those that never occurred."""
+    columns = [*roles.factors.values(), *roles.categories.values()]
+    settings = {tuple(cells[j] for j in columns) for _, cells in table.rows}
+    outcomes = set(table.cells(roles.response))
+    return len(outcomes) > 1 and len(table.rows) == len(settings) * len(outcomes)
 
 
 def require_one_outcome(
@@ -147,14 +168,7 @@ def require_factors(
     # Of two columns that are functions of each other, the later one is likelier to be computed.
     for name in reversed(guessed):
         if (cause := evidence.against(name)) is not None:
-            raise _is_it_a_factor(table, name, cause)
-
-
-def _is_it_a_factor(table: DataTable, name: str, cause: str) -> InputError:
-    return InputError(
-        f"{table.source}: is {name!r} a factor? It {cause}. Name the factors (--names, or names=), "
-        f"or say --ignore {name!r}"
-    )
+            raise is_it_a_factor(table, name, cause)
 
 
 class _Evidence:
@@ -170,7 +184,7 @@ class _Evidence:
         sample: Array,
     ) -> None:
         self._kind, self._roles = kind, roles
-        self._header = table.header
+        self._table = table
         columns = dict(zip([*roles.factors, *roles.categories], points[sample].T, strict=True))
         self._factors = {name: columns[name] for name in roles.factors}
         self._categories = {name: columns[name] for name in roles.categories}
@@ -197,7 +211,9 @@ class _Evidence:
         else:
             checks = [self._from_name, self._from_outcome, self._from_sizes, self._from_category]
         if not alone:
-            checks += [self._from_factors, self._from_counting]
+            checks += [self._from_factors, self._from_the_kind_of_point]
+        if not alone or self._categories:
+            checks.append(self._from_counting)
         return next(filter(None, (check(name) for check in checks)), None)
 
     def _from_name(self, name: str) -> str | None:
@@ -263,10 +279,16 @@ class _Evidence:
         two_levels = all(len(np.unique(self._factors[one])) == 2 for one in (name, *pair))
         return two_levels and not all(name_key(one) in name_key(name) for one in pair)
 
-    def _from_counting(self, name: str) -> str | None:
-        known = (
-            vocabulary.names_a_quantity(name) or vocabulary.names_a_symbol(name) or unit_of(name)
+    def _from_the_kind_of_point(self, name: str) -> str | None:
+        others = np.column_stack(
+            [values for other, values in self._factors.items() if other != name]
         )
-        if not known and derived.is_numbering(self._factors[name]):
-            return "counts 1, 2, 3, as a numbering of the runs does"
+        if not vocabulary.names_a_factor(name) and is_a_kind_of_point(self._factors[name], others):
+            return "only tells how far each run is from the centre, as a type of point does"
         return None
+
+    def _from_counting(self, name: str) -> str | None:
+        counts = len(self._factors) > 1 and derived.is_numbering(self._factors[name])
+        if counts and not vocabulary.names_a_factor(name):
+            return "counts 1, 2, 3, as a numbering of the runs does"
+        return why_only_a_numbering(self._table, self._roles.factors[name])

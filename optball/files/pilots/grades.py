@@ -78,9 +78,9 @@ def _from_columns(table: DataTable, roles: Roles, columns: list[int], model: Cat
 
 
 def _numbers_in_order(table: DataTable, roles: Roles, model: Categorical) -> list[str]:
-    """Words have no order of their own, so only numbers can stand for outcomes without labels."""
+    """Outcomes without labels are numbers, or words whose order the table declares."""
     labels, name = levels_in(table, roles.response), table.header[roles.response]
-    if not all(map(is_number, labels)):
+    if not all(map(is_number, labels)) and roles.response not in table.declared_levels:
         raise InputError(
             f"{table.source}: {name!r} holds words; list the outcomes in their order, as in "
             "--outcomes none,mild,severe (or outcomes=[...])"

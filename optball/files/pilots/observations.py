@@ -11,13 +11,15 @@ from ..._support.errors import InputError
 from ..._support.inputs import Array, Mask
 from ...models import Categorical, Model
 from ...problem.factors import Categories, checked_categories
+from .. import vocabulary
 from ..labels import category_column, levels_in, require_legible
 from ..names import is_called
-from ..numbers import is_number
+from ..numbers import are_signs, is_number
 from ..remarks import drop_remarks
-from ..roles import vocabulary
+from ..roles.factors import require_numberings
 from ..roles.stated import Stated
-from ..tables import BLOCKS, OUR_OWN, DataTable, is_missing
+from ..tables import DataTable, is_missing
+from ..vocabulary import BLOCKS, OUR_OWN
 from . import doubts
 from .grades import read_grades, response_by_labels
 from .outcomes import Outcomes, drop_lost_runs, drop_unexposed, read_outcomes
@@ -57,7 +59,7 @@ def observations(table: DataTable, stated: Stated, model: Model) -> Observations
     roles = assign_roles(table, stated, kind)
     _drop_rows_without_data(table, roles, stated)
     _require_numbers(table, roles)
-    doubts.require_numberings(table, roles)
+    require_numberings(table, roles.numberings)
     in_percent = [name for name, j in roles.factors.items() if table.without_percent_signs(j)]
 
     outcomes = (
@@ -65,6 +67,7 @@ def observations(table: DataTable, stated: Stated, model: Model) -> Observations
         if graded
         else read_outcomes(table, roles, stated, kind)
     )
+    doubts.require_no_row_lost_to_a_guess(table, roles, outcomes, kind)
     outcomes = _without(table, outcomes, outcomes.trials * outcomes.repeats == 0, "no runs")
     controls = _controls(table, roles, stated)
     warnings = _natural_response(outcomes, controls) if kind == "binary" else ()
@@ -140,6 +143,8 @@ def _require_numbers(table: DataTable, roles: Roles) -> None:
         cells = set(table.cells(j))
         if j in roles.guessed and len(cells) == 1 and not is_number(*cells):
             _leave_out(table, roles, name)
+        elif are_signs(cells):
+            table.notes.append(f"the signs - and + of {name!r} are read as -1 and 1")
         elif j in roles.guessed and not any(is_number(cell.rstrip("% ")) for cell in cells):
             raise InputError(
                 f"{table.source}: the column {name!r} holds text. If it is a factor, say "

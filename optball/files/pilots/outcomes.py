@@ -7,10 +7,10 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.inputs import Array, choice
 from ...problem.factors import name_key
+from .. import vocabulary
 from ..labels import as_label
 from ..names import is_called
 from ..numbers import is_number, last_digit
-from ..roles import vocabulary
 from ..roles.stated import Stated
 from ..tables import DataTable, is_missing, listed
 from .roles import Roles
@@ -65,7 +65,8 @@ def read_outcomes(table: DataTable, roles: Roles, stated: Stated, kind: str) -> 
     else:
         totals = table.values(roles.response) * trials
         reading = "means over the trials" if "trials" in roles.outcome else "measurements"
-    table.require_all((trials > 0) | (totals == 0), "it has responses, but no trials")
+    if not roles.was_guessed("trials"):  # A guess that this refutes is put to the user instead.
+        table.require_all((trials > 0) | (totals == 0), "it has responses, but no trials")
     repeats = whole_numbers(table, roles.outcome.get("frequency"))
     return Outcomes(totals, trials, repeats, _offsets(table, roles), reading)
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 from ..._support.errors import InputError
 from ...problem.factors import as_names
+from .. import vocabulary
 from ..names import is_called
-from ..roles import vocabulary
 from ..roles.stated import Stated
-from ..tables import OUR_OWN, DataTable, listed
+from ..tables import DataTable, listed
 from .wide import replicate_columns
 
 OUTCOME_ROLES = ("response", "trials", "failures", "frequency", "exposure", "offset")
@@ -176,14 +176,7 @@ class _Assignment:
 
     def _spare(self) -> list[int]:
         """The columns with no role so far, but for those that number or describe the runs."""
-        return [
-            j
-            for j, name in enumerate(self._table.header)
-            if name
-            and j not in self._table.used
-            and not vocabulary.names_a_numbering(name)
-            and not is_called(name, (*vocabulary.REMARKS, *OUR_OWN))
-        ]
+        return self._table.spare()
 
     def _called(self, spellings: Sequence[str]) -> list[int]:
         return [j for j in self._spare() if is_called(self._name(j), spellings)]

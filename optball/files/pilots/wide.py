@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from ..._support.errors import InputError
-from ..roles.vocabulary import replicate_stem
 from ..tables import DataTable, is_missing, listed
+from ..vocabulary import replicate_stem
 
 
 def replicate_columns(table: DataTable, spare: Sequence[int]) -> list[int]:

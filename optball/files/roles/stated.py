@@ -9,7 +9,7 @@ from ..._support.errors import InputError
 from ...problem.formula_grammar import QUOTED
 from ...problem.terms import TermsLike, family_of
 from ..names import matches
-from ..numbers import is_number
+from ..numbers import are_signs, is_number
 from ..tables import DataTable, is_missing
 
 ColumnNames = str | Sequence[str]  # several, if the replicates stand side by side
@@ -135,5 +135,8 @@ def _mentions(text: str, header: Sequence[str]) -> list[tuple[str, int, str]]:
 
 
 def _holds_text(table: DataTable, column: int) -> bool:
-    cells = {cell for cell in table.cells(column) if not is_missing(cell)}
+    if are_signs(table.cells(column)):
+        return False
+    cells = {cell for cell in table.cells(column) if cell and not is_missing(cell)}
+    cells |= {"none"} & set(map(str.lower, table.cells(column)))  # which is a level beside words
     return len(cells) > 1 and not any(is_number(cell.rstrip("% ")) for cell in cells)

@@ -6,8 +6,8 @@ a wrong fit, because `doubts` looks at the data whatever the names are.
 
 import re
 
-from ...problem.factors import name_key
-from ..names import is_called
+from ..problem.factors import name_key
+from .names import is_called, unit_of
 
 RESPONSES = (
     "response", "responses", "y", "outcome", "result", "success", "successes", "events", "pass",
@@ -60,6 +60,8 @@ OUTCOME_WORDS = (
 )  # fmt: skip
 CONTROLS = ("control", "ctrl", "untreated")  # in the place of a dose of 0
 
+OUR_OWN = ("run", "expected response")  # A run sheet adds these, and they are nobody's input.
+BLOCKS = ("block", "blocks", "whole plot", "wholeplot", "plot")
 # Columns of text or dates that describe the runs.
 REMARKS = ("pattern", "note", "notes", "comment", "comments", "date", "remark", "remarks")
 # Columns that number the runs or their repeats.
@@ -84,6 +86,16 @@ _REPLICATE_STEMS = ("rep", "replicate", "r", "trial", "run", "plate", "dish", "t
 
 def names_a_numbering(name: str) -> bool:
     return is_called(name, NUMBERINGS) or bool(_NUMBERING_END.fullmatch(name_key(name)))
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Whether a column of this name numbers or describes the runs, and so is no factor."""
+    return names_a_numbering(name) or is_called(name, (*REMARKS, *OUR_OWN))
+
+
+def names_a_factor(name: str) -> bool:
+    """Whether the name is a usual quantity's, or is a symbol, or has a unit."""
+    return names_a_quantity(name) or names_a_symbol(name) or bool(unit_of(name))
 
 
 def names_a_quantity(name: str) -> bool:
