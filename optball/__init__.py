@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .checker.certificate import Certificate
     from .checker.exact.certificate import ExactCertificate
     from .criteria import Criterion, Kiefer
+    from .criteria.functions_of_beta import Quantity
+    from .criteria.quantities import Contrast, EffectiveDose, Subset
     from .engines.result import Result
     from .experiment.analysis.estimate import fit
     from .experiment.diagnostics.diagnosis import diagnose
@@ -43,10 +45,8 @@ if TYPE_CHECKING:
     )
     from .problem.blocks import Blocks
     from .problem.design import Design, Orbits
-    from .problem.functions_of_beta import Quantity
     from .problem.priors import Prior, WorstCase
     from .problem.problem import Problem
-    from .problem.quantities import Contrast, EffectiveDose, Subset
     from .regions.base import Region
     from .regions.box import Box
     from .regions.ellipsoid import Ellipsoid
@@ -156,10 +156,10 @@ _NAMES_IN = {
     ),
     "problem.blocks": ("Blocks",),
     "problem.design": ("Design", "Orbits"),
-    "problem.functions_of_beta": ("Quantity",),
+    "criteria.functions_of_beta": ("Quantity",),
     "problem.priors": ("Prior", "WorstCase"),
     "problem.problem": ("Problem",),
-    "problem.quantities": ("Contrast", "EffectiveDose", "Subset"),
+    "criteria.quantities": ("Contrast", "EffectiveDose", "Subset"),
     "regions.base": ("Region",),
     "regions.box": ("Box",),
     "regions.ellipsoid": ("Ellipsoid",),

@@ -4,10 +4,10 @@ import numpy as np
 
 from .._support import limits
 from .._support.inputs import Array
+from ..criteria.quantities import Estimand
+from ..models.parameters.terms import first_order
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..problem.quantities import Estimand
-from ..problem.terms import first_order
 from .general.information import information_of
 from .information import BallInformation, information
 

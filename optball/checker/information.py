@@ -9,9 +9,9 @@ from scipy import linalg
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..criteria import Covariance, Criterion
+from ..models.parameters.terms import first_order
 from ..problem.design import Design, Orbits, distinct_rows
 from ..problem.problem import Problem
-from ..problem.terms import first_order
 from ..regions.listed import ListedRuns
 
 _EPS = np.finfo(float).eps

@@ -9,12 +9,12 @@ import optball
 
 from .._support.errors import InputError
 from .._support.storage import require_writable
+from ..criteria.functions_of_beta import Quantity
+from ..criteria.quantities import EffectiveDose, named_dose
 from ..files.models import build_model
 from ..files.problems import given_dispersion
 from ..files.settings import BLOCK_KEYS, TERM_KEYS, Settings
 from ..models import Nonlinear
-from ..problem.functions_of_beta import Quantity
-from ..problem.quantities import EffectiveDose, named_dose
 from . import common, flags, plot
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ from .._support.errors import InputError
 from .._support.inputs import assign
 from ..criteria import NAMED, Criterion, CriterionLike, as_criterion
 from ..criteria.linear import Variance, Volume
+from ..criteria.moments import MeanInformation, region_moments
+from ..criteria.quantities import EffectiveDose, Estimand, named_dose
 from ..criteria.screening import is_invariant
-from ..problem.coding import solve_scaled
-from ..problem.moments import MeanInformation, region_moments
+from ..models.coded.base import solve_scaled
+from ..models.coded.rows import RowCoding
 from ..problem.priors import Prior
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose, Estimand, named_dose
-from ..problem.row_coding import RowCoding
 from ..regions.simplex import Simplex
 
 

@@ -20,11 +20,11 @@ from scipy import special
 from .._support.inputs import Array
 from ..models import Categorical, Model, Nonlinear
 from ..models.equations import Equations
-from ..problem.binding import BoundParameters
-from ..problem.formula_grammar import Term
-from ..problem.parameters import Parameters
+from ..models.parameters.base import Parameters
+from ..models.parameters.binding import BoundParameters
+from ..models.parameters.grammar import Term
+from ..models.parameters.terms import Terms
 from ..problem.problem import Problem
-from ..problem.terms import Terms
 
 _DEPENDENT = (
     1e-8  # Gradients whose least singular value is this share of the greatest are dependent.

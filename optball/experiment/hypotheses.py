@@ -15,8 +15,8 @@ from .._support.errors import InputError
 from .._support.inputs import Array, Real, positive_number
 from ..checker.covariance import is_regular, total_covariance
 from ..checker.general.information import DesignInformation, information_of
+from ..criteria.functions_of_beta import Quantity
 from ..problem.design import Design
-from ..problem.functions_of_beta import Quantity
 from ..problem.problem import Problem
 from . import fitting, wald
 from .effects import Effects, effects_in

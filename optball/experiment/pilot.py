@@ -15,16 +15,16 @@ from .._support import limits
 from .._support.display import Printable, Table, listing, notes_table
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, frozen
+from ..criteria.functions_of_beta import Quantity
 from ..engines.result import Result
 from ..files.roles.stated import ColumnNames
 from ..files.tables import listed
 from ..models import ModelLike, Nonlinear
-from ..problem.binding import BoundParameters
+from ..models.parameters.binding import BoundParameters
+from ..models.parameters.terms import TermsLike
 from ..problem.design import Design, Responses
-from ..problem.functions_of_beta import Quantity
 from ..problem.priors import Prior
 from ..problem.problem import Problem
-from ..problem.terms import TermsLike
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from ..solve.exact import augment, exact_design

@@ -14,12 +14,12 @@ from .._support.errors import InputError
 from .._support.inputs import Array, between_0_and_1, whole_number
 from ..checker.covariance import quantity_errors
 from ..criteria import CriterionLike, D
+from ..criteria.quantities import Estimand
 from ..engines.gate import criterion_for
 from ..engines.result import Result
+from ..models.parameters.base import ByTerm
 from ..problem.design import Design
-from ..problem.parameters import ByTerm
 from ..problem.problem import Problem
-from ..problem.quantities import Estimand
 from ..solve.judging import DesignLike, as_points
 from .effects import CENTRED, effects_in
 from .hypotheses import (

@@ -19,10 +19,10 @@ from .._support.inputs import Array
 from ..checker.covariance import is_regular, quantity_errors, rank_of
 from ..checker.general.information import information_of
 from ..criteria import Criterion, D
+from ..criteria.quantities import EffectiveDose
 from ..engines.choice import engine_for
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose
 from ..solve.exact import augment, exact_design
 from . import failures
 from .replicas import fitted_batches, settings_of, with_runs

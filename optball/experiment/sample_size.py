@@ -15,15 +15,15 @@ from .._support.errors import InputError
 from .._support.inputs import between_0_and_1, instance, positive_number, whole_number
 from ..checker.covariance import is_regular
 from ..criteria import Criterion, CriterionLike
+from ..criteria.functions_of_beta import Quantity
+from ..criteria.quantities import EffectiveDose, Estimand, Subset
 from ..engines.choice import engine_for
 from ..engines.gate import criterion_for
 from ..models import Nonlinear
 from ..problem.blocks import Blocks
 from ..problem.design import Design
-from ..problem.factors import as_names
-from ..problem.functions_of_beta import Quantity
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose, Estimand, Subset
+from ..regions.factors import as_names
 from ..solve.exact import exact_design
 from . import failures, hypotheses
 from .effects import effects_in

@@ -16,13 +16,13 @@ from ..checker.certificate import quadrature_scope
 from ..checker.covariance import is_regular, quantity_errors, total_covariance
 from ..checker.information import BallInformation
 from ..criteria import Criterion
+from ..criteria.quantities import EffectiveDose, Estimand
 from ..engines.choice import engine_for
 from ..engines.efficiency import RelativeEfficiency
 from ..engines.result import Result
 from ..files.spreadsheets import write_table
 from ..problem.design import Design, distinct_in_print, spare_name
 from ..problem.problem import Problem
-from ..problem.quantities import EffectiveDose, Estimand
 from ..regions.listed import ListedRuns
 from . import failures
 from .failures import OFTEN, Chance

@@ -12,7 +12,7 @@ from .._support.inputs import Array
 from ..files.names import matches
 from ..files.pilots.observations import Observations
 from ..models import GLM, NegativeBinomial, as_glm
-from ..problem.factors import Factors
+from ..regions.factors import Factors
 from .statsmodels_terms import recovered
 
 _WITHOUT_FAMILY = {"Logit": "logit", "Probit": "probit", "Poisson": "poisson", "OLS": "linear"}

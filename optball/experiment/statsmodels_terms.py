@@ -9,8 +9,8 @@ import numpy as np
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..files.names import matches
-from ..problem.factors import Factors
-from ..problem.terms import Terms
+from ..models.parameters.terms import Terms
+from ..regions.factors import Factors
 
 _NAME = r"""Q\((?P<q>['"])(?P<quoted>(?:(?!(?P=q)).)*)(?P=q)\)|(?P<plain>[^\W\d][\w.]*)(?![\w.(])"""
 # A factor's name, behind C( if it has one, and before its level if it has one.

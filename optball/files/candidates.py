@@ -15,7 +15,7 @@ from .._support.errors import InputError
 from .._support.frames import Column, columns_of, is_frame
 from .._support.inputs import Array, Indices, finite_array, frozen, whole_number
 from .._support.storage import read_bytes
-from ..problem.factors import checked_categories, checked_levels, level_of
+from ..regions.factors import checked_categories, checked_levels, level_of
 from ..regions.listed import ListedRuns, UnboundList
 from .labels import as_label, category_column, levels_in
 from .names import matches

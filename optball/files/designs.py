@@ -11,10 +11,10 @@ from .._support.errors import InputError
 from .._support.inputs import Array, Mask, instance
 from .._support.storage import PathLike, read_bytes
 from ..problem.design import Design, spare_name
-from ..problem.factors import default_names
 from ..problem.problem import Problem
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
+from ..regions.factors import default_names
 from ..regions.listed import ListedRuns
 from .labels import as_label, category_column
 from .list_rows import rows_in_the_list

@@ -11,7 +11,7 @@ import numpy as np
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array
-from ..problem.factors import level_of, name_key
+from ..regions.factors import level_of, name_key
 from . import numbers
 from .tables import DataTable
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from .._support.errors import InputError
 from ..models import CATEGORICAL, Categorical, Model, Multinomial, Nonlinear, Ordinal, as_model
-from ..problem.factors import as_names
-from ..problem.labels import split_rows
+from ..models.parameters.labels import split_rows
+from ..regions.factors import as_names
 from .settings import MODEL_KEYS, Settings
 
 _GUESSES = ("beta", "prior_betas", "prior_low", "worst_betas", "worst_low")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from ..problem.factors import name_key
+from ..regions.factors import name_key
 
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _LETTER_PREFIX = re.compile(r"^[A-Z]\s*:")

@@ -12,19 +12,19 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, positive_number, whole_number
 from .._support.storage import PathLike
+from ..criteria.functions_of_beta import Quantity
+from ..criteria.quantities import Contrast, EffectiveDose, Estimand, Subset, named_dose
 from ..models import GLM, Categorical, Model, Nonlinear
-from ..problem.binding import BoundParameters, numeric_factors
+from ..models.parameters.binding import BoundParameters, numeric_factors
+from ..models.parameters.labels import aligned, factor_names, split_rows
+from ..models.parameters.terms import Terms
 from ..problem.counting import count_factors, factors_of_outcomes
-from ..problem.factors import Factors, as_names, checked_categories
-from ..problem.functions_of_beta import Quantity
 from ..problem.guesses import labels_and_guess
-from ..problem.labels import aligned, factor_names, split_rows
 from ..problem.priors import FIRST_NODES, Prior, WorstCase
 from ..problem.problem import Problem
-from ..problem.quantities import Contrast, EffectiveDose, Estimand, Subset, named_dose
-from ..problem.terms import Terms
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
+from ..regions.factors import Factors, as_names, checked_categories
 from ..regions.subregion import Subregion
 from .models import build_model, describe_model
 from .regions import (

@@ -10,12 +10,12 @@ import numpy as np
 from .._support import limits
 from .._support.errors import InputError
 from ..problem.blocks import Blocks
-from ..problem.factors import checked_names, default_names
 from ..problem.levels import checked_values, grid_of
 from ..problem.problem import Problem
 from ..regions.base import Region, Shape
 from ..regions.box import Box
 from ..regions.ellipsoid import Ellipsoid
+from ..regions.factors import checked_names, default_names
 from ..regions.grid import NoFactors
 from ..regions.listed import ListedRuns, UnboundList
 from ..regions.simplex import Simplex

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..problem.factors import name_key
+from ..regions.factors import name_key
 from . import numbers
 from .cells import Row
 from .tables import DataTable, is_unit

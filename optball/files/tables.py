@@ -12,7 +12,7 @@ from .._support.errors import InputError
 from .._support.frames import Column, columns_of, is_frame
 from .._support.inputs import Array, Mask
 from .._support.storage import PathLike
-from ..problem.factors import name_key
+from ..regions.factors import name_key
 from . import numbers
 from .cells import Cells, Row, cell_text
 from .delimited import read_text

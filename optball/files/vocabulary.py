@@ -6,7 +6,7 @@ a wrong fit, because `doubts` looks at the data whatever the names are.
 
 import re
 
-from ..problem.factors import name_key
+from ..regions.factors import name_key
 from .names import is_called, unit_of
 
 RESPONSES = (

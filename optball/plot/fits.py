@@ -13,9 +13,9 @@ from ..experiment.analysis.doses import Dose
 from ..experiment.analysis.result import Fit
 from ..models import Categorical, require_glm
 from ..models.equations import Equations
-from ..problem.binding import BoundParameters
+from ..models.parameters.binding import BoundParameters
+from ..models.parameters.terms import Terms
 from ..problem.design import distinct_rows
-from ..problem.terms import Terms
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axes, axes, label, legend
 
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, GREY)

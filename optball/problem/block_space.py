@@ -13,10 +13,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._support.inputs import Array, Indices, Mask
+from ..models.coded.base import Coding
+from ..regions.coded.finite import FiniteSet, Height, climbed
 from .blocks import Blocks
-from .coding import Coding
 from .design import distinct_rows
-from .finite import FiniteSet, Height, climbed
 
 _MOST_LISTED_RUNS, _SCAN_WORK = 2000, 1.5e9  # the latter in multiplications
 _WORK_PER_RUN = 400

@@ -13,13 +13,13 @@ from .._support.display import counted
 from .._support.errors import InputError
 from .._support.inputs import Mask, assign, finite_array, instance, whole_number
 from ..models import Model
+from ..models.parameters.base import Parameters
+from ..models.parameters.terms import Terms
 from ..regions.base import Region
+from ..regions.factors import Factors, as_names
 from ..regions.listed import ListedRuns
 from ..regions.simplex import Simplex
 from .design import Design
-from .factors import Factors, as_names
-from .parameters import Parameters
-from .terms import Terms
 
 _EQUAL = 1e-9  # of a factor's range, or of the greatest weight
 

@@ -6,11 +6,11 @@ from typing import Any
 from .._support.errors import InputError
 from ..algebra.parsing import did_you_mean
 from ..models import Categorical, Nonlinear
+from ..models.parameters.binding import numeric_factors
+from ..models.parameters.labels import Labels, factor_names
+from ..models.parameters.terms import TermsLike, family_of, family_size
 from ..regions.base import Region
-from .binding import numeric_factors
-from .factors import Categories
-from .labels import Labels, factor_names
-from .terms import TermsLike, family_of, family_size
+from ..regions.factors import Categories
 
 
 def count_slopes(entries: int, region: Region | None) -> int:

@@ -14,7 +14,13 @@ from .._support import limits
 from .._support.display import Printable, Table, decimals_for, notes_table, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices, assign, finite_array, frozen
-from .factors import Categories, checked_categories, checked_levels, checked_names, default_names
+from ..regions.factors import (
+    Categories,
+    checked_categories,
+    checked_levels,
+    checked_names,
+    default_names,
+)
 
 if TYPE_CHECKING:
     import pandas

@@ -13,7 +13,7 @@ import numpy as np
 from .._support.errors import InputError
 from .._support.frames import is_frame
 from ..models import Model, Ordinal
-from .labels import split_vector
+from ..models.parameters.labels import split_vector
 
 _LINKS = {"logistic": "logit", "norm": "probit", "gumbel_l": "cloglog", "gumbel_r": "loglog"}
 _LINKS |= {"cauchy": "cauchit"}

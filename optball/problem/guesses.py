@@ -11,11 +11,11 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, positive_number
 from ..models import GLM, Model, Nonlinear
-from .coding import Coding
-from .labels import Labels, split_vector
+from ..models.coded.base import Coding
+from ..models.coded.terms import TermCoding
+from ..models.parameters.labels import Labels, split_vector
 from .priors import Prior, WorstCase
 from .slope import resolving_grid
-from .term_coding import TermCoding
 
 BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
 

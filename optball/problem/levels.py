@@ -12,11 +12,11 @@ from .._support import limits
 from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen
+from ..models.parameters.terms import Terms
 from ..regions.base import CutRegion, Region
 from ..regions.box import Box
+from ..regions.factors import checked_names
 from ..regions.grid import Grid
-from .factors import checked_names
-from .terms import Terms
 
 
 def checked_values(levels: Any) -> dict[str, Array]:

@@ -16,8 +16,8 @@ from .._support import limits
 from .._support.display import Printable, Table, decimals_for, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices, assign, finite_array, frozen, whole_number
+from ..models.parameters.labels import Labels, aligned, split_moments, split_rows
 from .design import shares
-from .labels import Labels, aligned, split_moments, split_rows
 
 FIRST_NODES = 256  # of the first rule, unless a number is asked for
 _GROWTH = 4  # of the nodes, from one rule to the next

@@ -16,30 +16,30 @@ from .._support.display import Printable, Table
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, whole_number
 from ..models import GLM, Categorical, Model, ModelLike, as_model, require_glm
+from ..models.coded.base import Coding
+from ..models.coded.formula import FormulaCoding
+from ..models.coded.rows import RowCoding
+from ..models.coded.terms import TermCoding
 from ..models.equations import Equations
+from ..models.parameters.base import Parameters
+from ..models.parameters.binding import BoundParameters
+from ..models.parameters.labels import Labels
+from ..models.parameters.terms import Terms, TermsLike, first_order
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
+from ..regions.factors import Categories, Factors, default_names
 from ..regions.grid import Grid
 from ..regions.listed import ListedRuns, UnboundList
 from . import summary
-from .binding import BoundParameters
+from .arguments import Given, structure_of
 from .blocks import Blocks, checked_blocks
 from .canonical import CanonicalForm, Line
-from .coding import Coding
 from .counting import count_slopes
 from .design import Design
-from .factors import Categories, Factors, default_names
 from .foreign_guesses import as_guess
-from .formula_coding import FormulaCoding
 from .guesses import BetaLike, checked_dispersion, labels_and_guess, require_resolved, require_room
-from .labels import Labels
-from .parameters import Parameters
 from .priors import Prior, WorstCase
-from .row_coding import RowCoding
 from .slope import OrbitCoding, Slope, at_center, resolving_grid
-from .structure import Given, structure_of
-from .term_coding import TermCoding
-from .terms import Terms, TermsLike, first_order
 
 _FREE_OF_BETA = (
     "model", "region", "categories", "dispersion", "blocks", "notes", "_names", "_basis", "coding",

@@ -11,10 +11,10 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, Real
 from ..models import GLM
+from ..models.coded.terms import TermCoding
+from ..models.parameters.terms import Terms
 from ..regions.ellipsoid import Ellipsoid
-from .factors import Factors
-from .term_coding import TermCoding
-from .terms import Terms
+from ..regions.factors import Factors
 
 _CANCELLING = 1e4  # terms this much larger than their sum cost it more than 1e-12
 _PARALLEL = 1e-12  # slopes that stray from one line by this share of the longest are on it

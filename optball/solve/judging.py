@@ -21,8 +21,8 @@ from ..engines.found import Found
 from ..engines.gate import criterion_for, has_orbits, require_reduces
 from ..engines.result import Result
 from ..problem.design import Design, Orbits
-from ..problem.factors import level_of
 from ..problem.problem import Problem
+from ..regions.factors import level_of
 
 DesignLike = Design | Orbits | Result | ArrayLike
 

@@ -20,9 +20,9 @@ from ..._support.display import (
 from ..._support.errors import InputError
 from ..._support.storage import PathLike, require_writable, to_json, write_atomically
 from ...criteria import Criterion, D
+from ...models.parameters.terms import first_order
 from ...problem.design import Design
 from ...problem.problem import Problem
-from ...problem.terms import first_order
 from ..certificate import TOLERANCE, certificate
 from ..information import BallInformation
 from .bound import LevelBound

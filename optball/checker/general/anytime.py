@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..._support.inputs import Array
-from ...problem.coding import Coding
-from ...problem.formula_coding import FormulaCoding
-from ...problem.term_coding import TermCoding
+from ...models.coded.base import Coding
+from ...models.coded.formula import FormulaCoding
+from ...models.coded.terms import TermCoding
 from .cells import GLMCells
 from .formula_cells import FormulaCells
 from .search import Peak, higher_peak

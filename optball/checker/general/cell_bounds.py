@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..._support.inputs import Array, Indices
-from ...problem.term_coding import TermCoding
+from ...models.coded.terms import TermCoding
 from .envelopes import Envelopes
 from .lagrangian import CellSet, upper_in_region
 from .sensitivity import GLMSensitivity

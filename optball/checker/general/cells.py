@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.inputs import Array, Indices
-from ...problem.coding import Coding
-from ...problem.formula_coding import FormulaCoding
-from ...problem.term_coding import TermCoding
+from ...models.coded.base import Coding
+from ...models.coded.formula import FormulaCoding
+from ...models.coded.terms import TermCoding
 from . import formula_cells
 from .cell_bounds import CellBounds
 from .lagrangian import CellSet

@@ -25,8 +25,8 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.inputs import Array, frozen
 from ...criteria import Criterion
+from ...models.coded.formula import FormulaCoding
 from ...problem.design import Design, Orbits
-from ...problem.formula_coding import FormulaCoding
 from ...problem.problem import Problem
 from ..certificate import TOLERANCE, Certificate
 from . import formula_cells

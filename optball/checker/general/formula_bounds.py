@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._support.inputs import Array, Indices
 from ...algebra.expressions import NEARLY_ZERO
-from ...problem.formula_coding import FormulaCoding
+from ...models.coded.formula import FormulaCoding
 from .enclosures import ENCLOSURES, Enclosed
 from .lagrangian import FLAT, CellSet, upper_in_region
 from .sensitivity import SensitivityFunction

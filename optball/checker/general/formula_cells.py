@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._support.inputs import Array, Indices
 from ...algebra.expressions import NEARLY_ZERO
-from ...problem.formula_coding import FormulaCoding
+from ...models.coded.formula import FormulaCoding
 from .formula_bounds import Boxes, upper_bounds
 from .search import Peak, higher_peak
 from .sensitivity import SensitivityFunction

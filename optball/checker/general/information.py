@@ -12,11 +12,11 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.inputs import Array
 from ...criteria import Covariance, Criterion
-from ...problem.coding import Coding, solve_scaled
+from ...models.coded.base import Coding, solve_scaled
+from ...models.coded.rows import RowCoding
+from ...models.coded.terms import TermCoding
 from ...problem.design import Design, Orbits, distinct_rows
 from ...problem.problem import Problem
-from ...problem.row_coding import RowCoding
-from ...problem.term_coding import TermCoding
 
 _FLOATS = 4_000_000  # in one working array
 _FLAT = 1e-11  # points that span a direction less than this, beside rounding, do not span it

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.inputs import Array, Indices
-from ...problem.coding import Coding
+from ...models.coded.base import Coding
 from .taylor import Taylor, pairs
 
 _ROUNDING = 1e-12  # by which a combination of levels on a cut may seem to break it

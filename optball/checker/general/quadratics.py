@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.inputs import Array
-from ...problem.term_coding import TermCoding
+from ...models.coded.terms import TermCoding
 
 _MOST_FACTORS = 10  # from which one slab takes minutes
 

@@ -12,10 +12,10 @@ import numpy as np
 from ..._support.inputs import Array
 from ...criteria import Criterion
 from ...models import GLM
-from ...problem.coding import Coding
+from ...models.coded.base import Coding
+from ...models.coded.rows import RowCoding
+from ...models.coded.terms import TermCoding
 from ...problem.problem import Problem
-from ...problem.row_coding import RowCoding
-from ...problem.term_coding import TermCoding
 from .information import DesignInformation
 
 _FLOATS = 1_000_000  # in one working array

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.inputs import Array
-from ...problem.term_coding import TermCoding
+from ...models.coded.terms import TermCoding
 from ..peaks import global_maximum, thinned
 from . import quadratics
 from .search import Peak, higher_peak

@@ -33,9 +33,9 @@ from ...checker.information import BallInformation
 from ...criteria import NAMED, Criterion, D
 from ...problem.block_space import BlockSpace
 from ...problem.design import Design, Orbits
-from ...problem.finite import climbed
 from ...problem.priors import Prior, WorstCase
 from ...problem.problem import Problem
+from ...regions.coded.finite import climbed
 from ..base import Engine, ExactOutcome
 from ..efficiency import RelativeEfficiency
 from ..found import Found

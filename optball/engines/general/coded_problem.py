@@ -22,12 +22,12 @@ from optball_solvers.protocols import Record
 from ..._support.inputs import Array
 from ...checker.general.information import coded
 from ...criteria import Criterion, D
-from ...problem.coding import Coding
+from ...models.coded.base import Coding
+from ...models.coded.rows import RowCoding
+from ...models.coded.terms import TermCoding
 from ...problem.design import Design, Orbits
 from ...problem.priors import Prior
 from ...problem.problem import Problem
-from ...problem.row_coding import RowCoding
-from ...problem.term_coding import TermCoding
 from ..result import Duals
 
 _RIDGE_FOR_FIRST_POINTS = 0.1  # so large that they cover all the parameters

@@ -20,7 +20,7 @@ from ..._support import limits
 from ..._support.errors import InputError
 from ..._support.inputs import Array, Indices
 from ...problem.design import distinct_rows
-from ...problem.finite import Rows
+from ...regions.coded.finite import Rows
 from ...regions.listed import ListedRuns
 from ..requests import SearchSettings
 from .coded_problem import CodedProblem

@@ -12,7 +12,7 @@ from ...files.pilots.observations import Observations
 from ...files.tables import listed
 from ...models import GLM, Categorical, as_glm
 from ...models.equations import ROUNDING, Equations, variance
-from ...problem.binding import BoundParameters
+from ...models.parameters.binding import BoundParameters
 from ...problem.design import distinct_rows
 from .. import scoring
 from ..fitting import NoEstimateError

@@ -8,9 +8,9 @@ from numpy.polynomial import Polynomial, polynomial
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array, finite_array
-from ...problem.factors import level_of
-from ...problem.quantities import EffectiveDose
-from ...problem.terms import Terms
+from ...criteria.quantities import EffectiveDose
+from ...models.parameters.terms import Terms
+from ...regions.factors import level_of
 
 _REAL = 1e-9  # the most imaginary part of a root that is taken for real
 

@@ -16,9 +16,9 @@ from ...files.pilots.observations import Observations
 from ...files.roles.stated import ColumnNames, Stated
 from ...files.tables import Format
 from ...models import ModelLike, Nonlinear, require_glm
-from ...problem.binding import BoundParameters
-from ...problem.factors import as_names
-from ...problem.terms import Terms, TermsLike
+from ...models.parameters.binding import BoundParameters
+from ...models.parameters.terms import Terms, TermsLike
+from ...regions.factors import as_names
 from .. import fitting
 from .by_equations import EquationFit
 from .goodness import SCALING_LEVEL, Goodness, goodness_of

@@ -13,15 +13,15 @@ from scipy import special
 
 from ..._support.display import Printable, Table, counted, percent
 from ..._support.inputs import Array, frozen
+from ...criteria.functions_of_beta import Quantity
+from ...criteria.quantities import EffectiveDose
 from ...files.pilots.observations import Observations
 from ...files.tables import listed
 from ...models import Model
-from ...problem.binding import BoundParameters
-from ...problem.functions_of_beta import Quantity
-from ...problem.parameters import ByTerm
-from ...problem.quantities import EffectiveDose
+from ...models.parameters.base import ByTerm
+from ...models.parameters.binding import BoundParameters
+from ...models.parameters.terms import Terms
 from ...problem.summary import facts_on_model
-from ...problem.terms import Terms
 from .. import wald
 from ..effects import CENTRED, Effects, effects_of
 from ..hypotheses import Hypothesis, of_effects

@@ -14,14 +14,14 @@ from ...files.pilots.observations import Observations, observations
 from ...files.roles.stated import Stated, with_formula
 from ...files.tables import DataTable, Format, listed, read_table
 from ...models import Categorical, Model, ModelLike, Nonlinear, as_glm, as_model
-from ...problem.binding import (
+from ...models.parameters.binding import (
     BoundParameters,
     bind_formula,
     bind_terms,
     categories_in,
     numeric_factors,
 )
-from ...problem.factors import Factors
+from ...models.parameters.terms import Terms, TermsLike, family_of
 from ...problem.foreign_guesses import (
     is_fit,
     is_ordinal_fit,
@@ -29,7 +29,7 @@ from ...problem.foreign_guesses import (
     ordinal_table_of,
     require_same_ordinal,
 )
-from ...problem.terms import Terms, TermsLike, family_of
+from ...regions.factors import Factors
 from ..fitting import require_fittable
 from ..statsmodels_fits import ForeignFit, read_fit
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array
-from ...problem.coding import solve_scaled
-from ...problem.formulas import Term, read_columns
+from ...models.coded.base import solve_scaled
+from ...models.parameters.formulas import Term, read_columns
+from ...models.parameters.terms import Terms, padded
 from ...problem.problem import Problem
-from ...problem.terms import Terms, padded
 from ..effects import effects_of_terms
 
 MOST_OMITTED = 2000

@@ -14,8 +14,8 @@ from ...checker.covariance import is_regular
 from ...criteria import CriterionLike
 from ...engines.gate import criterion_for
 from ...engines.result import Result
+from ...models.parameters.base import ByTerm
 from ...problem.design import Design
-from ...problem.parameters import ByTerm
 from ...problem.problem import Problem
 from ...regions.simplex import Simplex
 from ...solve.judging import DesignLike, as_points, efficiency

@@ -14,9 +14,9 @@ from scipy import linalg
 
 from ..._support import limits
 from ..._support.inputs import Array
+from ...models.coded.rows import RowCoding
 from ...problem.design import Design
 from ...problem.problem import Problem
-from ...problem.row_coding import RowCoding
 from ..replicas import settings_of
 from .coded_terms import CodedTerms
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array
-from ...problem.coding import Coding
-from ...problem.moments import uniform_sample
+from ...criteria.moments import uniform_sample
+from ...models.coded.base import Coding
 from ...problem.problem import Problem
 from ...regions.base import crossings
 from ...regions.listed import ListedRuns

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._support.display import Printable, Table, fixed, notes_table
 from ..._support.inputs import Array, frozen
+from ...models.parameters.base import ByTerm
 from ...problem.design import Design
-from ...problem.parameters import ByTerm
 from ...problem.problem import Problem
 from ..effects import effects_in
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.inputs import Array
 from ...models import Categorical
-from ...problem.factors import name_key
+from ...regions.factors import name_key
 from ..labels import as_label, category_column, levels_in
 from ..names import matches
 from ..numbers import is_number

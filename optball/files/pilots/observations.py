@@ -10,7 +10,7 @@ import numpy as np
 from ..._support.errors import InputError
 from ..._support.inputs import Array, Mask
 from ...models import Categorical, Model
-from ...problem.factors import Categories, checked_categories
+from ...regions.factors import Categories, checked_categories
 from .. import vocabulary
 from ..labels import category_column, levels_in, require_legible
 from ..names import is_called

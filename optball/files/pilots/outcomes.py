@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array, choice
-from ...problem.factors import name_key
+from ...regions.factors import name_key
 from .. import vocabulary
 from ..labels import as_label
 from ..names import is_called

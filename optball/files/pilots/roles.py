@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..._support.errors import InputError
-from ...problem.factors import as_names
+from ...regions.factors import as_names
 from .. import vocabulary
 from ..names import is_called
 from ..roles.stated import Stated

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array
-from ...problem.terms import TermsLike
+from ...models.parameters.terms import TermsLike
 from .. import vocabulary
 from ..names import matches
 from ..numbers import is_number

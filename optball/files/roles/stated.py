@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..._support.errors import InputError
-from ...problem.formula_grammar import QUOTED
-from ...problem.terms import TermsLike, family_of
+from ...models.parameters.grammar import QUOTED
+from ...models.parameters.terms import TermsLike, family_of
 from ..names import matches
 from ..numbers import are_signs, is_number
 from ..tables import DataTable, is_missing

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._support import limits
-from .._support.errors import InputError
-from .._support.inputs import Array, finite_array
-from .factors import Factors
+from ..._support import limits
+from ..._support.errors import InputError
+from ..._support.inputs import Array, finite_array
+from ...regions.factors import Factors
 from .labels import Labels, only_count, split_rows, split_vector
 
 

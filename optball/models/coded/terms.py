@@ -16,14 +16,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from .._support.errors import InputError
-from .._support.inputs import Array, Mask
-from ..regions.base import Region, combination
-from .coded_region import groups_of
-from .coding import Coding, solve_scaled
-from .finite import Rows
-from .formula_grammar import Term
-from .terms import Terms, padded
+from ..._support.errors import InputError
+from ..._support.inputs import Array, Mask
+from ...regions.base import Region, combination
+from ...regions.coded.continuous import groups_of
+from ...regions.coded.finite import Rows
+from ..parameters.grammar import Term
+from ..parameters.terms import Terms, padded
+from .base import Coding, solve_scaled
 
 _INDISTINCT = 1e-10  # of a term's size: what is left of it beside the terms before it
 

@@ -22,16 +22,16 @@ from typing import Any
 
 import numpy as np
 
-from .._support.errors import InputError
-from .._support.inputs import Array, Indices, Mask
-from ..regions.base import Region, Shape, combination
-from ..regions.box import Box
-from ..regions.grid import Grid
-from ..regions.listed import ListedRuns
-from ..regions.simplex import Simplex
-from .coded_levels import CodedLevels
-from .factors import Factors
+from ..._support.errors import InputError
+from ..._support.inputs import Array, Indices, Mask
+from ..base import Region, Shape, combination
+from ..box import Box
+from ..factors import Factors
+from ..grid import Grid
+from ..listed import ListedRuns
+from ..simplex import Simplex
 from .finite import FiniteSet, Product, Rows
+from .levels import CodedLevels
 from .log_ellipsoid import LogEllipsoidChart
 
 # Most points of optimal designs lie on the boundary, so a sample has many there.

@@ -15,12 +15,12 @@ from scipy import special
 
 from .._support.errors import InputError
 from .._support.inputs import Array
-from .coded_region import CodedRegion
-from .finite import Rows
-from .formulas import Term
-from .priors import sobol
-from .row_coding import RowCoding
-from .term_coding import TermCoding
+from ..models.coded.rows import RowCoding
+from ..models.coded.terms import TermCoding
+from ..models.parameters.formulas import Term
+from ..problem.priors import sobol
+from ..regions.coded.continuous import CodedRegion
+from ..regions.coded.finite import Rows
 
 _POINTS = 2**18  # for a region with constraints, whose moments are then right to about 1e-4
 _FEWEST_INSIDE = 1000

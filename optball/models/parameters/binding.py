@@ -8,13 +8,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from .._support.errors import InputError
-from ..algebra.expressions import ONE, Expression, log, symbol
-from ..algebra.parsing import did_you_mean
-from ..models import Categorical, Nonlinear
-from ..models.equations import Equations, Input
-from .factors import Categories, Factors, level_of
-from .parameters import NamedParameters
+from ..._support.errors import InputError
+from ...algebra.expressions import ONE, Expression, log, symbol
+from ...algebra.parsing import did_you_mean
+from ...regions.factors import Categories, Factors, level_of
+from .. import Categorical, Nonlinear
+from ..equations import Equations, Input
+from .base import NamedParameters
 from .terms import Terms
 
 _INDICATOR = re.compile(r"(?P<category>[^\[\]]+)\[(?P<level>[^\[\]]+)\]")

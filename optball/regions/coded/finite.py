@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._support.inputs import Array, Indices, Mask
+from ..._support.inputs import Array, Indices, Mask
 
 Height = Callable[[Array], Array]  # of coded points
 

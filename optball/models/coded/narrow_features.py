@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.inputs import Array, Indices
-from ..algebra.expressions import NEARLY_ZERO
-from ..algebra.intervals import INTERVALS, Interval, as_interval
-from ..models.equations import Equations
+from ..._support.inputs import Array, Indices
+from ...algebra.expressions import NEARLY_ZERO
+from ...algebra.intervals import INTERVALS, Interval, as_interval
+from ..equations import Equations
 
 _FIRST_SEGMENTS, _PIECES = 64, 8
 _CUTS = 8  # They leave segments of about 1e-9 of a factor's range.

@@ -11,13 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .._support import limits
-from .._support.inputs import Array
-from ..regions.base import Region
-from . import faces
-from .coded_region import CodedRegion
-from .finite import Rows, climbed
-from .parameters import Parameters
+from ..._support import limits
+from ..._support.inputs import Array
+from ...regions.base import Region
+from ...regions.coded import faces
+from ...regions.coded.continuous import CodedRegion
+from ...regions.coded.finite import Rows, climbed
+from ..parameters.base import Parameters
 
 _SURVEY, _SURVEY_PER_PARAMETER, _SURVEY_PER_GROUP = 600, 4, 10
 _ALL_SURVEYED = 10_000  # points of a finite region

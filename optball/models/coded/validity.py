@@ -10,15 +10,15 @@ import itertools
 
 import numpy as np
 
-from .._support.display import listing
-from .._support.errors import InputError
-from .._support.inputs import Array, Mask
-from ..algebra.expressions import NEARLY_ZERO
-from ..algebra.intervals import INTERVALS, Interval, as_interval
-from ..models import Categorical, Model
-from ..models.equations import ROUNDING, variance
-from ..regions.base import Region
-from .binding import BoundParameters
+from ..._support.display import listing
+from ..._support.errors import InputError
+from ..._support.inputs import Array, Mask
+from ...algebra.expressions import NEARLY_ZERO
+from ...algebra.intervals import INTERVALS, Interval, as_interval
+from ...regions.base import Region
+from .. import Categorical, Model
+from ..equations import ROUNDING, variance
+from ..parameters.binding import BoundParameters
 
 _FLOATS = 2_000_000  # computed on the sample at once
 _SAMPLED_FLOATS = 4_000_000  # in all; under a large prior, each β gets a part of the sample

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._support.display import listing
-from .._support.errors import InputError
-from .._support.inputs import Array, frozen
-from ..models import Model
-from ..regions.base import Region
-from .coded_region import groups_of
-from .coding import Coding
-from .parameters import Parameters
+from ..._support.display import listing
+from ..._support.errors import InputError
+from ..._support.inputs import Array, frozen
+from ...regions.base import Region
+from ...regions.coded.continuous import groups_of
+from .. import Model
+from ..parameters.base import Parameters
+from .base import Coding
 
 # Nonlinear models change on scales that can be a thousandth of the range, and do so at its ends.
 _NEAR_AN_END = 0.25  # the chance that a sampled factor is put there, at a log-uniform distance

@@ -14,9 +14,9 @@ from .._support.inputs import Array, assign
 from ..algebra.expressions import Expression, derivatives, symbols_in
 from ..algebra.parsing import did_you_mean, parse
 from ..algebra.programs import Program
-from .coding import solve_scaled
-from .parameters import Parameters
-from .problem import Problem
+from ..models.coded.base import solve_scaled
+from ..models.parameters.base import Parameters
+from ..problem.problem import Problem
 from .quantities import Estimand
 
 

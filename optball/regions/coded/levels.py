@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from .._support.inputs import Array, Mask
-from ..regions.grid import nearest_level
+from ..._support.inputs import Array, Mask
+from ..grid import nearest_level
 
 _FEW_COMBINATIONS = 32  # up to which every other setting is a neighbour
 _MOST_OTHER_LEVELS = 12  # of one coordinate; beyond, some near and some far ones stand for all

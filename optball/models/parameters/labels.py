@@ -7,9 +7,9 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._support.errors import InputError
-from .._support.frames import as_array, is_frame, labels_of
-from .formula_grammar import INTERCEPT
+from ..._support.errors import InputError
+from ..._support.frames import as_array, is_frame, labels_of
+from .grammar import INTERCEPT
 
 Labels = tuple[str, ...]
 

@@ -20,12 +20,12 @@ from .._support.errors import InputError
 from .._support.frames import is_frame
 from .._support.inputs import Array, assign, finite_array
 from ..models import GLM
-from .coding import solve_scaled
+from ..models.coded.base import solve_scaled
+from ..models.parameters.labels import split_rows, split_vector
+from ..problem.priors import Prior
+from ..problem.problem import Problem
+from ..regions.factors import as_names, level_of
 from .dose_curve import DoseCurve, is_reached
-from .factors import as_names, level_of
-from .labels import split_rows, split_vector
-from .priors import Prior
-from .problem import Problem
 
 _NEGLIGIBLE_WEIGHT = 0.01  # of the values of β under which no dose has the chance
 _MOST_LOG_DOSE = 300

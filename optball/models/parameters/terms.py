@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from .._support import limits
-from .._support.errors import InputError
-from .._support.inputs import Array, Indices
-from .factors import Factors, name_key
-from .formula_grammar import Term
+from ..._support import limits
+from ..._support.errors import InputError
+from ..._support.inputs import Array, Indices
+from ...regions.factors import Factors, name_key
+from .base import Parameters
 from .formulas import read_columns, read_terms
-from .parameters import Parameters
+from .grammar import Term
 
 FAMILIES = ("linear", "interactions", "quadratic", "special-cubic")
 TermsLike = str | Iterable[str]

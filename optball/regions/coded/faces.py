@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.inputs import Array, Indices
+from ..._support.inputs import Array, Indices
 
 FEW_FACTORS = 3  # up to which a plain sample meets every face
 # One sample has at most so many points for each face; for each factor and entry of M; and in all.

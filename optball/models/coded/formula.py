@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._support.inputs import Array, Mask
-from ..algebra.expressions import NEARLY_ZERO
-from ..algebra.programs import FLOATS, Arithmetic
-from ..models import Model
-from ..regions.base import Region
-from .binding import BoundParameters
+from ..._support.inputs import Array, Mask
+from ...algebra.expressions import NEARLY_ZERO
+from ...algebra.programs import FLOATS, Arithmetic
+from ...regions.base import Region
+from .. import Model
+from ..parameters.binding import BoundParameters
 from .narrow_features import Features, narrow_features
-from .row_coding import RowCoding
+from .rows import RowCoding
 from .validity import Validity
 
 # The derivative of dose^h is infinite at 0 if h < 1. So all are taken this share of the range

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from .._support.inputs import Array, Mask
-from ..regions.base import Shape
+from ..._support.inputs import Array, Mask
+from ..base import Shape
 
 _OFF_THE_EDGE = 1e-4  # on the boundary itself a chart is level, and a point could never leave it
 _COMPLEX_STEP = 1e-30

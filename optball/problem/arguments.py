@@ -13,18 +13,25 @@ import numpy as np
 from .._support import limits
 from .._support.errors import InputError
 from ..models import GLM, Categorical, Model, Nonlinear
+from ..models.parameters.base import NamedParameters, Parameters
+from ..models.parameters.binding import BoundParameters, bind_formula, bind_terms, numeric_factors
+from ..models.parameters.labels import Labels, factor_names
+from ..models.parameters.terms import Terms, family_of
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
+from ..regions.factors import (
+    Categories,
+    Factors,
+    as_names,
+    checked_categories,
+    checked_names,
+    default_names,
+)
 from ..regions.grid import NoFactors
 from ..regions.listed import ListedRuns, UnboundList
 from ..regions.simplex import Simplex
-from .binding import BoundParameters, bind_formula, bind_terms, numeric_factors
 from .counting import count_factors, count_slopes, factors_of_formula, factors_of_outcomes
-from .factors import Categories, Factors, as_names, checked_categories, checked_names, default_names
-from .labels import Labels, factor_names
 from .levels import checked_values, grid_of, require_enough
-from .parameters import NamedParameters, Parameters
-from .terms import Terms, family_of
 
 
 class Given(NamedTuple):

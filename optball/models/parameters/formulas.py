@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from .._support.errors import InputError
-from .factors import Factors
-from .formula_grammar import FormulaReader, Summand, Term, added_up, distinct, order_of
+from ..._support.errors import InputError
+from ...regions.factors import Factors
+from .grammar import FormulaReader, Summand, Term, added_up, distinct, order_of
 
 
 def read_terms(factors: Factors, terms: Any) -> tuple[Factors, list[Term]]:

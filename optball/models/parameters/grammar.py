@@ -19,9 +19,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from .._support import limits
-from .._support.errors import InputError
-from .factors import Factors, level_of
+from ..._support import limits
+from ..._support.errors import InputError
+from ...regions.factors import Factors, level_of
 
 Term = tuple[int, ...]
 

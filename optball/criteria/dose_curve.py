@@ -5,7 +5,7 @@ from numpy.polynomial import polynomial
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask
-from .problem import Problem
+from ..problem.problem import Problem
 
 _FAR = 1e12  # half ranges from the middle; a level curve's root is put there
 _REAL = 1e-12  # the most imaginary part of a root that is taken for real

@@ -1,0 +1,1 @@
+"""The entries of β: terms of a linear predictor, or the named parameters of a formula."""

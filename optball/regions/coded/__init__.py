@@ -1,0 +1,1 @@
+"""Regions in the coordinates of the general engine, which are free of the user's units."""
