@@ -24,13 +24,15 @@ class DoseCurve:
     def __init__(self, problem: Problem, axis: int, point: Array, target: float, name: str) -> None:
         self._coding, self._target, self._name = problem.term_coding, target, name
         self.logged = problem.names[axis] in problem.log
-        shape = self._coding.shape
+        shape = self._coding.region.shape
         self.middle, self.half = shape.center[axis], shape.half_widths[axis]
         degree = max(1, *(term.count(1 + axis) for term in self._coding.terms.products))
         nodes = np.linspace(-1, 1, degree + 1)
         line, scaled = np.tile(point, (degree + 1, 1)), self.middle + self.half * nodes
         line[:, axis] = np.exp(scaled) if self.logged else scaled
-        self.rows = polynomial.polyfit(nodes, self._coding.rows(self._coding.encode(line)), degree)
+        self.rows = polynomial.polyfit(
+            nodes, self._coding.rows(self._coding.region.encode(line)), degree
+        )
 
         roots = polynomial.polyroots(self._gaps(problem.beta[None])[0])
         roots = roots.real[is_reached(roots)]

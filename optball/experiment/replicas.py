@@ -143,7 +143,7 @@ def _are_impossible(truth: Problem, betas: Array) -> Mask:
     """
     equations, coding = truth.equations, truth.coding
     assert equations is not None
-    points = coding.decode(np.unique(coding.survey[:_POINTS_OF_THE_REGION], axis=0))
+    points = coding.region.decode(np.unique(coding.survey[:_POINTS_OF_THE_REGION], axis=0))
     means = equations.expected(betas, points)
     is_valid = np.isfinite(means)
     if equations.response != "normal":

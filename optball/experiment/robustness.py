@@ -209,7 +209,7 @@ def _changed(problem: Problem, shift: float, scale: float) -> Array:
     """
     center = np.append(problem.region.center, np.zeros(len(problem.categories)))
     if problem.log:
-        logs = problem.coding.in_units(np.zeros(problem.k))
+        logs = problem.coding.region.in_units(np.zeros(problem.k))
         center[: problem.k] = np.where(problem.basis.factors.logged, logs, center[: problem.k])
     beta = scale * problem.beta
     beta[0] += shift + (1 - scale) * problem.predictor(center)

@@ -146,7 +146,7 @@ def _neighbours(problem: Problem, steps: Array, roaming: bool, here: Array, idea
     points = here[:k] + np.vstack(moves)
     if roaming:  # and by jumps to anywhere in the region
         sample, unit = (
-            problem.coding.in_units(problem.coding.survey[:, :k]),
+            problem.coding.region.in_units(problem.coding.survey[:, :k]),
             np.where(steps, steps, 1),
         )
         points = np.vstack([points, np.where(steps, (sample / unit).round() * unit, sample)])
@@ -174,8 +174,10 @@ def _nearest(
     if sensitivity is None:
         cost = along + np.abs(radii - before) * (before > 1 - 1e-6)
     else:
-        coded = problem.coding.encode(trials.reshape(-1, whole.shape[1]))
-        change = sensitivity(coded).reshape(along.shape) / sensitivity(problem.coding.encode(whole))
+        coded = problem.coding.region.encode(trials.reshape(-1, whole.shape[1]))
+        change = sensitivity(coded).reshape(along.shape) / sensitivity(
+            problem.coding.region.encode(whole)
+        )
         cost = along + np.abs(change - 1)
     cost[outside] = np.inf
     if np.isinf(cost.min(axis=0)).any():

@@ -51,8 +51,8 @@ def box_behnken(problem: Problem, center_runs: int = 3) -> Design:
 def evenly_spaced(problem: Problem, count: int) -> Design:
     """So many values of the one factor, which is what most experiments on a curve have."""
     coding = problem.coding
-    u, groups = np.meshgrid(np.linspace(-1, 1, count), np.arange(coding.groups))
-    return problem.design(coding.decode(np.column_stack([u.ravel(), groups.ravel()])))
+    u, groups = np.meshgrid(np.linspace(-1, 1, count), np.arange(coding.region.groups))
+    return problem.design(coding.region.decode(np.column_stack([u.ravel(), groups.ravel()])))
 
 
 def _placed(problem: Problem, directions: Array, center_runs: int = 0) -> Design:
@@ -63,18 +63,20 @@ def _placed(problem: Problem, directions: Array, center_runs: int = 0) -> Design
     if problem.plain:
         return problem.design(problem.ellipsoid.decode(np.vstack([directions, center])))
     coding = problem.coding
-    if not coding.round:
+    if not coding.region.round:
         directions = directions / np.abs(directions).max(axis=1, keepdims=True)
     u = np.vstack([directions, center])
-    groups = np.repeat(np.arange(coding.groups), len(u))
-    return problem.design(coding.decode(np.column_stack([np.tile(u, (coding.groups, 1)), groups])))
+    groups = np.repeat(np.arange(coding.region.groups), len(u))
+    return problem.design(
+        coding.region.decode(np.column_stack([np.tile(u, (coding.region.groups, 1)), groups]))
+    )
 
 
 def rivals(problem: Problem) -> dict[str, Design]:
     """Those that exist, by name; none where they would be too large, or are not allowed."""
     if problem.blocks or not problem.k or isinstance(problem.region, Grid | ListedRuns | Simplex):
         return {}
-    groups = 1 if problem.plain else problem.coding.groups
+    groups = 1 if problem.plain else problem.coding.region.groups
     if problem.k > limits.FACTORS_FOR_CUBES or groups * 2**problem.k > _MOST_POINTS:
         return {}
     if problem.k == 1 and problem.equations is not None:

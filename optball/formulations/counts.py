@@ -63,7 +63,7 @@ def candidate_counts(
         if runs is not None and runs > most.sum():
             raise InputError(f"the candidates allow {most.sum():,} runs, and not {runs:,}")
 
-    rows = rows_of_runs(problem, problem.beta[None], problem.coding.encode(design.points))[0]
+    rows = rows_of_runs(problem, problem.beta[None], problem.coding.region.encode(design.points))[0]
     # Where the even design has the identity, the solver's tolerances mean the same in any units.
     even = np.linalg.qr(rows.reshape(-1, problem.parameters) / np.sqrt(len(rows)), mode="r")
     return count_model(rows @ np.linalg.inv(even), runs, most, whole=whole)

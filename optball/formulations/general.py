@@ -40,8 +40,11 @@ def pyomo_model(coded: CodedProblem, start: Support, *, free_weights: bool, nati
     model = point_model(
         objective, start, free_weights=free_weights, native=native, shift=coded.shift
     )
+    region = coded.coding.region
     x = [
-        coded.coding.factor_formulas([model.u[i, j] for j in model.factors], pyo.exp)
+        region.completed_formulas(
+            region.unit_formulas([model.u[i, j] for j in model.factors], pyo.exp)
+        )
         for i in model.points
     ]
     model.x = pyo.Expression(model.points, range(len(x[0])), rule=lambda _, i, j: x[i][j])
@@ -61,7 +64,7 @@ def _has_tame_equations(coded: CodedProblem) -> bool:
         return np.where(np.abs(z) < _MOST_EXPONENT, special.expit(z), np.nan)
 
     arithmetic = {**FLOATS, "expit": plain_sigmoid, "pnorm": lambda z: np.nan * z}
-    points = coding.decode(coding.survey)
+    points = coding.region.decode(coding.survey)
     inputs = equations.arguments(
         list(points[:, : coded.problem.k].T), list(points[:, coded.problem.k :].T)
     )

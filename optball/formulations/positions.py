@@ -221,7 +221,7 @@ def _general_model(
         given = as_points(problem, start)
         if count not in (None, len(given)):
             raise InputError(f"the start has {len(given)} points, but {count} are asked for")
-        first = Support(coded.coding.encode(given.points), given.weights)
+        first = Support(coded.coding.region.encode(given.points), given.weights)
     return pyomo_model(coded, first, free_weights=free_weights, native=native)
 
 
@@ -264,7 +264,9 @@ def read_design(problem: Problem, model: pyo.ConcreteModel) -> Design | Orbits:
     """
     if hasattr(model, "u"):
         points, weights = read_support(model)
-        return problem.design(problem.coding.decode(problem.coding.inside(points)), weights)
+        return problem.design(
+            problem.coding.region.decode(problem.coding.region.inside(points)), weights
+        )
     if hasattr(model, "runs"):
         return user_design(problem, drivers.read_points(model))
     if hasattr(model, "w"):

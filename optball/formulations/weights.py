@@ -80,7 +80,7 @@ def candidate_weights(
     if not reduces(problem, criterion):
         coded = coded_problem(problem, criterion)
         candidates = GeneralEngine(problem, criterion).candidate_points(as_points(problem, points))
-        inputs = coded.coding.encode(candidates)
+        inputs = coded.coding.region.encode(candidates)
         return candidate_model(objective_for(coded, inputs), inputs, coded.shift)
     inputs = problem.to_canonical(candidate_design(problem, points).points)
     with solver_errors():

@@ -51,7 +51,7 @@ def group_names(problem: Problem) -> list[str]:
 
 def response_field(problem: Problem) -> tuple[Field, str]:
     def field(coded: Array) -> Array:
-        return response_at(problem, problem.continuous.coding.decode(coded))
+        return response_at(problem, problem.continuous.coding.region.decode(coded))
 
     return field, response_name(problem)
 
@@ -61,13 +61,13 @@ def line_of(problem: Problem, group: int, count: int, also: Array | tuple[()] = 
     u = np.union1d(np.linspace(-1, 1, count), also)
     if not problem.is_glm:
         u = np.union1d(u, np.geomspace(1e-7, 0.1, count // 4) - 1)
-    return problem.coding.inside(np.column_stack([u, np.full(u.size, group)]))
+    return problem.coding.region.inside(np.column_stack([u, np.full(u.size, group)]))
 
 
 def outcomes(ax: Axes, problem: Problem, design: Design, labels: tuple[str, ...]) -> Axes:
     """One factor and several outcomes: the chance of each, over the design's weights."""
     problem, design = problem.continuous, design.distinct()
-    line = problem.coding.decode(line_of(problem, 0, 801))
+    line = problem.coding.region.decode(line_of(problem, 0, 801))
     chances = np.asarray(problem.expected(line)).T
     for j, (chance, name) in enumerate(zip(chances, labels, strict=True)):
         style = ("-", "--", ":", "-.")[j // len(COLORS)]
@@ -82,7 +82,7 @@ def outcomes(ax: Axes, problem: Problem, design: Design, labels: tuple[str, ...]
 
 def can_draw(problem: Problem) -> bool:
     """Whether `over` can."""
-    return 0 < problem.k <= 2 and problem.coding.groups <= MOST_GROUPS
+    return 0 < problem.k <= 2 and problem.coding.region.groups <= MOST_GROUPS
 
 
 def over(
@@ -95,7 +95,7 @@ def over(
 ) -> Any:
     """Curves for one factor. For two, contours, with a panel for each group."""
     design = design.distinct()
-    if problem.coding.k == 1:  # as for a mixture of two
+    if problem.coding.region.k == 1:  # as for a mixture of two
         return _curves(axes(ax), problem, design, field, name, bound)
     groups = group_names(problem)
     if len(groups) == 1:
@@ -116,12 +116,12 @@ def over(
 def _curves(
     ax: Axes, problem: Problem, design: Design, field: Field, name: str, bound: float | None
 ) -> Axes:
-    coding, coded = problem.continuous.coding, problem.coding.encode(design.points)
+    coding, coded = problem.continuous.coding, problem.coding.region.encode(design.points)
     for group, (title, color) in enumerate(zip(group_names(problem), itertools.cycle(COLORS))):
         line = line_of(problem.continuous, group, 801, coded[:, 0])
-        ax.plot(coding.decode(line)[:, 0], field(line), color=color, label=title or name)
+        ax.plot(coding.region.decode(line)[:, 0], field(line), color=color, label=title or name)
     if (allowed := _allowed(problem)) is not None:
-        ax.plot(coding.decode(allowed)[:, 0], field(allowed), **_ALLOWED)
+        ax.plot(coding.region.decode(allowed)[:, 0], field(allowed), **_ALLOWED)
     if bound is not None:
         ax.axhline(bound, color="black", linestyle="--", linewidth=1, label=_bound_label(bound))
     ax.scatter(design.points[:, 0], field(coded), s=areas(design.weights), label=AREAS, **POINTS)
@@ -133,7 +133,7 @@ def _curves(
 
 def _allowed(problem: Problem) -> Array | None:
     """Coded. The curves and contours fill the gaps between them, where no bound has to hold."""
-    finite = problem.coding.finite
+    finite = problem.coding.region.finite
     return finite.take(finite.numbers()) if finite and finite.size <= _MOST_MARKED else None
 
 
@@ -156,9 +156,9 @@ def _contours(
     values = [field(mesh.reshape(-1, 3)).reshape(mesh.shape[:2]) for mesh in meshes]
     levels = MaxNLocator(12).tick_values(np.min(values), np.max(values))
     shaded = problem.has_guess or bound is not None
-    groups, sizes = coding.encode(design.points)[:, -1], areas(design.weights)
+    groups, sizes = coding.region.encode(design.points)[:, -1], areas(design.weights)
     for group, (ax, title) in enumerate(zip(panels, group_names(problem), strict=True)):
-        x, y = coding.decode(meshes[group])[..., :2].transpose(2, 0, 1)
+        x, y = coding.region.decode(meshes[group])[..., :2].transpose(2, 0, 1)
         if shaded:
             colors = "Blues" if bound is None else "Purples"
             filled = ax.contourf(x, y, values[group], levels, cmap=colors)
@@ -167,7 +167,7 @@ def _contours(
             ax.contour(x, y, values[group], [bound], colors=RED, linestyles="--")
             ax.plot([], [], color=RED, linestyle="--", label=_bound_label(bound))
         if allowed is not None:
-            ax.plot(*coding.decode(allowed[allowed[:, -1] == group])[:, :2].T, **_ALLOWED)
+            ax.plot(*coding.region.decode(allowed[allowed[:, -1] == group])[:, :2].T, **_ALLOWED)
         own = groups == group
         ax.scatter(*design.points[own, :2].T, s=sizes[own], label=AREAS, **POINTS)
         _log_axes(ax, problem)
@@ -185,10 +185,10 @@ def mesh_of(problem: Problem, group: int) -> Array:
     """Coded points [ring, angle] from the centre out to the boundary, which is the last ring."""
     coding, angles = problem.coding, np.linspace(0, 2 * np.pi, 721)
     around = np.column_stack([np.cos(angles), np.sin(angles)])
-    around /= 1 if coding.round else np.abs(around).max(axis=1, keepdims=True)
-    edge = coding.inside(np.column_stack([around, np.full(angles.size, group)]))
-    center = np.append(coding.center, group)
-    return coding.inside(center + np.linspace(0, 1, 81)[:, None, None] * (edge - center))
+    around /= 1 if coding.region.round else np.abs(around).max(axis=1, keepdims=True)
+    edge = coding.region.inside(np.column_stack([around, np.full(angles.size, group)]))
+    center = np.append(coding.region.center, group)
+    return coding.region.inside(center + np.linspace(0, 1, 81)[:, None, None] * (edge - center))
 
 
 def _log_axes(ax: Axes, problem: Problem) -> None:
@@ -238,10 +238,13 @@ def by_predictor(
     A model that has no predictor gets the first factor in its place.
     """
     coding, design = problem.coding, design.distinct()
-    sample, own = coding.sample(4000, np.random.default_rng(0)), coding.encode(design.points)
+    sample, own = (
+        coding.region.sample(4000, np.random.default_rng(0)),
+        coding.region.encode(design.points),
+    )
     has_predictor = problem.is_glm and problem.has_guess
     across = "predictor" if has_predictor else problem.columns[0]
-    places = [coding.decode(points) for points in (sample, own)]
+    places = [coding.region.decode(points) for points in (sample, own)]
     z = [problem.predictor(x) if has_predictor else x[:, 0] for x in places]
     look = {"color": BLUE, "markersize": 2, "alpha": 0.4, "label": "a sample of the region"}
     ax.plot(z[0], field(sample), ".", **look)

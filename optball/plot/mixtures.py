@@ -29,7 +29,7 @@ def ternary(ax: Axes, problem: Problem, design: Design, field: Field, name: str)
         return np.moveaxis((mixtures - region.low) / region.spare @ _CORNERS, -1, 0)
 
     mesh = mesh_of(problem, 0)
-    x, y = placed(problem.coding.decode(mesh))
+    x, y = placed(problem.coding.region.decode(mesh))
     values = field(mesh.reshape(-1, 3)).reshape(x.shape)
     if np.ptp(values) > _FLAT * np.abs(values).max():
         filled = ax.contourf(x, y, values, 12, cmap="Blues")

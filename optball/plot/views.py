@@ -154,7 +154,7 @@ def _edge_of_mixtures(problem: Problem) -> list[Trace]:
     """That of three components is a polygon in space. More have none that could be drawn."""
     if problem.k > 3:
         return []
-    edge = problem.coding.decode(fields.mesh_of(problem, 0)[-1])[:, :3]
+    edge = problem.coding.region.decode(fields.mesh_of(problem, 0)[-1])[:, :3]
     return [_trace(edge, name="the region", line={"color": "#888888", "width": 2})]
 
 
@@ -249,16 +249,19 @@ class _Scene:
         problem, coding, traces = self.problem, self.problem.coding, []
         names = fields.group_names(problem)[: fields.MOST_GROUPS]
         for group, (name, color) in enumerate(zip(names, itertools.cycle(fields.COLORS))):
-            if coding.k == 1:
+            if coding.region.k == 1:
                 lines = [fields.line_of(problem, group, 401)]
             else:
                 mesh = fields.mesh_of(problem, group)
                 lines = [*mesh[20::20, ::6], *mesh[::2, :-1:30].swapaxes(0, 1)]
-            places = _joined([self.place(coding.decode(line)) for line in lines])
+            places = _joined([self.place(coding.region.decode(line)) for line in lines])
             line = {"color": color if name else GREY, "width": 1.5}
             traces.append(_trace(places, name=_text(name or self.height), line=line))
-            if coding.k == 2 and (cut := _along_cuts(problem, coding.decode(mesh[-1]))).any():
-                edge = np.where(cut[:, None], self.place(coding.decode(mesh[-1])), np.nan)
+            if (
+                coding.region.k == 2
+                and (cut := _along_cuts(problem, coding.region.decode(mesh[-1]))).any()
+            ):
+                edge = np.where(cut[:, None], self.place(coding.region.decode(mesh[-1])), np.nan)
                 look = {"line": {"color": GREEN, "width": 6}, "showlegend": not group}
                 traces.append(_trace(edge, name="a cut", **look))
         return traces

@@ -34,10 +34,10 @@ class BlockSpace:
 
     def __init__(self, coding: Coding, blocks: Blocks) -> None:
         self.coding, self.size = coding, blocks.size
-        columns = blocks.hard_columns(coding.factors)
-        self.hard = np.append(columns[: coding.k], columns[coding.factors.k :].any())
+        columns = blocks.hard_columns(coding.region.factors)
+        self.hard = np.append(columns[: coding.region.k], columns[coding.region.factors.k :].any())
         self.frozen = np.ones(1, dtype=bool)
-        self._last_found = np.empty((0, self.size * (coding.k + 1)))
+        self._last_found = np.empty((0, self.size * (coding.region.k + 1)))
 
     def runs_of(self, blocks: Array) -> Array:
         """As [..., run, coordinate]."""
@@ -53,16 +53,16 @@ class BlockSpace:
         return self._flat(np.take_along_axis(runs, order[..., None], axis=-2))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        points = self.coding.sample(max(count, _TRIES * self.size), rng)
+        points = self.coding.region.sample(max(count, _TRIES * self.size), rng)
         runs = points[rng.integers(len(points), size=(count, self.size))]
         runs = np.where(self.hard, runs[:, :1], runs)
-        runs = np.where(self.coding.allowed(runs)[..., None], runs, runs[:, :1])
+        runs = np.where(self.coding.region.allowed(runs)[..., None], runs, runs[:, :1])
         return self.in_order(self._flat(runs))
 
     @cached_property
     def _groups(self) -> list[Array] | None:
         """The allowed runs, by the values of their hard factors; None if there are very many."""
-        finite = self.coding.finite
+        finite = self.coding.region.finite
         if finite is None or finite.size > _MOST_LISTED_RUNS:
             return None
         points = finite.take(finite.numbers())
@@ -97,10 +97,10 @@ class BlockSpace:
     def climbed(self, height: Height, known: Array, drawn: Array) -> Array:
         """The distinct peaks above these blocks, highest first."""
         ends = climbed(height, self._jumps, np.vstack([known, drawn]))
-        if not self.coding.frozen.all():  # a jump may leave a hill whose top is the highest
+        if not self.coding.region.frozen.all():  # a jump may leave a hill whose top is the highest
             ends = np.vstack([ends, known])
         ends = np.unique(self.in_order(ends), axis=0)
-        for step in () if self.coding.frozen.all() else _STEPS:
+        for step in () if self.coding.region.frozen.all() else _STEPS:
             ends = climbed(height, partial(self.steps, step), ends)
         ends = self.in_order(ends)
         ends = ends[np.unique(ends.round(5), axis=0, return_index=True)[1]]
@@ -109,21 +109,23 @@ class BlockSpace:
     def _jumps(self, blocks: Array) -> tuple[Array, Mask]:
         """One run jumps, or the hard factors of all do."""
         runs = self.runs_of(blocks)
-        of_one = self.coding.neighbours(runs, self.hard)[0]
+        of_one = self.coding.region.neighbours(runs, self.hard)[0]
         of_all = (
-            self.coding.neighbours(runs[:, 0], ~self.hard)[0] if self.hard.any() else runs[:, :0]
+            self.coding.region.neighbours(runs[:, 0], ~self.hard)[0]
+            if self.hard.any()
+            else runs[:, :0]
         )
         return self._changed(runs, of_one, of_all)
 
     def steps(self, length: float, blocks: Array) -> tuple[Array, Mask]:
         """Likewise, by a step of this length in a continuous factor."""
-        runs, axes = self.runs_of(blocks), np.eye(self.coding.k + 1)
-        continuous = ~np.append(self.coding.frozen, True)
+        runs, axes = self.runs_of(blocks), np.eye(self.coding.region.k + 1)
+        continuous = ~np.append(self.coding.region.frozen, True)
 
         def moved(points: Array, free: Mask) -> Array:
             near = points[..., None, :] + length * np.vstack([axes[free], -axes[free]])
-            if not (self.hard.any() or self.coding.frozen.any()):
-                return self.coding.inside(near)  # so that a run can slide along the boundary
+            if not (self.hard.any() or self.coding.region.frozen.any()):
+                return self.coding.region.inside(near)  # so that a run can slide along the boundary
             return np.where(continuous, np.clip(near, -1, 1), near)
 
         of_one, of_all = (
@@ -139,8 +141,8 @@ class BlockSpace:
         together = np.where(self.hard, of_all[:, :, None], runs[:, None])
         near = np.concatenate([singly.reshape(len(runs), -1, *runs.shape[1:]), together], axis=1)
         allowed = np.ones(near.shape[:2], dtype=bool)
-        if self.coding.round or self.coding.constraint_count:
-            allowed &= self.coding.allowed(near).all(axis=-1)
+        if self.coding.region.round or self.coding.region.constraint_count:
+            allowed &= self.coding.region.allowed(near).all(axis=-1)
         return near.reshape(*near.shape[:2], runs[0].size), allowed
 
 

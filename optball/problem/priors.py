@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,6 +15,7 @@ from .._support import limits
 from .._support.display import Printable, Table, decimals_for, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices, assign, finite_array, frozen, whole_number
+from ..algebra.sampling import sobol
 from ..models.parameters.labels import Labels, aligned, split_moments, split_rows
 from .design import shares
 
@@ -268,14 +268,6 @@ class WorstCase(Printable):
 
     def tables(self) -> list[Table]:
         return [Table("Worst case", None, [["beta", self.describe()]])]
-
-
-def sobol(count: int, axes: int, seed: int) -> Array:
-    """The first points of a scrambled Sobol sequence in the open unit cube."""
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(axes, rng=seed).random_base2(math.ceil(math.log2(count)))
-    return points[:count] + 2.0**-31
 
 
 def _standard(points: Array, normal: bool) -> Array:

@@ -217,7 +217,7 @@ class Problem(CanonicalForm, Printable):
         """The most that the rank of one run's information can be."""
         if isinstance(self.model, Categorical):
             return len(self.model.outcomes) - 1  # as their chances sum to 1
-        return 1 if self.is_glm else cast(RowCoding, self.coding).rank
+        return 1 if self.is_glm else self.coding.rank
 
     @property
     def fewest_runs(self) -> int:
@@ -234,7 +234,7 @@ class Problem(CanonicalForm, Printable):
     @property
     def is_finite(self) -> bool:
         """Whether only finitely many runs are allowed."""
-        return isinstance(self.region, ListedRuns) or len(self.levels) == self.k
+        return self.region.is_finite
 
     @property
     def at_most(self) -> int | None:
@@ -259,16 +259,13 @@ class Problem(CanonicalForm, Printable):
     @property
     def levels(self) -> dict[str, Array]:
         """The allowed values of the numeric factors that have only some."""
-        columns = self.region.levels if isinstance(self.region, Grid) else {}
-        return {self.names[j]: values for j, values in columns.items()}
+        return {self.names[j]: values for j, values in self.region.levels.items()}
 
     @cached_property
     def continuous(self) -> Problem:
         """The same problem on the whole box about its levels or its list, as pictures need it."""
-        if not isinstance(self.region, Grid | ListedRuns):
-            return self
-        region = self.region
-        return self._with(region=region.continuous if isinstance(region, Grid) else region.whole)
+        region = self.region.continuous
+        return self if region is self.region else self._with(region=region)
 
     @cached_property
     def on_vertices(self) -> Problem:
@@ -367,7 +364,7 @@ class Problem(CanonicalForm, Printable):
             center = self.region.center
             return at_center(self.beta, center) + (x - center) @ self.beta[1:]
         coding = self.term_coding
-        return coding.rows(coding.encode(x)) @ coding.betas(self.beta)
+        return coding.rows(coding.region.encode(x)) @ coding.betas(self.beta)
 
     def expected(self, points: ArrayLike) -> Array | None:
         """The expected response under `beta` at points in the user's units, if the model has one.

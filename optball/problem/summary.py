@@ -11,7 +11,6 @@ from .._support import limits
 from .._support.display import Table, decimals_for, listing
 from .._support.inputs import Array
 from ..models import Categorical, Model, Multinomial, Nonlinear
-from ..regions.grid import Grid
 
 Problem = Any  # its module imports this one
 
@@ -61,10 +60,11 @@ def decimals(problem: Problem, digits: int, points: Array | None) -> list[int]:
         least = np.where(sizes > _AS_GOOD_AS_ZERO * whole.half_widths, sizes, np.inf).min(axis=0)
         scales = np.minimum(scales, _SCALE_PER_POINT * least)
         coding = problem.coding
-        finest = _SCALE_PER_FEATURE * coding.finest_scales * whole.half_widths[: coding.k]
-        scales[: coding.k] = np.minimum(scales[: coding.k], finest)
+        own = coding.region.independent
+        finest = _SCALE_PER_FEATURE * coding.finest_scales * whole.half_widths[own]
+        scales[own] = np.minimum(scales[own], finest)
     places = [decimals_for(scale, digits) for scale in scales]
-    for j, values in problem.region.levels.items() if isinstance(problem.region, Grid) else ():
+    for j, values in problem.region.levels.items():
         places[j] = next(
             (n for n in range(places[j]) if (values.round(n) == values).all()), places[j]
         )

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +15,21 @@ from .._support import limits
 from .._support.display import Printable, Table
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices, assign, finite_array, frozen
+from ..algebra.polynomials import combination
+from .coded.continuous import CodedRegion
+from .factors import Factors
 
 _SLACK = 1e-9  # of the radius, by which a point may lie outside and still count as inside
 _THINNEST = 1e-6  # a cut region must hold a ball of this coded radius
 _RANGES_SHOWN = 8
 _HALVINGS = 50  # of a segment, which leaves about the rounding of a float
+
+
+class Mixture(NamedTuple):
+    """Some neighbouring factors, whose sum is fixed."""
+
+    columns: range
+    total: float
 
 
 class Region(Printable, ABC):
@@ -36,6 +47,47 @@ class Region(Printable, ABC):
     """
 
     center: Array
+
+    def coded(self, factors: Factors) -> CodedRegion:
+        """Return the region of these factors in the coordinates of the general engine."""
+        return CodedRegion(self, factors)
+
+    @property
+    def mixtures(self) -> tuple[Mixture, ...]:
+        """The sets of factors that have a fixed sum."""
+        return ()
+
+    @property
+    def free(self) -> Region:
+        """The region of all factors but each mixture's last, which the others determine."""
+        return self
+
+    @property
+    def levels(self) -> Mapping[int, Array]:
+        """The values that a factor may take, ascending, by its column; for those that have few."""
+        return {}
+
+    @property
+    def continuous(self) -> Region:
+        """The region without any restriction to levels or to a list."""
+        return self
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether it has only finitely many points."""
+        return len(self.levels) == self.k
+
+    def tidy(self, points: Array) -> Array:
+        """Return a solver's points as a user would write them, if the region knows a neater way."""
+        return points
+
+    def spread_evenly(self, shares: Array) -> Array:
+        """Turn uniform points of the unit cube into shares of the ranges of the `free` factors.
+
+        The result must be uniform on some set that holds the region. A region that fills little of
+        its box can name a smaller set here.
+        """
+        return shares
 
     @property
     def k(self) -> int:
@@ -143,6 +195,10 @@ class Shape(Region):
     def radii_from(self, origin: Array, points: Array) -> Array:
         """`radii`, measured from another point inside."""
 
+    @abstractmethod
+    def box_about(self, scale: Callable[[Array], Array]) -> Shape:
+        """Return the smallest box about the shape, with each factor on a rising `scale`."""
+
     def _require_resolved(self) -> None:
         if self.rounding > limits.REGION_OFFSET * np.finfo(float).eps:
             raise InputError(
@@ -228,12 +284,6 @@ def ranges(low: Array, high: Array) -> str:
     pairs = zip(low[:_RANGES_SHOWN], high, strict=False)
     shown = ", ".join(f"{a + 0.0:.10g} to {b + 0.0:.10g}" for a, b in pairs)
     return shown if low.size <= _RANGES_SHOWN else f"{shown}, ... ({low.size:,} in all)"
-
-
-def combination(coefficients: Array, values: list[Any]) -> Any:
-    """Σ coefficient·value, for any objects with arithmetic. Zeros are left out."""
-    first, *rest = (v * c for c, v in zip(coefficients.tolist(), values, strict=True) if c)
-    return sum(rest, start=first)
 
 
 def checked_bounds(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -62,6 +63,9 @@ class Box(Shape):
 
     def encode_slopes(self, slopes: Array) -> Array:
         return slopes * self.half_widths
+
+    def box_about(self, scale: Callable[[Array], Array]) -> Box:
+        return Box(*map(scale, self.bounds))
 
     def radii(self, points: Array) -> Array:
         return np.abs(self.encode(points)).max(axis=-1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number
 from .base import Shape, checked_bounds, ranges
+from .box import Box
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -117,6 +119,9 @@ class Ellipsoid(Shape):
         """The inverse of `encode_slopes`."""
         slopes = coded / self.semi_axes
         return slopes if self.rotation is None else slopes @ self.rotation.T
+
+    def box_about(self, scale: Callable[[Array], Array]) -> Box:
+        return Box(*map(scale, self.bounds))
 
     def radii(self, points: Array) -> Array:
         """Each point's coded distance from the centre: 1 on the boundary."""

@@ -45,6 +45,10 @@ class Factors:
             )
         return cls(names, dict.fromkeys(wanted, "log"), levels)
 
+    def only(self, columns: Iterable[int]) -> Factors:
+        """Return the same categories with only these of the numeric factors."""
+        return replace(self, names=tuple(self.names[j] for j in columns))
+
     def with_logarithms(self, logarithms: Mapping[str, str]) -> Factors:
         return replace(self, logarithms={**self.logarithms, **logarithms})
 

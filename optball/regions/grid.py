@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._support.display import listing
+from .._support.errors import InputError
 from .._support.inputs import Array, Indices, Mask, assign, frozen
 from .base import Region, Shape
 from .box import Box
+from .coded.continuous import CodedRegion
+from .coded.levels import nearest_level
+from .factors import Factors
 
 _ON_A_LEVEL = 1e-9  # of the factor's range
+_TRIES = 20_000  # to find combinations of levels that meet the cuts
+_REPLACEMENTS = 200  # A point that cannot be moved inside gives way to the nearest of so many.
 _MOST_LISTED = 6  # factors, whose numbers of levels are all shown
 
 
@@ -36,20 +42,27 @@ class NoFactors(Box):
         return "the combinations of the categories' levels"
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Grid(Region):
-    """`Problem` makes one from its `levels`. Its geometry is that of the `continuous` region.
+    """The points of a region that have some factors on levels. `Problem` makes one.
 
-    Attributes:
-        continuous: A box, perhaps cut.
+    Args:
+        continuous: A box, perhaps cut. It gives the geometry.
         levels: The allowed values, ascending, by the factor's column.
     """
 
-    continuous: Region
-    levels: Mapping[int, Array]
+    def __init__(self, continuous: Region, levels: Mapping[int, Array]) -> None:
+        self._continuous, self._levels, self.center = continuous, levels, continuous.center
 
-    def __post_init__(self) -> None:
-        assign(self, center=self.continuous.center)
+    def coded(self, factors: Factors) -> CodedRegion:
+        return CodedGrid(self, factors)
+
+    @property
+    def continuous(self) -> Region:
+        return self._continuous
+
+    @property
+    def levels(self) -> Mapping[int, Array]:
+        return self._levels
 
     @property
     def whole(self) -> Shape:
@@ -116,6 +129,43 @@ class Grid(Region):
         return f"a grid of {shape}" + (f", with {cuts} cut{'s' * (cuts > 1)}" if cuts else "")
 
 
-def nearest_level(levels: Array, values: Array) -> Array:
-    """For ascending levels."""
-    return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
+class CodedGrid(CodedRegion):
+    """A region with levels, in coded form. A point stays on its levels whenever it is moved."""
+
+    def _coded_levels(self) -> list[Array | None]:
+        coded: list[Array | None] = [None] * self.k
+        for j, values in self.free.levels.items():
+            scaled = np.log(values) if self.logged[j] else values
+            coded[j] = 2 * (scaled - scaled[0]) / (scaled[-1] - scaled[0]) - 1
+        return coded
+
+    def inside(self, coded: Array) -> Array:
+        """Return allowed points. One that its continuous factors cannot bring in is replaced."""
+        points = self._nearly_inside(coded)
+        if self.cut_count and (lost := ~self.allowed(points)).any():
+            others = self._allowed_sample
+            distances = ((points[lost][:, None] - others) ** 2).sum(axis=-1)
+            points[lost] = others[distances.argmin(axis=1)]
+        return points
+
+    def _nearly_inside(self, coded: Array) -> Array:
+        points = self.discrete.snapped(coded)
+        u = points[..., :-1] = np.clip(points[..., :-1], -1, 1)
+        if self.cut_count and not self.frozen.all() and (outside := ~self.allowed(points)).any():
+            points[outside, :-1] = self._projected(u[outside], self.frozen)
+        return points
+
+    @cached_property
+    def _allowed_sample(self) -> Array:
+        return self.sample(_REPLACEMENTS, np.random.default_rng(0))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        kept = np.empty((0, self.k + 1))
+        for size in (count, _TRIES):
+            points = self._nearly_inside(self.discrete.redrawn(self._drawn(size, rng), rng))
+            kept = np.vstack([kept, points[self.allowed(points)]])
+            if len(kept) >= count:
+                break
+        if not len(kept):
+            raise InputError("no combination of the levels was found that meets the cuts")
+        return np.resize(kept, (count, self.k + 1))

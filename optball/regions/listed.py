@@ -13,9 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._support.errors import InputError
-from .._support.inputs import Array, Indices, assign
+from .._support.inputs import Array, Indices, Mask, assign
 from .base import Region, Shape
 from .box import Box
+from .coded.continuous import CodedRegion
+from .coded.finite import Rows
+from .factors import Factors
 from .grid import NoFactors
 
 _SAME_ROW = 1e-9  # of each column's range
@@ -54,6 +57,17 @@ class ListedRuns(Region):
 
     def __post_init__(self) -> None:
         assign(self, center=self.whole.center)
+
+    def coded(self, factors: Factors) -> CodedRegion:
+        return CodedList(self, factors)
+
+    @property
+    def continuous(self) -> Region:
+        return self.whole
+
+    @property
+    def is_finite(self) -> bool:
+        return True
 
     @cached_property
     def whole(self) -> Shape:
@@ -142,3 +156,40 @@ class ListedRuns(Region):
             uses[row] += 1
             rows.append(row)
         return np.array(rows[len(rows) - len(points) :])
+
+
+class CodedList(CodedRegion):
+    """A list in coded form. Nothing ever moves one of its points, and every row is scanned."""
+
+    is_a_list = True
+    finite: Rows
+
+    def _finite(self) -> Rows:
+        return Rows(self.free.points, self.encode)
+
+    def decode(self, coded: Array) -> Array:
+        return self.free.exactly(super().decode(coded))
+
+    def inside(self, coded: Array) -> Array:
+        return coded
+
+    def can_scan(self, betas: int) -> bool:
+        return True
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Return all the rows if they are few, and else include each column's extremes."""
+        rows = self.finite
+        if rows.size <= count:
+            return rows.take(np.resize(rng.permutation(rows.size), count))
+        drawn = rng.choice(rows.size, count, replace=False)
+        return rows.take(np.append(rows.extremes[: count // 2], drawn)[:count])
+
+    def uniform(self, tries: int) -> Array:
+        size = self.finite.size
+        return self.finite.take(np.random.default_rng(0).choice(size, min(size, tries), False))
+
+    def neighbours(self, points: Array, held: Mask | None = None) -> tuple[Array, Mask]:
+        """Return every other row."""
+        every = self.finite.take(np.arange(self.finite.size))
+        near = np.broadcast_to(every, (*points.shape[:-1], *every.shape))
+        return near, (near != points[..., None, :]).any(axis=-1)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._support import limits
 from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, assign, finite_array, frozen, positive_number
-from .base import Region, Shape, checked_bounds
+from .base import Mixture, Region, Shape, checked_bounds
 from .box import Box
 
 _ROUNDING = 1e-12  # of the total
@@ -32,9 +33,6 @@ class Simplex(Region):
         high: Each component's greatest.
         total: Their sum: 1 for proportions, or 100 for percentages.
 
-    Attributes:
-        free: The region of all components but the last, which is what they leave of the total.
-
     Raises:
         InputError: No mixture meets the bounds, or only one does.
 
@@ -52,7 +50,7 @@ class Simplex(Region):
     high: Array
     total: float
     center: Array
-    free: Region
+    _free: Region
     _cuts: tuple[Array, Array]
 
     def __init__(self, low: ArrayLike, high: ArrayLike, total: float = 1.0) -> None:
@@ -85,7 +83,7 @@ class Simplex(Region):
         if not free_rows[binding].any(axis=1).all():
             raise InputError("the region is empty: a cut asks for another total")
         free = box.cut(free_rows[binding], free_ends[binding]) if binding.any() else box
-        assign(self, free=free, center=frozen(self.completed(free.center)))
+        assign(self, _free=free, center=frozen(self.completed(free.center)))
         assign(self, _cuts=(frozen(rows), frozen(bounds)))
 
     def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
@@ -98,6 +96,16 @@ class Simplex(Region):
         return part
 
     @property
+    def mixtures(self) -> tuple[Mixture, ...]:
+        """All its factors make one mixture."""
+        return (Mixture(range(self.k), self.total),)
+
+    @property
+    def free(self) -> Region:
+        """The region of all components but the last, which is what they leave of the total."""
+        return self._free
+
+    @cached_property
     def whole(self) -> Shape:
         """The box of the bounds."""
         return Box(self.low, self.high)
@@ -122,11 +130,13 @@ class Simplex(Region):
         """What is left of the total when every component has its least."""
         return self.total - float(self.low.sum())
 
-    @property
-    def fills_its_corner(self) -> bool:
-        """Whether the simplex of the low bounds holds it more tightly than its box does."""
+    def spread_evenly(self, shares: Array) -> Array:
+        """Use the simplex of the low bounds, if that is smaller than the box."""
         sides = (self.high - self.low)[:-1] / self.spare
-        return math.prod(sides.tolist()) * math.factorial(sides.size) > 1
+        if math.prod(sides.tolist()) * math.factorial(sides.size) <= 1:
+            return shares
+        # The gaps between sorted uniform numbers are uniform on a simplex.
+        return np.diff(np.sort(shares), axis=1, prepend=0) / sides
 
     def completed(self, others: Array) -> Array:
         """The mixtures that have these amounts of all components but the last."""

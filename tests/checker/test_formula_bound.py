@@ -53,7 +53,7 @@ def test_no_sampled_point_is_above_an_exhaustive_bound(seed, monkeypatch):
     beta = ob.Prior([[0.3, 1], [0.5, 2]]) if seed % 5 == 0 else [0.3, 2]
     model = ob.Nonlinear(mean, ["a", "b"], response)
     problem = ob.Problem(model, beta, names=names, region=region, log=["x"] * (seed > 11))
-    sample = problem.coding.decode(problem.coding.sample(20_000, rng))
+    sample = problem.coding.region.decode(problem.coding.region.sample(20_000, rng))
     design = problem.design(sample[:6])
     verdict, highest = ob.certify(problem, design), examples.d_sensitivity(problem, design, sample)
     assert verdict.exhaustive

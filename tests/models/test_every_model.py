@@ -42,7 +42,7 @@ pytestmark = pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
 
 
 def some_points(problem, count, rng):
-    coded = problem.coding.sample(count, rng)
+    coded = problem.coding.region.sample(count, rng)
     coded[:, :-1] *= 0.99  # so that differences stay in the region
     return coded
 
@@ -70,9 +70,9 @@ def test_the_gradient_of_the_sensitivity_agrees_with_differences(problem, rng):
 
 
 def test_no_sampled_point_exceeds_the_certificate(problem, rng):
-    design = problem.design(problem.coding.decode(some_points(problem, 9, rng)))
+    design = problem.design(problem.coding.region.decode(some_points(problem, 9, rng)))
     verdict = ob.certify(problem, design)
-    sample = problem.coding.decode(problem.coding.sample(5000, rng))
+    sample = problem.coding.region.decode(problem.coding.region.sample(5000, rng))
     assert examples.d_sensitivity(problem, design, sample).max() <= verdict.max_sensitivity * (
         1 + 1e-9
     )

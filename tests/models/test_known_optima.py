@@ -59,7 +59,7 @@ def test_the_short_way_on_an_interval_agrees_with_the_long_one(criterion, monkey
     problem = known.named("emax", [0, 1, 25], 0, 150)
     long_way, (short,) = ob.optimal_design(problem, criterion), answers
     assert short.design.weights == pytest.approx(long_way.design.weights, abs=1e-6)
-    points = problem.coding.decode(short.design.points)
+    points = problem.coding.region.decode(short.design.points)
     assert points == pytest.approx(long_way.design.points, abs=1e-4)
 
 

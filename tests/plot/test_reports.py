@@ -43,7 +43,7 @@ def test_a_rounded_sheet_is_not_called_optimal(cli, tmp_path):
     out = cli("design", ROOT / "examples/curing.toml", "-o", tmp_path / "a.html")[1]
     assert "optimal before rounding" in out and "warning" not in out
     assert "temperature_C + 2*minutes <= 235" in words(tmp_path / "a.html")
-    assert "is tested where the factors are 0" in words(tmp_path / "a.html").split("is wrong")[0]
+    assert "taken at the centre of the ranges" in words(tmp_path / "a.html").split("is wrong")[0]
 
 
 def test_a_pilots_report_shows_its_fit(cli, tmp_path):

@@ -33,35 +33,39 @@ def problem(request):
 
 def test_a_sample_is_inside_and_much_of_it_on_the_boundary(problem, rng):
     coding = problem.coding
-    coded = coding.sample(1000, rng)
-    radii = problem.region.radii(coding.in_units(coded[:, :-1]))
+    coded = coding.region.sample(1000, rng)
+    radii = problem.region.radii(coding.region.in_units(coded[:, :-1]))
     assert radii.max() <= 1 + 1e-9 and 0.05 < np.mean(radii > 1 - 1e-9) < 0.99
-    assert coding.encode(coding.decode(coded)) == pytest.approx(coded, abs=1e-8)
+    assert coding.region.encode(coding.region.decode(coded)) == pytest.approx(coded, abs=1e-8)
 
 
 def test_projection_ends_inside_and_leaves_inner_points_alone(problem, rng):
     coding = problem.coding
     anywhere = np.column_stack([rng.uniform(-1.2, 1.2, (500, problem.k)), np.zeros(500)])
-    inner = problem.region.radii(coding.in_units(anywhere[:, :-1])) < 1
-    moved = coding.inside(anywhere)
-    assert problem.region.radii(coding.in_units(moved[:, :-1])).max() <= 1 + 1e-9
+    inner = problem.region.radii(coding.region.in_units(anywhere[:, :-1])) < 1
+    moved = coding.region.inside(anywhere)
+    assert problem.region.radii(coding.region.in_units(moved[:, :-1])).max() <= 1 + 1e-9
     assert (moved[inner] == anywhere[inner]).all()
 
 
 def test_the_constraints_describe_it_and_have_their_gradients(problem, rng):
     coding = problem.coding
-    u = rng.uniform(-1, 1, (200, problem.k)) / np.sqrt(problem.k) ** coding.round
-    values, gradients = coding.constraints(u)
-    assert ((values <= 0).all(axis=1) == (problem.region.radii(coding.in_units(u)) <= 1)).all()
+    u = rng.uniform(-1, 1, (200, problem.k)) / np.sqrt(problem.k) ** coding.region.round
+    values, gradients = coding.region.constraints(u)
+    assert (
+        (values <= 0).all(axis=1) == (problem.region.radii(coding.region.in_units(u)) <= 1)
+    ).all()
     for j, step in enumerate(1e-6 * np.eye(problem.k)):
-        differences = (coding.constraints(u + step)[0] - coding.constraints(u - step)[0]) / 2e-6
+        differences = (
+            coding.region.constraints(u + step)[0] - coding.region.constraints(u - step)[0]
+        ) / 2e-6
         assert gradients[..., j] == pytest.approx(differences, rel=1e-5, abs=1e-7)
-    formulas = np.reshape(coding.constraint_formulas(list(u.T), np.exp), values.T.shape)
+    formulas = np.reshape(coding.region.constraint_formulas(list(u.T), np.exp), values.T.shape)
     assert (np.sign(formulas) == np.sign(values.T)).all()
 
 
 def test_the_chart_covers_it_and_has_its_gradient(problem, rng):
-    chart, u = chart_of(problem.coding), problem.coding.sample(50, rng)[:, :-1]
+    chart, u = chart_of(problem.coding.region), problem.coding.region.sample(50, rng)[:, :-1]
     variables = chart.lift(u)
     assert chart.lower(variables)[0] == pytest.approx(u, abs=2e-4)
     variables += 0.01 * rng.normal(size=variables.shape)

@@ -23,7 +23,7 @@ def test_its_weights_are_optimal_and_a_vertex_keeps_their_information(model, rng
 
     dense = interior_point.best_weights(objective, near, 1e-7)
     sparse = interior_point.at_a_vertex(objective, dense)
-    candidates = problem.coding.decode(start.points)
+    candidates = problem.coding.region.decode(start.points)
     for design in map(coded.design, (dense, sparse)):
         assert examples.d_sensitivity(problem, design, candidates).max() < 15 * (1 + 2e-7)
     assert np.count_nonzero(sparse.weights) <= 71  # the polynomials of degree 4, and one more

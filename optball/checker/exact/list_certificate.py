@@ -47,7 +47,7 @@ def list_certificate(
     earlier = np.zeros((len(betas), 1, problem.parameters))
     if made is not None:
         shares = np.sqrt(made.counts / total)[:, None, None]
-        earlier = shares * rows_of_runs(problem, betas, coding.encode(made.points))
+        earlier = shares * rows_of_runs(problem, betas, coding.region.encode(made.points))
         earlier = earlier.reshape(len(betas), -1, problem.parameters)
     bound = ListBound(criterion.at(betas), weights, rows, earlier, coding.counts)
 
@@ -63,7 +63,7 @@ def list_certificate(
 
     def value_of(counts: Array) -> float:
         used = counts > 0
-        design = Design.from_counts(coding.decode(points[used]), counts[used], **free.labels)
+        design = Design.from_counts(coding.region.decode(points[used]), counts[used], **free.labels)
         return log_value(design if made is None else made.followed_by(design))
 
     tree = branch(bound, room, runs, value, slack(problem, tolerance), reason_to_stop, value_of)
@@ -96,7 +96,7 @@ def _require_offered(problem: Problem, criterion: Criterion) -> None:
 
 def _candidates(problem: Problem, runs: int, made: Design | None) -> tuple[Array, Array]:
     """The distinct coded points, and how many of the runs each may take."""
-    finite, region = problem.coding.finite, problem.region
+    finite, region = problem.coding.region.finite, problem.region
     assert finite is not None
     limits.at_most(finite.size, limits.BRANCHED_POINTS, "candidates to branch on")
     points = finite.take(finite.numbers())

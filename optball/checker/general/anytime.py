@@ -42,8 +42,8 @@ class Subdivision(Protocol):
 
 def applies(coding: Coding) -> bool:
     """Whether the model can be bounded on cells, and there are not too many to begin with."""
-    has_cells = isinstance(coding, TermCoding | FormulaCoding) and coding.finite is None
-    return has_cells and coding.discrete.combinations <= _MOST_CELLS // 2
+    has_cells = isinstance(coding, TermCoding | FormulaCoding) and coding.region.finite is None
+    return has_cells and coding.region.discrete.combinations <= _MOST_CELLS // 2
 
 
 def bounded(

@@ -53,7 +53,7 @@ def block_certificate(
     # The stand-in for the intercept of fixed blocks adds 1 to every block's sensitivity.
     peak = float(problem.parameters * sensitivity(highest)[0] - fixed)
     efficiency = min(threshold / peak, 1.0)
-    argmax = problem.coding.decode(space.runs_of(highest)[0, 0])
+    argmax = problem.coding.region.decode(space.runs_of(highest)[0, 0])
     levels = zip(problem.categories.values(), argmax[problem.k :], strict=True)
     return Certificate(
         peak,

@@ -18,7 +18,7 @@ _PREDICTOR_SCALE = 4  # the distance in z over which λ changes thoroughly
 
 def term_models(coding: TermCoding, cells: CellSet) -> tuple[list[Taylor], Taylor]:
     """Taylor models of each u, and of the coded terms."""
-    k = coding.k
+    k = coding.region.k
     u = Taylor.affine(cells.centers, np.eye(k)[..., None] * cells.half_widths)
     atoms = coding.atoms_at(np.vstack([cells.centers, cells.groups]).T).T
     gradients = np.zeros((k, *atoms.shape))

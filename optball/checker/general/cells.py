@@ -39,19 +39,26 @@ _HALVED_TWICE_UP_TO = 4  # factors, before the first bound is computed
 
 def cell_work(coding: TermCoding, betas: int) -> int:
     """The numbers computed for one cell: a count of Taylor models, times their coefficients."""
-    size, coefficients = len(coding.counts), 2 + coding.k + pairs(coding.k)[0].size
-    for_each_beta, for_the_terms, for_the_region = size + 12, 4 * size, 6 * coding.constraint_count
+    size, coefficients = len(coding.counts), 2 + coding.region.k + pairs(coding.region.k)[0].size
+    for_each_beta, for_the_terms, for_the_region = (
+        size + 12,
+        4 * size,
+        6 * coding.region.constraint_count,
+    )
     return coefficients * (betas * for_each_beta + for_the_terms + for_the_region + 20)
 
 
 def _edge_count(coding: Coding) -> int:
-    continuous = int(np.sum(~coding.frozen))
-    return coding.discrete.combinations * continuous * 2**continuous // 2
+    continuous = int(np.sum(~coding.region.frozen))
+    return coding.region.discrete.combinations * continuous * 2**continuous // 2
 
 
 def peaks_on_edges(coding: TermCoding, betas: int) -> bool:
     """Whether it does so, and the edges are not too many to list."""
-    is_a_box = not (coding.round or coding.constraint_count) and np.sum(~coding.frozen) > 1
+    is_a_box = (
+        not (coding.region.round or coding.region.constraint_count)
+        and np.sum(~coding.region.frozen) > 1
+    )
     return (
         bool(is_a_box and betas == 1 and coding.degree <= 1) and _edge_count(coding) <= _MOST_EDGES
     )
@@ -59,7 +66,7 @@ def peaks_on_edges(coding: TermCoding, betas: int) -> bool:
 
 def worth_trying(coding: Coding, betas: int, effort: float) -> bool:
     """Whether the model can be bounded, and the cells to be expected fit into this effort."""
-    if coding.finite is not None:
+    if coding.region.finite is not None:
         return False  # it has no cells, and is scanned if it is not too large
     if isinstance(coding, FormulaCoding):
         return formula_cells.worth_trying(coding, betas, effort)
@@ -67,9 +74,13 @@ def worth_trying(coding: Coding, betas: int, effort: float) -> bool:
         return False
     if peaks_on_edges(coding, betas):
         return _CELLS_PER_EDGE * _edge_count(coding) * cell_work(coding, betas) < effort
-    curved = coding.atoms.shape[1] > 1 or coding.round
+    curved = coding.atoms.shape[1] > 1 or coding.region.round
     per_factor = _CELLS_PER_FACTOR if curved else _CELLS_PER_FACTOR_IF_FLAT
-    cells = len(coding.counts) * coding.discrete.combinations * per_factor ** np.sum(~coding.frozen)
+    cells = (
+        len(coding.counts)
+        * coding.region.discrete.combinations
+        * per_factor ** np.sum(~coding.region.frozen)
+    )
     return cells * cell_work(coding, betas) < 2 * effort
 
 
@@ -84,7 +95,7 @@ def bounded(
     if on_edges := peaks_on_edges(coding, len(sensitivity.betas)):
         cells = CellSet.edges(coding)
     else:
-        cells, (axes,) = CellSet.whole(coding), np.nonzero(~coding.frozen)
+        cells, (axes,) = CellSet.whole(coding), np.nonzero(~coding.region.frozen)
         for axis in np.tile(axes, 2 if axes.size <= _HALVED_TWICE_UP_TO else 1):
             cells = cells.halved(axis)
     work = cell_work(coding, len(sensitivity.betas))

@@ -145,9 +145,9 @@ def _highest_and_bound(
     """The highest peak, and a bound over the whole region; None if that would cost too much."""
     good_enough, gap = 1 + tolerance / 4, min(_GAP, tolerance / 4)
     coding = sensitivity.coding
-    if coding.finite is not None and coding.can_scan(len(sensitivity.betas)):
-        number, (value,) = coding.finite.highest(sensitivity, 1)
-        return Peak(float(value), coding.finite.take(number)[0]), float(value)
+    if coding.region.finite is not None and coding.region.can_scan(len(sensitivity.betas)):
+        number, (value,) = coding.region.finite.highest(sensitivity, 1)
+        return Peak(float(value), coding.region.finite.take(number)[0]), float(value)
     if formula_cells.is_quicker_than_a_search(sensitivity):
         peak = highest_among(sensitivity, design)
         peak, upper = formula_cells.bounded(
@@ -163,7 +163,7 @@ def _highest_and_bound(
             return peak, None
         return formula_cells.bounded(sensitivity, peak, good_enough, gap, effort, design)
     radial = radial_bound(sensitivity)
-    rotatable = 1 + _NEARLY_ROTATABLE if sensitivity.coding.k > 2 else good_enough
+    rotatable = 1 + _NEARLY_ROTATABLE if sensitivity.region.k > 2 else good_enough
     if radial < max(peak.value * (1 + gap), rotatable):
         return peak, max(radial, peak.value)
     if worth_trying(sensitivity.coding, len(sensitivity.betas), effort):
@@ -174,5 +174,5 @@ def _highest_and_bound(
 
 def _in_units(problem: Problem, sensitivity: SensitivityFunction, point: Array) -> Array:
     if sensitivity.coding.mirror is None:
-        return sensitivity.coding.decode(point)
+        return sensitivity.region.decode(point)
     return problem.from_canonical(np.pad(point[:2], (0, problem.k - 2)))  # a point of its orbit

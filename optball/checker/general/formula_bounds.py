@@ -44,7 +44,7 @@ def upper_bounds(sensitivity: SensitivityFunction, boxes: Boxes) -> Array:
 
 
 def _bounds(sensitivity: SensitivityFunction, boxes: Boxes) -> Array:
-    coding, shape = sensitivity.coding, sensitivity.coding.shape
+    coding, shape = sensitivity.coding, sensitivity.region.shape
     assert isinstance(coding, FormulaCoding)
     rows = _rows(coding, sensitivity.betas, boxes)
     # H·Fᵀ for each β and row. The sensitivity is the sum of the squares of all their entries.
@@ -53,29 +53,31 @@ def _bounds(sensitivity: SensitivityFunction, boxes: Boxes) -> Array:
     images.append(np.abs(halves) @ rows.remainder)
     flat = (part.reshape(*part.shape[:-4], -1, boxes.groups.size) for part in images)
     model = Taylor(*flat).squared_length()
-    if not coding.constraint_count and not coding.round:
+    if not coding.region.constraint_count and not coding.region.round:
         return model.upper()
 
     offsets = (boxes.low + boxes.high) / 2 - shape.center[:, None]
     half_widths = np.maximum((boxes.high - boxes.low) / 2, FLAT * shape.half_widths[:, None])
-    to_u = np.linalg.inv(shape.encode_slopes(np.eye(coding.k)))
+    to_u = np.linalg.inv(shape.encode_slopes(np.eye(coding.region.k)))
     u = [Taylor.affine(row @ offsets, row[:, None] * half_widths) for row in to_u]
     units = shape.half_widths[:, None]
-    multipliers = np.zeros((coding.constraint_count + coding.round, boxes.groups.size))
+    multipliers = np.zeros(
+        (coding.region.constraint_count + coding.region.round, boxes.groups.size)
+    )
     cells = CellSet(offsets / units, half_widths / units, boxes.groups, multipliers)
     return upper_in_region(coding, model, u, cells)[0]
 
 
 def _rows(coding: FormulaCoding, betas: Array, boxes: Boxes) -> Taylor:
     """Taylor models of F, as [β, row, parameter, cell]."""
-    k, size = coding.k, (len(betas), boxes.groups.size)
+    k, size = coding.region.k, (len(betas), boxes.groups.size)
     low = np.where(boxes.low == 0, NEARLY_ZERO, boxes.low)
     high = np.maximum(boxes.high, low)
     low, high = (np.broadcast_to(end[:, None], (k, *size)) for end in (low, high))
-    x = [low[j] if coding.frozen[j] else Enclosed.of_factor(j, low, high) for j in range(k)]
-    x = [ENCLOSURES["exp"](x[j]) if coding.factors.logged[j] else x[j] for j in range(k)]
-    x = coding.with_the_last(x, ENCLOSURES["add"], ENCLOSURES["negate"])
-    inputs = coding.equations.arguments(x, list(coding.levels[boxes.groups].T))
+    x = [low[j] if coding.region.frozen[j] else Enclosed.of_factor(j, low, high) for j in range(k)]
+    x = [ENCLOSURES["exp"](x[j]) if coding.region.logged[j] else x[j] for j in range(k)]
+    x = coding.region.completed_formulas(x, ENCLOSURES["add"], ENCLOSURES["negate"])
+    inputs = coding.equations.arguments(x, list(coding.region.levels[boxes.groups].T))
     parameters = betas[0] if len(betas) == 1 else betas.T[..., None]  # numbers are quicker
     entries = coding.equations.row_program([*parameters, *inputs], ENCLOSURES)
 

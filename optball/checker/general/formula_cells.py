@@ -32,7 +32,7 @@ _WORK_PER_COEFFICIENT = 4  # numbers computed in one step of a formula
 
 
 def _cell_work(coding: FormulaCoding, betas: int) -> int:
-    coefficients = 4 + coding.k + pairs(coding.k)[0].size
+    coefficients = 4 + coding.region.k + pairs(coding.region.k)[0].size
     steps = len(coding.equations.row_program.steps) + coding.rank * len(coding.counts)
     return _WORK_PER_COEFFICIENT * coefficients * steps * betas
 
@@ -43,14 +43,16 @@ def worth_trying(coding: FormulaCoding, betas: int, effort: float) -> bool:
 
 
 def _usual_cells(coding: FormulaCoding) -> float:
-    continuous = int(np.sum(~coding.frozen))
-    return _USUAL_CELLS.get(continuous, np.inf) * coding.discrete.combinations
+    continuous = int(np.sum(~coding.region.frozen))
+    return _USUAL_CELLS.get(continuous, np.inf) * coding.region.discrete.combinations
 
 
 def is_quicker_than_a_search(sensitivity: SensitivityFunction) -> bool:
     """Then the cells are to find the peaks too, whatever effort was asked for."""
     coding = sensitivity.coding
-    one_factor = isinstance(coding, FormulaCoding) and coding.k == 1 and coding.finite is None
+    one_factor = (
+        isinstance(coding, FormulaCoding) and coding.region.k == 1 and coding.region.finite is None
+    )
     return one_factor and len(sensitivity.betas) == 1
 
 
@@ -81,7 +83,7 @@ def bounded(
         if settled.all():
             return peak, max(upper, peak.value)
         boxes = boxes.take(~settled)
-        count, (continuous,) = boxes.groups.size, np.nonzero(~coding.frozen)
+        count, (continuous,) = boxes.groups.size, np.nonzero(~coding.region.frozen)
         axes = np.full(count, continuous[0])
         if continuous.size > 1:
             effort -= continuous.size * count * work
@@ -113,13 +115,15 @@ class FormulaCells:
 
 
 def _centers(coding: FormulaCoding, boxes: Boxes) -> Array:
-    return np.column_stack([coding.shape.encode((boxes.low + boxes.high).T / 2), boxes.groups])
+    return np.column_stack(
+        [coding.region.shape.encode((boxes.low + boxes.high).T / 2), boxes.groups]
+    )
 
 
 def _first_boxes(coding: FormulaCoding, design: Array, betas: int) -> Boxes:
-    low, high = coding.shape.bounds
-    shares = np.linspace(0, 1, _FIRST_PIECES.get(int(np.sum(~coding.frozen)), 1) + 1)
-    if coding.k == 1:  # nonlinear models change fastest at the start of their range
+    low, high = coding.region.shape.bounds
+    shares = np.linspace(0, 1, _FIRST_PIECES.get(int(np.sum(~coding.region.frozen)), 1) + 1)
+    if coding.region.k == 1:  # nonlinear models change fastest at the start of their range
         shares = np.union1d(shares, 0.5**_FIRST_OCTAVES)
         if low[0] == 0:
             shares = np.union1d(shares, 0.5**_OCTAVES_ABOVE_ZERO)
@@ -128,14 +132,14 @@ def _first_boxes(coding: FormulaCoding, design: Array, betas: int) -> Boxes:
 
     # Each factor's pieces, as a pair of ends. A factor with levels has a flat one at each.
     pieces = []
-    for j, levels in enumerate(coding.discrete.values[:-1]):
+    for j, levels in enumerate(coding.region.discrete.values[:-1]):
         if levels is None:
             ends = low[j] * (1 - shares) + high[j] * shares
             pieces.append(np.array([ends[:-1], ends[1:]]))
         else:
             pieces.append(np.array([low[j] * (1 - levels) / 2 + high[j] * (1 + levels) / 2] * 2))
-    places = np.indices([*(one.shape[1] for one in pieces), coding.groups]).reshape(
-        coding.k + 1, -1
+    places = np.indices([*(one.shape[1] for one in pieces), coding.region.groups]).reshape(
+        coding.region.k + 1, -1
     )
     lows, highs = np.stack([one[:, at] for one, at in zip(pieces, places, strict=False)], axis=1)
     return Boxes(lows, highs, places[-1])
@@ -150,9 +154,9 @@ def _about(points: Array) -> Array:
 
 def _axes_to_cut(sensitivity: SensitivityFunction, boxes: Boxes) -> Indices:
     """The side that loosens the bound most, which is tried out by shrinking each in turn."""
-    widths, units = boxes.high - boxes.low, sensitivity.coding.shape.half_widths[:, None]
+    widths, units = boxes.high - boxes.low, sensitivity.region.shape.half_widths[:, None]
     bounds = []
-    (continuous,) = np.nonzero(~sensitivity.coding.frozen)
+    (continuous,) = np.nonzero(~sensitivity.region.frozen)
     for axis in np.eye(len(widths))[continuous, :, None]:
         margin = axis * widths * (1 - _THIN) / 2
         thin = boxes._replace(low=boxes.low + margin, high=boxes.high - margin)
@@ -166,7 +170,7 @@ def _cut(coding: FormulaCoding, boxes: Boxes, axes: Indices, pieces: int) -> Box
     cells = np.arange(axes.size)
     low, high = boxes.low[axes, cells], boxes.high[axes, cells]
     ends: Array = np.linspace(low, high, pieces + 1)
-    tiny = (low >= 0) & (high < _NEAR_ZERO * 2 * coding.shape.half_widths[axes])
+    tiny = (low >= 0) & (high < _NEAR_ZERO * 2 * coding.region.shape.half_widths[axes])
     if tiny.any():
         in_ratios = np.geomspace(np.maximum(low[tiny], NEARLY_ZERO), high[tiny], pieces + 1)
         ends[1:-1, tiny] = in_ratios[1:-1]

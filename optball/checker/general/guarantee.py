@@ -56,7 +56,9 @@ def _suits_slabs(sensitivity: SensitivityFunction) -> bool:
     if not isinstance(sensitivity, GLMSensitivity) or len(sensitivity.betas) > 1:
         return False
     coding = sensitivity.coding
-    has_many_factors = coding.k > (_CELLS_ON_A_BALL if coding.round else _CELLS_ON_A_BOX)
+    has_many_factors = coding.region.k > (
+        _CELLS_ON_A_BALL if coding.region.round else _CELLS_ON_A_BOX
+    )
     has_many_cells = has_many_factors and not cells.peaks_on_edges(coding, 1)
     return has_many_cells and quadratics.is_quadratic(coding)
 
@@ -68,4 +70,4 @@ def takes_slabs_by_default(problem: Problem) -> bool:
     coding = problem.term_coding
     has_squares = any(len(set(term)) < len(term) for term in coding.terms.products)
     is_flat = problem.model.name == "linear"  # which has the radial bound
-    return coding.round and has_squares and not is_flat and quadratics.is_quadratic(coding)
+    return coding.region.round and has_squares and not is_flat and quadratics.is_quadratic(coding)

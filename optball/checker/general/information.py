@@ -128,7 +128,7 @@ def coded(problem: Problem, design: Design | Orbits) -> tuple[Coding, Array, Arr
         orbits = problem.orbit_coding
         return orbits, orbits.points(design.positions[kept]), design.weights[kept]
     first, place = distinct_rows(design.points[kept])
-    points = problem.coding.encode(design.points[kept][first])
+    points = problem.coding.region.encode(design.points[kept][first])
     return problem.coding, points, np.bincount(place, design.weights[kept])
 
 
@@ -213,7 +213,7 @@ def blocks_of(problem: Problem, design: Design | Orbits) -> tuple[Array, Array]:
     if problem.blocks is None or not isinstance(design, Design) or design.blocks is None:
         raise InputError("this is not offered for runs in blocks")
     order = np.argsort(design.blocks, kind="stable").reshape(-1, problem.blocks.size)
-    return problem.coding.encode(design.points[order]), design.weights[order].sum(axis=1)
+    return problem.coding.region.encode(design.points[order]), design.weights[order].sum(axis=1)
 
 
 def rows_of_blocks(problem: Problem, blocks: Array, betas: Array) -> Array:

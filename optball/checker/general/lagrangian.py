@@ -37,16 +37,16 @@ class CellSet(NamedTuple):
 
         The sphere counts as one more constraint.
         """
-        values = [np.zeros(1) if one is None else one for one in coding.discrete.values]
+        values = [np.zeros(1) if one is None else one for one in coding.region.discrete.values]
         *centers, groups = (one.ravel() for one in np.meshgrid(*values, indexing="ij"))
-        half_widths = np.outer(np.where(coding.frozen, FLAT, 1), np.ones(groups.size))
-        multipliers = np.zeros((coding.constraint_count + coding.round, groups.size))
+        half_widths = np.outer(np.where(coding.region.frozen, FLAT, 1), np.ones(groups.size))
+        multipliers = np.zeros((coding.region.constraint_count + coding.region.round, groups.size))
         return cls(np.array(centers), half_widths, groups.astype(int), multipliers)
 
     @classmethod
     def edges(cls, coding: Coding) -> CellSet:
         """Those of each cube in `whole`. An edge is flat in every factor but one."""
-        cubes, (axes,) = cls.whole(coding), np.nonzero(~coding.frozen)
+        cubes, (axes,) = cls.whole(coding), np.nonzero(~coding.region.frozen)
         ends = np.array(list(itertools.product((-1.0, 1.0), repeat=axes.size - 1))).T
         edges = cubes.take(np.tile(np.arange(cubes.groups.size), axes.size * ends.shape[1]))
         for part, axis in zip(np.split(np.arange(edges.groups.size), axes.size), axes, strict=True):
@@ -67,8 +67,10 @@ class CellSet(NamedTuple):
 
 
 def _constraints(coding: Coding, u: list[Taylor]) -> list[Taylor]:
-    constraints = coding.constraint_formulas(u, Taylor.exp) if coding.constraint_count else []
-    if coding.round:
+    constraints = (
+        coding.region.constraint_formulas(u, Taylor.exp) if coding.region.constraint_count else []
+    )
+    if coding.region.round:
         constraints.append(sum((one * one for one in u[1:]), start=u[0] * u[0] - 1.0))
     return constraints
 
@@ -83,7 +85,7 @@ def upper_in_region(
     multipliers, lagrangian = _multipliers(coding, model, constraints, cells), model
     for constraint, multiplier in zip(constraints, multipliers, strict=True):
         lagrangian = lagrangian - constraint * multiplier
-    if coding.round:
+    if coding.region.round:
         sphere = constraints[-1]
         lagrangian = lagrangian - sphere * _tilt(lagrangian, sphere.linear, multipliers[-1])
 
@@ -100,11 +102,11 @@ def _multipliers(coding: Coding, model: Taylor, constraints: list[Taylor], cells
     gradient = model.linear / cells.half_widths - (multipliers[:, None] * normals).sum(axis=0)
 
     # At a face of the cube, a gradient that points outwards needs no cancelling.
-    at_a_face = (np.abs(cells.centers) + cells.half_widths >= 1) & (not coding.round)
+    at_a_face = (np.abs(cells.centers) + cells.half_widths >= 1) & (not coding.region.round)
     outward = np.sign(cells.centers) * at_a_face
     for _ in range(_SWEEPS if len(constraints) > 1 or at_a_face.any() else 1):
         for j, normal in enumerate(normals):
-            counted = normal * (outward * gradient <= 0) * ~coding.frozen[:, None]
+            counted = normal * (outward * gradient <= 0) * ~coding.region.frozen[:, None]
             step = (counted * gradient).sum(axis=0) / ((counted * normal).sum(axis=0) + 1e-12)
             step = np.nan_to_num(np.maximum(step, -multipliers[j])) * touched[j]
             multipliers[j] += step

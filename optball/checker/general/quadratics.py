@@ -19,9 +19,9 @@ _MOST_FACTORS = 10  # from which one slab takes minutes
 
 def is_quadratic(coding: TermCoding) -> bool:
     """Whether the terms and the constraints are. A cut is bent by the logarithm of a factor."""
-    bent = coding.factors.log and coding.constraint_count
-    continuous = not coding.frozen.any() and coding.finite is None
-    return coding.degree <= 2 and coding.k <= _MOST_FACTORS and continuous and not bent
+    bent = coding.region.factors.log and coding.region.constraint_count
+    continuous = not coding.region.frozen.any() and coding.region.finite is None
+    return coding.degree <= 2 and coding.region.k <= _MOST_FACTORS and continuous and not bent
 
 
 def from_values(function: Callable[[Array], Array], k: int) -> Array:
@@ -38,7 +38,7 @@ def from_values(function: Callable[[Array], Array], k: int) -> Array:
 
 def terms_of(coding: TermCoding, group: int) -> Array:
     return from_values(
-        lambda u: coding.rows(np.column_stack([u, np.full(len(u), group)])), coding.k
+        lambda u: coding.rows(np.column_stack([u, np.full(len(u), group)])), coding.region.k
     )
 
 
@@ -52,10 +52,12 @@ class Strips(NamedTuple):
     @classmethod
     def of(cls, coding: TermCoding) -> Strips:
         """The faces of a box, and the cuts. A ball's sphere is no strip."""
-        count = 0 if coding.round else coding.k
-        strips = cls(np.eye(coding.k)[:count], -np.ones(count), np.ones(count))
-        if coding.constraint_count:
-            for at_the_center, normal in zip(*coding.constraints(np.zeros(coding.k)), strict=True):
+        count = 0 if coding.region.round else coding.region.k
+        strips = cls(np.eye(coding.region.k)[:count], -np.ones(count), np.ones(count))
+        if coding.region.constraint_count:
+            for at_the_center, normal in zip(
+                *coding.region.constraints(np.zeros(coding.region.k)), strict=True
+            ):
                 if length := np.linalg.norm(normal):
                     strips = strips.parted(normal / length, -at_the_center / length, coding)[0]
         return strips
@@ -64,7 +66,7 @@ class Strips(NamedTuple):
         """The parts below and above a plane."""
         (same,) = np.nonzero((self.normals == normal).all(axis=1))
         if not same.size:
-            reach = np.linalg.norm(normal, 2 if coding.round else 1)
+            reach = np.linalg.norm(normal, 2 if coding.region.round else 1)
             normals = np.vstack([self.normals, normal])
             wider = Strips(normals, np.append(self.lows, -reach), np.append(self.highs, reach))
             return wider.parted(normal, level, coding)

@@ -27,7 +27,7 @@ def radial_bound(sensitivity: GLMSensitivity) -> float:
     coding, model, betas = sensitivity.coding, sensitivity.model, sensitivity.betas
     constant = isinstance(model, Linear) or not betas[:, 1:].any()
     second_order = coding.atoms.shape[1] <= 2
-    if not (constant and second_order and coding.round and coding.k <= _MOST_FACTORS):
+    if not (constant and second_order and coding.region.round and coding.region.k <= _MOST_FACTORS):
         return np.inf
     # With constant intensities, the sum over β is one sum of squares of linear forms in the terms.
     halves = np.sqrt(sensitivity.scaled(model.log(betas[:, :1])))[..., None] * sensitivity.halves

@@ -45,46 +45,48 @@ def highest(sensitivity: SensitivityFunction, design: Array) -> Peak:
     """From the design's own coded points, points near them, a sample, and the faces of a box."""
     coding, rng = sensitivity.coding, np.random.default_rng(1)
     size = len(coding.counts)
-    own = coding.inside(rng.permutation(design)[:_MOST_OWN])
+    own = coding.region.inside(rng.permutation(design)[:_MOST_OWN])
     near = own[rng.integers(len(own), size=_NEAR_THE_DESIGN)]
     distances = 10 ** rng.uniform(-_DECADES, 0, (len(near), 1))
-    near[:, :-1] += distances * rng.normal(size=(len(near), coding.k))
+    near[:, :-1] += distances * rng.normal(size=(len(near), coding.region.k))
     moved = rng.random(len(near)) < _IN_ANOTHER_GROUP
-    near[moved, -1] = rng.integers(coding.groups, size=moved.sum())
-    usual = _SAMPLE if coding.k > 3 else _SAMPLE // 2
-    sample = coding.sample(max(usual, _PER_PARAMETER * size, _PER_GROUP * coding.groups), rng)
-    points = np.vstack([own, coding.inside(near), sample])
+    near[moved, -1] = rng.integers(coding.region.groups, size=moved.sum())
+    usual = _SAMPLE if coding.region.k > 3 else _SAMPLE // 2
+    sample = coding.region.sample(
+        max(usual, _PER_PARAMETER * size, _PER_GROUP * coding.region.groups), rng
+    )
+    points = np.vstack([own, coding.region.inside(near), sample])
 
     logs = np.log(sensitivity(points) + 1e-300)
-    count = _DRAWN + _DRAWN_PER_PARAMETER_AND_FACTOR * size * coding.k
+    count = _DRAWN + _DRAWN_PER_PARAMETER_AND_FACTOR * size * coding.region.k
     drawn = np.argsort(-_POWER * logs - rng.gumbel(size=len(points)))[:count]
     own_best = np.argsort(-logs[: len(own)])[: _OWN_PER_PARAMETER * size]
     starts = points[np.unique([*drawn, *own_best, *np.argsort(-logs)[:_HIGHEST]])]
-    on_faces = coding.best_of_faces(sensitivity, len(sensitivity.betas), rng)
+    on_faces = coding.region.best_of_faces(sensitivity, len(sensitivity.betas), rng)
     return highest_from(sensitivity, np.vstack([starts, on_faces]))
 
 
 def highest_from(sensitivity: SensitivityFunction, starts: Array) -> Peak:
     """The highest of the peaks above these points."""
     points, logs = _ascended(sensitivity, starts)
-    if sensitivity.coding.constraint_count and not sensitivity.coding.frozen.all():
+    if sensitivity.region.constraint_count and not sensitivity.region.frozen.all():
         ranked = points[np.argsort(-logs)]
         distinct = ranked[np.sort(np.unique(ranked.round(1), axis=0, return_index=True)[1])]
         finished = [_along_constraints(sensitivity, one) for one in distinct[:_ALONG_CONSTRAINTS]]
-        points = np.vstack([points, sensitivity.coding.inside(np.array(finished))])
+        points = np.vstack([points, sensitivity.region.inside(np.array(finished))])
     return highest_among(sensitivity, points)
 
 
 def highest_among(sensitivity: SensitivityFunction, points: Array) -> Peak:
     """The highest of these very points, each moved into the region if it is outside."""
-    points = sensitivity.coding.inside(points)
+    points = sensitivity.region.inside(points)
     values = sensitivity(points)
     return Peak(float(values.max()), points[values.argmax()])
 
 
 def higher_peak(sensitivity: SensitivityFunction, peak: Peak, probes: Array, gap: float) -> Peak:
     """One above some of these points, if they are higher than the peak that is known so far."""
-    probes = sensitivity.coding.inside(probes)
+    probes = sensitivity.region.inside(probes)
     values = sensitivity(probes)
     if values.max() <= peak.value * (1 + gap / 4):
         return peak
@@ -98,8 +100,8 @@ def _ascended(sensitivity: SensitivityFunction, points: Array) -> tuple[Array, A
     lengths = _FIRST_LENGTH / (1 + np.abs(gradients).max(axis=1))
     for step in range(_STEPS):
         trials = points.copy()
-        trials[:, :-1] += lengths[:, None] * gradients * ~coding.frozen
-        trials = coding.inside(trials)
+        trials[:, :-1] += lengths[:, None] * gradients * ~coding.region.frozen
+        trials = coding.region.inside(trials)
         moves = (trials - points)[:, :-1]
         if np.abs(moves).max() < _STILL:
             break
@@ -115,7 +117,11 @@ def _ascended(sensitivity: SensitivityFunction, points: Array) -> tuple[Array, A
         gradients = np.where(better[:, None], trial_gradients, gradients)
         logs = np.where(better, trial_logs, logs)
 
-        if step in _SHORTLIST_AT and len(points) > _FEW_STARTS and not coding.constraint_count:
+        if (
+            step in _SHORTLIST_AT
+            and len(points) > _FEW_STARTS
+            and not coding.region.constraint_count
+        ):
             hopes = logs + _STEPS_OF_HOPE * np.abs(np.vecdot(moves, gradients))
             kept = np.argsort(-hopes)[: len(points) * 2 // 3]
             points, logs = points[kept], logs[kept]
@@ -134,11 +140,11 @@ def _along_constraints(sensitivity: SensitivityFunction, start: Array) -> Array:
     constraints = [
         {
             "type": "ineq",
-            "fun": lambda u: -coding.constraints(u)[0],
-            "jac": lambda u: -coding.constraints(u)[1],
+            "fun": lambda u: -coding.region.constraints(u)[0],
+            "jac": lambda u: -coding.region.constraints(u)[1],
         }
     ]
-    if coding.round:
+    if coding.region.round:
         constraints.append({"type": "ineq", "fun": lambda u: 1 - u @ u, "jac": lambda u: -2 * u})
     end = minimize(
         loss,
@@ -146,7 +152,8 @@ def _along_constraints(sensitivity: SensitivityFunction, start: Array) -> Array:
         jac=True,
         method="SLSQP",
         bounds=[
-            (u, u) if frozen else (-1, 1) for u, frozen in zip(start, coding.frozen, strict=False)
+            (u, u) if frozen else (-1, 1)
+            for u, frozen in zip(start, coding.region.frozen, strict=False)
         ],
         constraints=constraints,
         options={"ftol": 1e-13, "maxiter": 50},

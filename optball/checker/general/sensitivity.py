@@ -35,7 +35,7 @@ class SensitivityFunction(ABC):
     coding: Coding
 
     def __init__(self, info: DesignInformation, criterion: Criterion, weights: Array) -> None:
-        self.betas = info.coding.betas(info.betas)
+        self.region, self.betas = info.coding.region, info.coding.betas(info.betas)
         whitened = criterion.at(info.betas).sensitivity(info.covariance) * info.coding.counts
         values, axes = np.linalg.eigh(whitened)
         # For a few quantities G has a low rank, and H needs few rows.

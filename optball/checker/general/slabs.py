@@ -112,7 +112,7 @@ class _SlabPart(NamedTuple):
         assert self.moments is not None
         mean = self.moments[0, 1:]
         spread = self.moments[1:, 1:] - np.outer(mean, mean)
-        if coding.round:
+        if coding.region.round:
             normal = np.linalg.eigh(spread)[1][:, -1]
             low, high = -1.0, 1.0
         else:
@@ -139,7 +139,7 @@ def bounded(
     It stops when that is good enough, when it can fall no further, or when time is over.
     """
     coding, order = sensitivity.coding, itertools.count()
-    groups = [_GroupBounds(sensitivity, group, propose) for group in range(coding.groups)]
+    groups = [_GroupBounds(sensitivity, group, propose) for group in range(coding.region.groups)]
     heap: list[tuple[float, int, _SlabPart]] = []
 
     def push(part: _SlabPart, upper: float) -> None:
@@ -172,10 +172,10 @@ class _GroupBounds:
         terms = quadratics.terms_of(coding, group)
         self._predictor = np.tensordot(sensitivity.betas[0], terms, axes=1)
         self._squares = np.tensordot(sensitivity.halves[0], terms, axes=1)
-        low, high = quadratics.range_of(self._predictor, on_a_ball=coding.round)
+        low, high = quadratics.range_of(self._predictor, on_a_ball=coding.region.round)
         self.range = low - _MARGIN, high + _MARGIN
         self.is_flat = sensitivity.model.name == "linear"
-        ranges = [quadratics.range_of(one, on_a_ball=coding.round) for one in self._squares]
+        ranges = [quadratics.range_of(one, on_a_ball=coding.region.round) for one in self._squares]
         self._greatest = float((np.abs(ranges).max(axis=1) ** 2).sum())  # of P
 
     def crude(self, part: _SlabPart) -> float:
@@ -186,7 +186,7 @@ class _GroupBounds:
         """Whether halving it would do little for a bound that is too high by this share."""
         if self.is_flat:
             return True
-        on_a_ball = self._sensitivity.coding.round
+        on_a_ball = self._sensitivity.region.round
         if part.high - part.low > (_THIN_ON_A_BALL if on_a_ball else _THIN_ON_A_BOX):
             return False
         logs = self._logs(part, _NODES)
@@ -203,12 +203,12 @@ class _GroupBounds:
         # P is scaled by the greatest λ, so that the solver sees numbers near 1.
         intensities = self._sensitivity.scaled(self._logs(part, _NODES)[None])[0]
         scale = intensities.max()
-        sphere = [2 * one - np.eye(len(one))] if self._sensitivity.coding.round else []
+        sphere = [2 * one - np.eye(len(one))] if self._sensitivity.region.round else []
         constraints = np.array([*sphere, *part.strips.quadratics(), one + zeta, one - zeta])
         slab = Slab(np.sqrt(scale) * self._squares, zeta, constraints)
 
         proposal = Proposal(*self._propose(*slab, _NODES, intensities / scale))
-        (m0, m1, m2), error = proposal.m, left_over(slab, proposal, self._sensitivity.coding.round)
+        (m0, m1, m2), error = proposal.m, left_over(slab, proposal, self._sensitivity.region.round)
         if not np.isfinite(error):
             return np.inf, proposal.moments
         upper = self._highest(part, lambda z: (m0 + z * (m1 + z * m2) + error) / scale)

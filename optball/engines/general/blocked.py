@@ -156,11 +156,11 @@ class BlockEngine(Engine):
         exact = space.can_scan(len(coded.betas)) or coded.size <= _FEW_PARAMETERS
         tolerance = free_points.TOLERANCE if exact else _SEARCHED_GAP
         _, best, _, history = working_set.solve(objective, start, rng, tolerance, Budget())
-        if not coded.coding.frozen.all():
+        if not coded.coding.region.frozen.all():
             single = best_weights(objective, _without_twins(best))[1]
             best = single if objective.value(single) > objective.value(best) - tolerance else best
 
-        runs = coded.coding.decode(space.runs_of(best.points))
+        runs = coded.coding.region.decode(space.runs_of(best.points))
         found = self.judge(self._in_blocks(runs, best.weights))
         status = (
             "best_found"
@@ -207,13 +207,13 @@ class BlockEngine(Engine):
         findings = discrete.by_neighbours(coarse, full, self._goal(runs, made), settings)
         assert findings.design is not None
         designs = [findings.design.points]
-        designs += [] if settings.start is None else [coded.coding.encode(settings.start)]
+        designs += [] if settings.start is None else [coded.coding.region.encode(settings.start)]
         polished = np.array([self._polished(coarse, one, settings.budget) for one in designs])
         polished = np.concatenate([polished, designs])
         best = polished[full.values_of(polished).argmax()]
 
         new = self._in_blocks(
-            coded.coding.decode(best.reshape(-1, self._blocks.size, best.shape[1]))
+            coded.coding.region.decode(best.reshape(-1, self._blocks.size, best.shape[1]))
         )
         how = {"starts": len(findings.ends), "hits": findings.hits, "seed": settings.seed}
         status = settings.budget.stopped or findings.status
@@ -242,7 +242,7 @@ class BlockEngine(Engine):
 
     def _polished(self, runs: Runs, design: Array, budget: Budget) -> Array:
         """The search has a grid for the continuous factors. A compass search takes them off it."""
-        if self.problem.coding.frozen.all():
+        if self.problem.coding.region.frozen.all():
             return design
         blocks = design.reshape(-1, self._blocks.size * design.shape[1]).copy()
 

@@ -69,7 +69,9 @@ class CodedProblem:
     def _objective(self, betas: Array, weights: Array) -> DesignObjective:
         coding, model = self.coding, self._model(self.coding.betas(betas))
         criterion, is_d = self.criterion.at(betas), self.criterion.name == D.name
-        return DesignObjective(coding, model, criterion, is_d, weights, self.offsets, self.fixed)
+        return DesignObjective(
+            coding.region, model, criterion, is_d, weights, self.offsets, self.fixed
+        )
 
     def _model(self, betas: Array) -> CodedModel:
         coding = self.coding
@@ -100,7 +102,7 @@ class CodedProblem:
     def sample(self) -> Array:
         """Points all over the region."""
         sample = candidate_sets.sample_of_region(self.coarse, np.random.default_rng(0))
-        if self.coding.finite is None:
+        if self.coding.region.finite is None:
             return sample
         return np.unique(np.vstack([sample, self.coding.survey]), axis=0)
 
@@ -137,7 +139,7 @@ class CodedProblem:
         if lacking is None:
             return replace(self, start=last)
         if self.coding.mirror is None:
-            return replace(self, start=last.with_points(self.coding.encode(lacking)))
+            return replace(self, start=last.with_points(self.coding.region.encode(lacking)))
         positions = np.clip(self.problem.to_canonical(lacking)[:, 0], -1, 1)
         return replace(self, start=last.with_points(self.problem.orbit_coding.points(positions)))
 
@@ -155,14 +157,14 @@ class CodedProblem:
             return Orbits(np.clip(support.points[:, 0], -1, 1), support.weights)
         order = _in_order(support.points)
         return self.problem.design(
-            self.coding.decode(support.points[order]), support.weights[order]
+            self.coding.region.decode(support.points[order]), support.weights[order]
         )
 
     def runs(self, support: Support, count: int) -> Design:
         """A row for each of so many runs, whose shares are the weights."""
         order = _in_order(support.points)
         replicates = (count * support.weights[order]).round().astype(int)
-        points = self.coding.decode(support.points[order])
+        points = self.coding.region.decode(support.points[order])
         return self.problem.design(np.repeat(points, replicates, axis=0))
 
 

@@ -37,7 +37,7 @@ def solve(options: Options, coded: CodedProblem, tolerance: float) -> Attempt:
 
 def on_candidates(candidates: Array, options: Options, coded: CodedProblem, _: float) -> Attempt:
     """The user's points stay as they are."""
-    points = coded.coding.encode(candidates)
+    points = coded.coding.region.encode(candidates)
     model = general.candidate_model(objective_for(coded, points), points)
     solution, prior = solve_model(model, options), general.worst_case_duals(model)
     kept = solution.support()
@@ -71,7 +71,7 @@ def _attempt(
 ) -> Attempt:
     sensitivity = coded.problem.parameters * (1 - solution.slack)
     duals = Duals(
-        frozen(coded.coding.decode(points)), frozen(solution.weights), frozen(sensitivity)
+        frozen(coded.coding.region.decode(points)), frozen(solution.weights), frozen(sensitivity)
     )
     status = status if solution.status == "converged" else solution.status
     return Attempt("cvxpy", designs, prior, status=status, binding=solution.solver, duals=duals)

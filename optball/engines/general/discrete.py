@@ -20,7 +20,6 @@ from ..._support import limits
 from ..._support.errors import InputError
 from ..._support.inputs import Array, Indices
 from ...problem.design import distinct_rows
-from ...regions.coded.finite import Rows
 from ...regions.listed import ListedRuns
 from ..requests import SearchSettings
 from .coded_problem import CodedProblem
@@ -49,19 +48,19 @@ def search(
     coded: CodedProblem, guide: Support, optimum: float, runs: int, settings: SearchSettings
 ) -> Findings:
     """`guide` is the approximate optimum, and `optimum` its value."""
-    finite = coded.coding.finite
+    finite = coded.coding.region.finite
     assert finite is not None
     many = runs > MANY_RUNS_PER_PARAMETER * coded.size and settings.starts is None
     goal = optimum - (CLOSE_ENOUGH if many else _REACHED)
     rng = np.random.default_rng(settings.seed)
     full = coded.conditioned(coded.full, guide, singular.FINAL_RIDGES[-1])
     coarse = coded.conditioned(coded.coarse, guide, _RIDGE)
-    if isinstance(finite, Rows) or finite.size <= _LISTED or runs > _free_runs(coded):
+    if coded.coding.region.is_a_list or finite.size <= _LISTED or runs > _free_runs(coded):
         findings = _on_a_list(coded, coarse, full, guide, goal, runs, settings, rng)
     else:
         findings = by_neighbours(Runs(coarse, None, runs), Runs(full, None, runs), goal, settings)
     if settings.start is not None:
-        start = Support.uniform(coded.coding.encode(settings.start))
+        start = Support.uniform(coded.coding.region.encode(settings.start))
         findings.offer(start, full.value(start))
     return findings
 
@@ -141,7 +140,9 @@ def _shortlist(
 
     def most_sensitive(design: Support) -> Array:
         height = partial(objective.sensitivity, objective.at(design).gradients)
-        return coding.most_sensitive(height, len(objective.prior), count, np.random.default_rng(0))
+        return coding.region.most_sensitive(
+            height, len(objective.prior), count, np.random.default_rng(0)
+        )
 
     points = np.vstack([guide.points, most_sensitive(guide)])
     if at_most is None:
@@ -169,7 +170,7 @@ def _shortlist(
 
 def _room(coded: CodedProblem, region: ListedRuns, points: Array) -> Indices:
     """How often each point may still be run. Rows that are equal add up."""
-    copies = [region.rows_at(point) for point in coded.coding.decode(points)]
+    copies = [region.rows_at(point) for point in coded.coding.region.decode(points)]
     room = np.array([(region.at_most or 0) * rows.size for rows in copies])
     place = {rows[0]: i for i, rows in enumerate(copies)}
     for point, count in (

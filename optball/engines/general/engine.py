@@ -181,7 +181,7 @@ class GeneralEngine(Engine):
 
     def _can_be_bounded(self, coded: CodedProblem) -> bool:
         coding, betas = coded.coding, len(coded.betas)
-        bounded = coding.can_scan(betas) or worth_trying(coding, betas, FULL_EFFORT)
+        bounded = coding.region.can_scan(betas) or worth_trying(coding, betas, FULL_EFFORT)
         return bounded and not self.loosest
 
     def _tolerance(self, coded: CodedProblem, *, to_be_bounded: bool = True) -> float:
@@ -190,11 +190,11 @@ class GeneralEngine(Engine):
         if self.loosest:
             return self.loosest
         # Only a precise optimum is estimable without its ridge. And a scan is a bound at once.
-        if self.criterion.partial or coded.coding.can_scan(len(coded.betas)):
+        if self.criterion.partial or coded.coding.region.can_scan(len(coded.betas)):
             return free_points.TOLERANCE
         if to_be_bounded and few_parameters and self.problem.model.name == "linear":
             return free_points.TOLERANCE / _RADIAL_LOOSENESS
-        cheap = not self.problem.is_glm and coded.coding.k <= _FEW_FACTORS
+        cheap = not self.problem.is_glm and coded.coding.region.k <= _FEW_FACTORS
         if to_be_bounded and (cheap or self._can_be_bounded(coded)):
             return free_points.TOLERANCE
         return _TO_BE_SEARCHED if few_parameters else _FOR_MANY_PARAMETERS

@@ -56,7 +56,7 @@ class _Search:
     """`points` has a row for each run, and `ideal` says where each was before rounding."""
 
     def __init__(self, problem: Problem, ideal: Array, points: Array, near: Neighbours) -> None:
-        self._encode, self._ideal, self._neighbours = problem.coding.encode, ideal, near
+        self._encode, self._ideal, self._neighbours = problem.coding.region.encode, ideal, near
         self.points, self._work = points.copy(), 0.0
 
     def run(self, objective: DesignObjective) -> None:

@@ -46,7 +46,7 @@ def search(coded: CodedProblem, runs: int, settings: SearchSettings) -> tuple[Fi
         rng = np.random.default_rng([settings.seed, index])
         start = first_runs(coded, runs, rng)
         if index == 0 and settings.start is not None:
-            start = start._replace(points=coded.coding.encode(settings.start))
+            start = start._replace(points=coded.coding.region.encode(settings.start))
         try:
             if in_blocks:
                 points = coded.first_points(first_count(coded), int(rng.integers(2**32)))

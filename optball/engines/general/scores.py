@@ -85,7 +85,7 @@ class Scores:
 
     def _on_an_interval(self, local: Problem) -> Found:
         """An interval is a ball, however it was given, and the paper's equations are quick."""
-        if local.coding.cut_count:
+        if local.coding.region.cut_count:
             raise NotApplicableError("the interval is cut")
         ball = Problem(
             local.model, local.beta, region=Ellipsoid.from_bounds(*local.region.whole.bounds)

@@ -44,10 +44,10 @@ def _by_restarts(
     if settings.starts == 0:
         raise InputError("this search needs at least one start")
     guide, value = _guide(optimum, coded, runs)
-    if coded.coding.finite is not None:
+    if coded.coding.region.finite is not None:
         return discrete.search(coded, guide, value, runs, settings), None
     search = Restarts(_stages(coded, guide), guide, runs, coded.sample, settings.budget)
-    start = None if settings.start is None else coded.coding.encode(settings.start)
+    start = None if settings.start is None else coded.coding.region.encode(settings.start)
     return search.run(settings.seed, settings.starts, value, start), None
 
 
@@ -61,7 +61,7 @@ def _guide(optimum: Optimum, coded: CodedProblem, runs: int) -> tuple[Support, f
         return solution.design, math.inf
     # Few runs seldom come near the optimum, and a sketch of it guides them as well.
     many = runs > MANY_RUNS_PER_PARAMETER * problem.parameters
-    needed = many or coded.coding.can_scan(len(coded.betas))
+    needed = many or coded.coding.region.can_scan(len(coded.betas))
     known = optimum(needed or coded.criterion.partial or problem.slope is not None)
     return known or (free_points.sketch(coded.coarse, coded.sample, rng), math.inf)
 

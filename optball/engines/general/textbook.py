@@ -89,11 +89,11 @@ def _candidates(coded: CodedProblem, given: Array | None) -> Array:
     """The user's; or else a grid with an odd number of levels, as many as are affordable."""
     coding = coded.coding
     if given is not None:
-        points = np.unique(coding.encode(given), axis=0)
+        points = np.unique(coding.region.encode(given), axis=0)
     else:
-        levels = int((_GRID_POINTS / coding.groups) ** (1 / max(coding.k, 1)) + 1e-9)
+        levels = int((_GRID_POINTS / coding.region.groups) ** (1 / max(coding.region.k, 1)) + 1e-9)
         levels = int(np.clip(levels - 1 + levels % 2, 3, _MOST_LEVELS))
-        most = max(_GRID_POINTS, 3 * coding.groups)
+        most = max(_GRID_POINTS, 3 * coding.region.groups)
         points = candidate_sets.grid(coded.full, levels, most, np.random.default_rng(0))
     entries = len(points) * len(coded.betas) * coded.full.model.rank * coded.size
     what = "entries for this method (candidates times values of beta times parameters)"
@@ -123,7 +123,7 @@ def exchange_search(
     for index in itertools.islice(itertools.count(), settings.count(_STARTS)):
         start = random_runs(objective, points, runs, np.random.default_rng([settings.seed, index]))
         if index == 0 and settings.start is not None:
-            start = coded.coding.encode(settings.start)
+            start = coded.coding.region.encode(settings.start)
         steps = itertools.chain([start], _exchanges(method, objective, start, points))
         for step in itertools.islice(steps, _MOST_STEPS_PER_RUN * runs):
             design = Support.uniform(step.copy())

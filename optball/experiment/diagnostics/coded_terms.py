@@ -52,7 +52,7 @@ class CodedTerms:
     def values(self, points: Array) -> Array:
         """Return the model's coded terms, at points in the user's units."""
         coding = self._problem.term_coding
-        return coding.rows(coding.encode(points)) @ self._from_rows.T
+        return coding.rows(coding.region.encode(points)) @ self._from_rows.T
 
     def values_of(self, products: Sequence[Term], points: Array) -> Array:
         """Return the values of other products of the coded factors."""

@@ -54,7 +54,7 @@ class LeastSquares:
     def _own_rows(self, points: Array) -> Array:
         coding = self._problem.coding
         assert isinstance(coding, RowCoding)
-        return coding.rows_under(self._problem.beta[None], coding.encode(points))[0]
+        return coding.rows_under(self._problem.beta[None], coding.region.encode(points))[0]
 
     def _add_blocks(self, ratio: float | None) -> None:
         assert self.design.blocks is not None

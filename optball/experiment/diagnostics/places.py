@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array
-from ...criteria.moments import uniform_sample
 from ...models.coded.base import Coding
 from ...problem.problem import Problem
 from ...regions.base import crossings
@@ -33,8 +32,8 @@ class Places:
     def __init__(self, problem: Problem) -> None:
         whole = problem.continuous
         coding = (problem if isinstance(problem.region, ListedRuns) else whole).coding
-        self.sample = coding.decode(_uniform(coding))
-        self.extremes = coding.decode(coding.survey)
+        self.sample = coding.region.decode(_uniform(coding))
+        self.extremes = coding.region.decode(coding.survey)
         center = np.append(_center(whole), np.zeros(len(problem.categories)))
         self.lines = {name: _line(whole, center, j) for j, name in enumerate(problem.names)}
         for j, (name, labels) in enumerate(problem.categories.items(), problem.k):
@@ -47,16 +46,16 @@ class Places:
 def _uniform(coding: Coding) -> Array:
     for tries in _TRIES[:-1]:
         with suppress(InputError):
-            return uniform_sample(coding, tries)
-    return uniform_sample(coding, _TRIES[-1])
+            return coding.region.uniform(tries)
+    return coding.region.uniform(_TRIES[-1])
 
 
 def _center(problem: Problem) -> Array:
     """That of a log factor is on its log scale, unless a cut is in the way."""
     center, coding = problem.region.center, problem.coding
-    if not problem.log or coding.constraint_count:
+    if not problem.log or coding.region.constraint_count:
         return center
-    return coding.in_units(np.zeros(problem.k))
+    return coding.region.in_units(np.zeros(problem.k))
 
 
 def _line(problem: Problem, center: Array, axis: int) -> Array:

@@ -47,28 +47,35 @@ class FormulaCoding(RowCoding):
 
     def _inspect(self, beta: Array) -> None:
         self.rank = len(self.equations.means)
-        ordinary = sample = self._points(np.vstack([self.survey, self._extreme_points()]))
+        ordinary = sample = self.region.within_limits(
+            np.vstack([self.survey, self._extreme_points()])
+        )
         spread = np.unique(np.linspace(0, len(self._betas) - 1, _INSPECTED_BETAS).astype(int))
-        if self.finite is None:
+        if self.region.finite is None:
             self._features = self._narrow_features(self._betas[spread])
         if len(self._features.points):
             del self.survey  # It is drawn again, now with points on those features.
-            sample = np.vstack([ordinary, self._points(self.survey), ordinary[-2 * self.k :]])
+            sample = np.vstack(
+                [ordinary, self.region.within_limits(self.survey), ordinary[-2 * self.region.k :]]
+            )
         self._validity.require(self._betas, sample)
-        if self.finite is None:
+        if self.region.finite is None:
             self._validity.require_no_pole(self._betas, ordinary)
         self.rounding = self._validity.relative_rounding(self._betas[spread], sample)
         self._measure(beta)
 
     def _narrow_features(self, betas: Array) -> Features:
         """Look for them along each continuous factor, from a few points of every group."""
-        (axes,) = np.nonzero(~self.frozen)
-        lines = self.groups if self.k == 1 else max(self.groups, _LINES)
+        (axes,) = np.nonzero(~self.region.frozen)
+        lines = self.region.groups if self.region.k == 1 else max(self.region.groups, _LINES)
         lines = min(lines, _MOST_LINES // len(axes) + 1)
-        return narrow_features(self.equations, betas, self.survey, lines, axes, self._points)
+        return narrow_features(
+            self.equations, betas, self.survey, lines, axes, self.region.within_limits
+        )
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        u = super()._draw(count, rng)
+    def _focused(self, u: Array, rng: np.random.Generator) -> Array:
+        """Move some of a sample's points onto the model's narrow features."""
+        u, count = super()._focused(u, rng), len(u)
         points, axes, lengths = self._features
         if not len(points):
             return u
@@ -84,11 +91,13 @@ class FormulaCoding(RowCoding):
 
     def _extreme_points(self) -> Array:
         """Where each factor is least and greatest, which on a ball no sample would hit."""
-        if self.finite is not None:
+        if self.region.finite is not None:
             return self.survey[:0]
-        directions = self.shape.encode_slopes(np.eye(self.k))
+        directions = self.region.shape.encode_slopes(np.eye(self.region.k))
         u = directions / np.linalg.norm(directions, axis=1, keepdims=True)
-        return self.inside(np.column_stack([np.vstack([u, -u]), np.zeros(2 * self.k)]))
+        return self.region.inside(
+            np.column_stack([np.vstack([u, -u]), np.zeros(2 * self.region.k)])
+        )
 
     def _each(self, betas: Array, points: Array) -> Array:
         return self.equations.rows(betas, points)
@@ -96,38 +105,43 @@ class FormulaCoding(RowCoding):
     @property
     def finest_scales(self) -> Array:
         """For each coordinate, the shortest coded distance over which the model changes much."""
-        scales = np.full(self.k, np.inf)
+        scales = np.full(self.region.k, np.inf)
         np.minimum.at(scales, self._features.axes, self._features.lengths)
         return scales
 
     def row_errors(self, betas: Array, coded: Array) -> Array:
         """Bound the rounding errors of `rows_under`, for a flat list of points."""
-        return self.equations.row_errors(betas, self._points(coded))
+        return self.equations.row_errors(betas, self.region.within_limits(coded))
 
     def _not_finite(self, beta: Array, point: Array, parameter: int) -> Exception:
         self._validity.require_at(beta[None], point[None], say_beta=True)
         return super()._not_finite(beta, point, parameter)
 
     def _stated_derivatives(self, betas: Array, coded: Array) -> Array:
-        points, (low, high) = self._points(coded), (self.mixture or self.region).whole.bounds
-        margin, width = np.where(self.factors.logged, 0, _INSIDE * (high - low)), self.factors.k
+        points, (low, high) = self.region.within_limits(coded), self._in_units.whole.bounds
+        margin, width = (
+            np.where(self.region.factors.logged, 0, _INSIDE * (high - low)),
+            self.region.factors.k,
+        )
         points[:, :width] = np.clip(points[:, :width], low + margin, high - margin)
         derivatives = self.equations.row_derivatives(betas, points)
         with np.errstate(invalid="ignore", over="ignore"):
-            in_u = self._steps(points).mT @ derivatives.reshape(*derivatives.shape[:3], -1)
+            in_u = self.region.jacobians(points).mT @ derivatives.reshape(
+                *derivatives.shape[:3], -1
+            )
         return in_u.reshape(*in_u.shape[:3], *derivatives.shape[3:])
 
     @cached_property
     def steep_faces(self) -> Mask:
         """[factor, side]: whether the rows have no derivative at that limit, as √dose at 0."""
-        steep = np.zeros((self.k, 2), dtype=bool)
-        if self.round and self.k > 1:
+        steep = np.zeros((self.region.k, 2), dtype=bool)
+        if self.region.round and self.region.k > 1:
             return steep
         for axis, side in np.ndindex(steep.shape):
             coded = np.stack([self.survey[:_FACE_POINTS]] * 2)
             coded[..., axis] = (2 * side - 1) * np.array([[1], [1 - _NEAR_A_FACE]])
             on, near = np.abs(self.derivatives_under(self._guess[None], coded)[0, :, :, axis])
-            points = self._points(coded[0])
+            points = self.region.within_limits(coded[0])
             exact = self.equations.values(
                 self.equations.row_program, self._guess[None], points, 0.0
             )
@@ -141,9 +155,9 @@ class FormulaCoding(RowCoding):
         self, beta: Array, u: list[Any], group: int, functions: Arithmetic
     ) -> list[list[Any]]:
         """F at one point, whose u may be numbers, or any objects that these functions take."""
-        x = self.factor_formulas(u, functions["exp"])
+        x = self.region.completed_formulas(self.region.unit_formulas(u, functions["exp"]))
         x = [one or NEARLY_ZERO if isinstance(one, float) else one for one in x]
-        arguments = self.equations.arguments(x, self.levels[group].tolist())
+        arguments = self.equations.arguments(x, self.region.levels[group].tolist())
         entries = self.equations.row_program([*beta.tolist(), *arguments], _mixed(functions))
         return [entries[j : j + beta.size] for j in range(0, len(entries), beta.size)]
 

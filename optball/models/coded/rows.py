@@ -8,7 +8,6 @@ from ..._support.display import listing
 from ..._support.errors import InputError
 from ..._support.inputs import Array, frozen
 from ...regions.base import Region
-from ...regions.coded.continuous import groups_of
 from .. import Model
 from ..parameters.base import Parameters
 from .base import Coding
@@ -34,7 +33,8 @@ class RowCoding(Coding):
     """
 
     def __init__(self, model: Model, parameters: Parameters, region: Region, beta: Array) -> None:
-        super().__init__(parameters, region)
+        super().__init__(parameters, region, self._focused)
+        self._in_units = region
         self.model, self._names, self.rank = model, parameters.names, 0
         self._inspect(beta)
 
@@ -49,13 +49,13 @@ class RowCoding(Coding):
 
     def rows_under(self, betas: Array, coded: Array) -> Array:
         """F, as [β, the axes of the points, row, parameter]."""
-        flat = coded.reshape(-1, self.k + 1)
-        rows = self._rows(betas, self._points(flat))
+        flat = coded.reshape(-1, self.region.k + 1)
+        rows = self._rows(betas, self.region.within_limits(flat))
         return rows.reshape(len(betas), *coded.shape[:-1], *rows.shape[2:])
 
     def derivatives_under(self, betas: Array, coded: Array) -> Array:
         """Of F in u, as [β, the axes of the points, coordinate, row, parameter]."""
-        flat = coded.reshape(-1, self.k + 1)
+        flat = coded.reshape(-1, self.region.k + 1)
         derivatives = self._stated_derivatives(betas, flat)
         if derivatives is None:
             derivatives = self._differences(betas, flat)
@@ -65,13 +65,6 @@ class RowCoding(Coding):
             )
         return derivatives.reshape(len(betas), *coded.shape[:-1], *derivatives.shape[2:])
 
-    def _points(self, coded: Array) -> Array:
-        """In the user's units. They may break a cut, but are within every factor's limits."""
-        low, high = self.region.whole.bounds
-        x = np.minimum(np.maximum(self.in_units(coded[:, : self.k]), low), high)
-        x = np.maximum(self.mixture.completed(x), self.mixture.low) if self.mixture else x
-        return np.hstack([x, self.levels[groups_of(coded)]]) if self.levels.size else x
-
     def _rows(self, betas: Array, points: Array) -> Array:
         rows = self._each(betas, points)
         if np.isfinite(rows).all():
@@ -79,8 +72,8 @@ class RowCoding(Coding):
         # A search may step over a cut, where the model need not make sense.
         (bad,) = np.nonzero(~np.isfinite(rows).all(axis=(0, 2, 3)))
         points = points[bad]
-        width = self.factors.k
-        points[:, :width] = (self.mixture or self.region).drawn_in(points[:, :width])
+        width = self.region.factors.k
+        points[:, :width] = self._in_units.drawn_in(points[:, :width])
         rows[:, bad] = self._each(betas, points)
         if (still := np.argwhere(~np.isfinite(rows[:, bad]))).size:
             beta, point, _, parameter = still[0]
@@ -108,8 +101,8 @@ class RowCoding(Coding):
         return rows
 
     def _stated_derivatives(self, betas: Array, coded: Array) -> Array | None:
-        points, each = self._points(coded), []
-        wanted = (len(points), self.rank, len(self._names), self.factors.k)
+        points, each = self.region.within_limits(coded), []
+        wanted = (len(points), self.rank, len(self._names), self.region.factors.k)
         for beta in betas:
             with np.errstate(all="ignore"):
                 stated = self.model.row_derivatives(frozen(points.copy()), frozen(beta.copy()))
@@ -120,34 +113,33 @@ class RowCoding(Coding):
                         f"the model's derivative must have the shape {wanted} of its points, rows, "
                         f"parameters and numeric factors, but it has {stated.shape}"
                     )
-                in_u = stated.reshape(len(points), -1, self.factors.k) @ self._steps(points)
-            each.append(np.moveaxis(in_u.reshape(*wanted[:-1], self.k), -1, 1))
+                in_u = stated.reshape(
+                    len(points), -1, self.region.factors.k
+                ) @ self.region.jacobians(points)
+            each.append(np.moveaxis(in_u.reshape(*wanted[:-1], self.region.k), -1, 1))
         return np.array(each)
-
-    def _steps(self, points: Array) -> Array:
-        """The derivatives of the numeric factors in u, as [..., factor, coordinate]."""
-        steps = self.gradients_in_u(np.eye(self.k), points[:, : self.k])
-        return np.vstack([steps, -steps.sum(axis=0)]) if self.mixture else steps
 
     def _differences(self, betas: Array, coded: Array) -> Array:
         """Central ones, which become one-sided at a factor's limit."""
-        scaled = self.shape.decode(coded[:, : self.k])
-        (low, high), half_widths = self.shape.bounds, self.shape.half_widths
+        scaled = self.region.shape.decode(coded[:, : self.region.k])
+        (low, high), half_widths = self.region.shape.bounds, self.region.shape.half_widths
         room = np.minimum(scaled - low, high - scaled) / half_widths
         steps = half_widths * np.clip(_STEP_PER_DISTANCE * room, _LEAST_STEP, _MOST_STEP)
 
         # The axes are [side, point, the factor that moves, factor].
-        moves = np.multiply.outer([-1, 1], steps[:, None] * np.eye(self.k))
+        moves = np.multiply.outer([-1, 1], steps[:, None] * np.eye(self.region.k))
         ends = np.clip(scaled[:, None] + moves, low, high)
         groups = np.broadcast_to(coded[:, None, -1:], (*ends.shape[:-1], 1))
-        rows = self.rows_under(betas, np.concatenate([self.shape.encode(ends), groups], axis=-1))
+        rows = self.rows_under(
+            betas, np.concatenate([self.region.shape.encode(ends), groups], axis=-1)
+        )
         lengths = np.linalg.diagonal(ends[1] - ends[0])
         by_scaled = (rows[:, 1] - rows[:, 0]) / lengths[..., None, None]
-        return np.moveaxis(self.shape.encode_slopes(np.moveaxis(by_scaled, 2, -1)), -1, 2)
+        return np.moveaxis(self.region.shape.encode_slopes(np.moveaxis(by_scaled, 2, -1)), -1, 2)
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        u = super()._draw(count, rng)
-        if self.chart is not None or (self.round and self.k > 1):
+    def _focused(self, u: Array, rng: np.random.Generator) -> Array:
+        """Move some of a sample's factors near to the ends of their ranges."""
+        if self.region.chart is not None or (self.region.round and self.region.k > 1):
             return u
         near_an_end = np.sign(u) * (1 - 10 ** rng.uniform(-_DECADES, 0, u.shape))
         return np.where(rng.random(u.shape) < _NEAR_AN_END, near_an_end, u)
@@ -163,7 +155,9 @@ class RowCoding(Coding):
 
     def _require_right_derivatives(self, beta: Array) -> None:
         inner = self.survey.copy()
-        inner[:, : self.k] = self.center + _WELL_INSIDE * (inner[:, : self.k] - self.center)
+        inner[:, : self.region.k] = self.region.center + _WELL_INSIDE * (
+            inner[:, : self.region.k] - self.region.center
+        )
         if (stated := self._stated_derivatives(beta[None], inner)) is None:
             return
         differences = self._differences(beta[None], inner)

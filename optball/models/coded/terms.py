@@ -18,9 +18,9 @@ from scipy import linalg
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array, Mask
-from ...regions.base import Region, combination
+from ...algebra.polynomials import combination
+from ...regions.base import Region
 from ...regions.coded.continuous import groups_of
-from ...regions.coded.finite import Rows
 from ..parameters.grammar import Term
 from ..parameters.terms import Terms, padded
 from .base import Coding, solve_scaled
@@ -39,35 +39,33 @@ class TermCoding(Coding):
 
     def __init__(self, terms: Terms, region: Region) -> None:
         super().__init__(terms, region)
-        self.terms, self.indicators = terms, terms.factors.indicators(self.levels)
-        steps = self.shape.encode_slopes(np.eye(self.k))
-        scales = steps if terms.is_first_order else np.diag(self.shape.half_widths)
+        self.terms, self.indicators = terms, terms.factors.indicators(self.region.levels)
+        steps = self.region.shape.encode_slopes(np.eye(self.region.k))
+        scales = steps if terms.is_first_order else np.diag(self.region.shape.half_widths)
         self.turn = np.linalg.solve(scales, steps)
 
-        center = self.shape.center
-        if self.mixture:
-            center, scales = (
-                self.mixture.completed(center),
-                np.vstack([scales, -scales.sum(axis=0)]),
-            )
+        center = self.region.completed(self.region.shape.center)
+        scales = self.region.completed(scales.T, differences=True).T
         units = terms.factors.atom_scales
         self.monomials, expansion = _expanded(terms, units * center, units[:, None] * scales)
         self.atoms = padded(self.monomials)
-        self.to_user, self.mix = (_of_a_mixture if self.mixture else _factored)(expansion)
+        self.to_user, self.mix = (_of_a_mixture if region.mixtures else _factored)(expansion)
         self.log_det_to_user = 2 * _log_det(self.to_user)
 
         # The atom at each place in the monomials is affine in u, with a constant for each group.
-        atom_count = 1 + self.k + self.indicators.shape[1]
-        self._atom_gradients = np.eye(atom_count)[self.atoms.T, 1 : 1 + self.k] @ self.turn
-        at_the_center = np.column_stack([np.zeros((self.groups, self.k)), np.arange(self.groups)])
+        atom_count = 1 + self.region.k + self.indicators.shape[1]
+        self._atom_gradients = np.eye(atom_count)[self.atoms.T, 1 : 1 + self.region.k] @ self.turn
+        at_the_center = np.column_stack(
+            [np.zeros((self.region.groups, self.region.k)), np.arange(self.region.groups)]
+        )
         self._atom_constants = self.atoms_at(at_the_center)[:, self.atoms.T].swapaxes(0, 1)
         maps = np.concatenate([self._atom_gradients.mT, self._atom_constants[:, :1]], axis=1)
-        self._atom_maps, self._last_axis = np.ascontiguousarray(maps), np.eye(self.k + 1)[-1]
+        self._atom_maps, self._last_axis = np.ascontiguousarray(maps), np.eye(self.region.k + 1)[-1]
 
     @property
     def degree(self) -> int:
         """That of the terms in the continuous factors."""
-        continuous = 1 + np.flatnonzero(~self.frozen)
+        continuous = 1 + np.flatnonzero(~self.region.frozen)
         return int(np.isin(self.atoms, continuous).sum(axis=1).max())
 
     def rows(self, coded: Array) -> Array:
@@ -91,18 +89,18 @@ class TermCoding(Coding):
 
     def _parts(self, coded: Array) -> list[Array]:
         """For each place in the monomials, the atom that stands there."""
-        if self.groups == 1:  # then the constants are one more row of a matrix product
+        if self.region.groups == 1:  # then the constants are one more row of a matrix product
             with_one = coded + self._last_axis
             return [with_one @ affine for affine in self._atom_maps]
-        u, groups = coded[..., : self.k], groups_of(coded)
+        u, groups = coded[..., : self.region.k], groups_of(coded)
         affine = zip(self._atom_gradients, self._atom_constants, strict=True)
         return [u @ gradients.T + constants[groups] for gradients, constants in affine]
 
     def atoms_at(self, coded: Array) -> Array:
-        atoms = np.ones((*coded.shape[:-1], 1 + self.k + self.indicators.shape[1]))
-        atoms[..., 1 : 1 + self.k] = coded[..., : self.k] @ self.turn.T
-        if self.groups > 1:
-            atoms[..., 1 + self.k :] = self.indicators[groups_of(coded)]
+        atoms = np.ones((*coded.shape[:-1], 1 + self.region.k + self.indicators.shape[1]))
+        atoms[..., 1 : 1 + self.region.k] = coded[..., : self.region.k] @ self.turn.T
+        if self.region.groups > 1:
+            atoms[..., 1 + self.region.k :] = self.indicators[groups_of(coded)]
         return atoms
 
     def row_formulas(self, u: list[Any], group: int) -> Array:
@@ -115,19 +113,20 @@ class TermCoding(Coding):
 
     def require_distinct_terms(self) -> None:
         weak = _dependent_columns(self.rows(self.survey))
-        if weak.any() and isinstance(self.finite, Rows):  # a rare row may be just what is needed
-            self.survey = np.vstack([self.survey, self._rows_that_add_rank(self.finite)])
+        if weak.any() and self.region.is_a_list:  # A rare row may be just what is needed.
+            self.survey = np.vstack([self.survey, self._rows_that_add_rank()])
             weak = _dependent_columns(self.rows(self.survey))
         if weak.any():
-            region = "list of candidates" if isinstance(self.finite, Rows) else "region"
+            region = "list of candidates" if self.region.is_a_list else "region"
             raise InputError(
                 f"the {region} cannot tell the term {self.terms.names[weak.argmax()]} apart from "
                 "those before it; leave one of them out"
             )
 
-    def _rows_that_add_rank(self, rows: Rows) -> Array:
+    def _rows_that_add_rank(self) -> Array:
         """Each scan adds the row that reaches farthest into what the others do not span."""
-        found = np.empty((0, self.k + 1))
+        found, rows = np.empty((0, self.region.k + 1)), self.region.finite
+        assert rows is not None
         for _ in range(len(self.terms)):
             lacking = linalg.null_space(self.rows(np.vstack([self.survey, found])), _INDISTINCT)
             number, reach = rows.highest(partial(self._length_in, lacking), 1)

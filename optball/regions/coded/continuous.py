@@ -1,148 +1,209 @@
-"""The region in the coordinates of the general engine, whatever the user's units.
+"""A region in the coordinates of the general engine, whatever the user's units.
 
 A *coded point* is (u, group). The vector u lies in the unit ball or the cube, with the factors in
 `log` on their log scale. `group` numbers a combination of the categories' levels. What else bounds
-the region is a set of constraints, functions of u that must not be positive. They are its cuts, and
-an ellipsoid that a log scale has bent out of shape.
+the region is a set of constraints, which are functions of u that must not be positive. They are its
+cuts, and an ellipsoid that a log scale has bent out of shape.
 
-A region may be discrete. Factors with levels are *frozen*: a local search leaves them alone, and
-they change only by jumps to `neighbours`. If all are frozen, the region is `finite`.
-
-On a simplex, u leaves out the last component, which is what the others leave of the total. So `k`
-is then one less than the problem's, and `region` is that of the other components.
+The last component of a mixture is what the others leave of the total, so u leaves it out. The
+factors that u does hold are called *independent*.
 """
 
 from __future__ import annotations
 
 import itertools
 import operator
-from collections.abc import Callable
-from functools import cached_property, reduce
+from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array, Indices, Mask
-from ..base import Region, Shape, combination
-from ..box import Box
+from ...algebra.polynomials import combination
+from ...algebra.sampling import sobol
 from ..factors import Factors
-from ..grid import Grid
-from ..listed import ListedRuns
-from ..simplex import Simplex
-from .finite import FiniteSet, Product, Rows
+from . import faces
+from .finite import FiniteSet, Height, climbed
 from .levels import CodedLevels
 from .log_ellipsoid import LogEllipsoidChart
 
+Region = Any  # Its module imports this one.
+# A model may move some values of u in a random sample, to where its information changes fast.
+Focus = Callable[[Array, np.random.Generator], Array]
+
 # Most points of optimal designs lie on the boundary, so a sample has many there.
-_ON_THE_SPHERE = 0.6  # the share of a ball's sample
-_AT_A_LIMIT = 0.55  # the chance that a factor of a box is at one
-_AT_AN_END = 0.1  # either share for one factor, whose boundary is only two points
-_MOVED_INWARDS = 0.25  # the share of a sample, as cuts may leave little of it inside
+_ON_THE_SPHERE = 0.6  # This is the share of a ball's sample.
+_AT_A_LIMIT = 0.55  # This is the chance that a factor of a box is at a limit.
+_AT_AN_END = 0.1  # It replaces both for one factor, whose boundary is only two points.
+_MOVED_INWARDS = 0.25  # This share of a sample is moved in, as cuts may leave little of it inside.
 
 _PROJECTION_STEPS = 12
 _JUST_INSIDE = 1e-13  # a coded distance
 _SCALING_SAMPLE = 200
 _ON_A_CUT = 1e-12  # of the radius, by which rounding may put a combination of levels outside
-_TRIES = 20_000  # to find combinations of levels that meet the cuts
-_GRID = 5  # values of a continuous factor that are tried in a jump
+_GRID = 5  # So many values of a continuous factor are tried in a jump.
+
+_SCAN_WORK, _WORK_PER_POINT = 3e9, 500  # Multiplications, of which the first take about a second.
+_CLIMBS_PER_PARAMETER = 10
+_CHUNK = 2**14
+_FEWEST_INSIDE = 1000
 
 
 class CodedRegion:
-    """For some factors on some region."""
+    """A region whose factors are all continuous. `Region.coded` makes one.
 
-    def __init__(self, factors: Factors, region: Region) -> None:
-        self.factors, self.mixture = factors, region if isinstance(region, Simplex) else None
-        region = self.region = self.mixture.free if self.mixture else region
-        self.k = region.k
-        whole = region.whole
-        self.shape: Shape = Box(*map(factors.scaled, whole.bounds)) if factors.log else whole
-        self.round = self.shape.round
-        self.chart = None
-        if factors.log and whole.round and self.k > 1:
-            self.chart = LogEllipsoidChart(whole, factors.logged, self.shape)
+    Attributes:
+        free: The region of the independent factors, in the user's units.
+        independent: Their columns among the numeric factors.
+        k: Their number, which is the length of u.
+        logged: Which of them enter by their logarithm.
+        shape: The box or the ellipsoid that maps u to those factors on the model's scale.
+        levels: For each group, the index of each category's level.
+        frozen: Which coordinates are discrete. A local search leaves them alone, and they change
+            only by jumps to `neighbours`.
+        finite: All the points, if every coordinate is discrete; and else None.
+        parameters: The number of the model's parameters, which sets the effort of a search.
+    """
+
+    is_a_list = False  # Whether the points are just listed, and so have no order and no neighbours.
+
+    def __init__(self, region: Region, factors: Factors) -> None:
+        self.factors, self._region, self.free = factors, region, region.free
+        self.mixtures, self.k = region.mixtures, region.free.k
+        dependent = [mixture.columns[-1] for mixture in self.mixtures]
+        self.independent = np.delete(np.arange(factors.k), dependent)
+        self._own = factors.only(self.independent)
+        self.logged, self.has_logs = self._own.logged, bool(self._own.log)
+
+        whole = self.free.whole
+        self.shape = whole.box_about(self._own.scaled) if self.has_logs else whole
+        self.round, self.chart = self.shape.round, None
+        if self.has_logs and whole.round and self.k > 1:
+            self.chart = LogEllipsoidChart(whole, self.logged, self.shape)
         self.levels = np.array(list(itertools.product(*map(range, factors.sizes))), dtype=int)
         self.groups = len(self.levels)
 
-        self._cut_scales = _gradient_lengths(region)
+        self._cut_scales = _gradient_lengths(self.free)
         self.cut_count = len(self._cut_scales)
         self.constraint_count = self.cut_count + (self.chart is not None)
 
         self.discrete = CodedLevels([*self._coded_levels(), np.arange(self.groups, dtype=float)])
-        self.frozen = self.discrete.is_discrete[:-1] | isinstance(region, ListedRuns)
-        self.finite: FiniteSet | None = None
-        if isinstance(region, ListedRuns):
-            self.finite = Rows(region.points, self.encode)
-        elif self.frozen.all():
-            values = [one for one in self.discrete.values if one is not None]
-            self.finite = Product(values, self.allowed if self.cut_count else None)
+        self.frozen = self.discrete.is_discrete[:-1] | self.is_a_list
+        self.finite = self._finite() if self.frozen.all() else None
+        self.parameters = self.k + 1
+        self._focus: Focus | None = None
 
     def _coded_levels(self) -> list[Array | None]:
-        coded: list[Array | None] = [None] * self.k
-        for j, values in self.region.levels.items() if isinstance(self.region, Grid) else ():
-            scaled = np.log(values) if self.factors.logged[j] else values
-            coded[j] = 2 * (scaled - scaled[0]) / (scaled[-1] - scaled[0]) - 1
-        return coded
+        """Return the values that each coordinate may take, and None for a continuous one."""
+        return [None] * self.k
+
+    def _finite(self) -> FiniteSet:
+        return self.discrete.every(self.allowed if self.cut_count else None)
+
+    def serving(self, parameters: int, focus: Focus | None) -> CodedRegion:
+        """Tell the region how large its model is, and where that wants more of a sample."""
+        self.parameters, self._focus = parameters, focus
+        return self
+
+    # From the user's units and back.
 
     def encode(self, points: Array) -> Array:
-        """From the user's points to coded ones."""
+        """Return the coded form of the user's points."""
         places = np.cumprod([1, *self.factors.sizes[::-1]])[-2::-1]
         coded = np.empty((*points.shape[:-1], self.k + 1))
         coded[..., -1] = self.factors.levels(points) @ places
-        u = self.shape.encode(self.factors.scaled(points[..., : self.k]))
+        u = self._u_of(points[..., self.independent] if self.mixtures else points[..., : self.k])
         # Rounding may code a factor's limit to just past ±1, where the searches are not defined.
         is_at_a_limit = (np.abs(u) > 1) & (np.abs(u) <= 1 + 4 * self.shape.rounding)
         coded[..., :-1] = np.where(is_at_a_limit, np.sign(u), u)
         return coded
 
     def decode(self, coded: Array) -> Array:
-        """The inverse of `encode`. A point at a factor's limit gets that limit exactly."""
-        u, (low, high) = coded[..., : self.k], self.region.whole.bounds
+        """Return the user's points. A point at a factor's limit gets that limit exactly."""
+        u, (low, high) = coded[..., : self.k], self.free.whole.bounds
         x = self.in_units(u)
         if not self.round:
             x = np.where(u >= 1, high, np.where(u <= -1, low, x))
-        x = self.region.drawn_in(x)
-        x = self.mixture.tidy(self.mixture.completed(x)) if self.mixture else x
-        points = np.concatenate([x, self.levels[groups_of(coded)]], axis=-1)
-        return self.region.exactly(points) if isinstance(self.region, ListedRuns) else points
+        x = self._region.tidy(self.completed(self.free.drawn_in(x)))
+        return np.concatenate([x, self.levels[groups_of(coded)]], axis=-1)
+
+    def within_limits(self, coded: Array) -> Array:
+        """Return the user's points quickly, for a flat list. They may still break a cut."""
+        low, high = self.free.whole.bounds
+        x = np.minimum(np.maximum(self.in_units(coded[:, : self.k]), low), high)
+        if self.mixtures:
+            x = np.maximum(self.completed(x), self._region.whole.bounds[0])
+        return np.hstack([x, self.levels[groups_of(coded)]]) if self.levels.size else x
 
     @property
     def center(self) -> Array:
         """The region's centre, as a u."""
-        return self.shape.encode(self.factors.scaled(self.region.center))
+        return self._u_of(self.free.center)
+
+    def _u_of(self, x: Array) -> Array:
+        return self.shape.encode(self._own.scaled(x))
 
     def in_units(self, u: Array) -> Array:
-        """The numeric factors at u."""
-        x, logged = self.shape.decode(u), self.factors.logged
-        return np.where(logged, np.exp(np.where(logged, x, 0)), x) if self.factors.log else x
+        """Return the independent factors at u."""
+        x, logged = self.shape.decode(u), self.logged
+        return np.where(logged, np.exp(np.where(logged, x, 0)), x) if self.has_logs else x
+
+    def completed(self, x: Array, *, differences: bool = False) -> Array:
+        """Return all the numeric factors, given the independent ones.
+
+        For `differences` between points, a mixture's components sum to 0 and not to its total.
+        """
+        for columns, total in self.mixtures:
+            others = x[..., columns.start : columns[-1]].sum(axis=-1)
+            x = np.insert(x, columns[-1], (0 if differences else total) - others, axis=-1)
+        return x
+
+    def completed_formulas(
+        self, x: list[Any], add: Any = operator.add, negate: Any = operator.neg
+    ) -> list[Any]:
+        """Return the same at one point, whose factors may be in any arithmetic."""
+        for columns, total in self.mixtures:
+            last = reduce(add, map(negate, x[columns.start : columns[-1]]), total)
+            x = [*x[: columns[-1]], last, *x[columns[-1] :]]
+        return x
 
     def gradients_in_u(self, gradients: Array, x: Array) -> Array:
-        """The chain rule, for gradients[..., function, factor] in the user's units at x."""
-        if self.factors.log:
-            gradients = gradients * np.where(self.factors.logged, x, 1)[..., None, :]
+        """Apply the chain rule to gradients[..., function, independent factor] at those factors."""
+        if self.has_logs:
+            gradients = gradients * np.where(self.logged, x, 1)[..., None, :]
         return self.shape.encode_slopes(gradients)
 
+    def jacobians(self, points: Array) -> Array:
+        """Return the derivatives of all the numeric factors in u, as [..., factor, coordinate]."""
+        steps = self.gradients_in_u(np.eye(self.k), points[:, self.independent])
+        return self.completed(steps.mT, differences=True).mT
+
+    # The constraints.
+
     def cuts(self, u: Array) -> tuple[Array, Array]:
-        """Their values, which are about coded distances, and their gradients in u."""
+        """Return the values of the cuts, which are about coded distances, and their gradients."""
         x = self.in_units(u)
-        values, gradients = self.region.constraints(x)
-        gradients, rows = self.gradients_in_u(gradients, x), self.region.cuts[0]
-        if not (self.factors.log and len(rows)):
+        values, gradients = self.free.constraints(x)
+        gradients, rows = self.gradients_in_u(gradients, x), self.free.cuts[0]
+        if not (self.has_logs and len(rows)):
             return values / self._cut_scales, gradients / self._cut_scales[:, None]
         # On a log scale a cut's gradient changes by decades. So the cut is divided by a smooth
         # function that is about as large as its gradient, and the quotient rule applies.
-        logged, half_widths = self.factors.logged, self.shape.half_widths
+        logged, half_widths = self.logged, self.shape.half_widths
         log_parts = np.abs(gradients) * logged
         scales = log_parts.sum(axis=-1) + np.linalg.norm(rows * half_widths * ~logged, axis=1)
         values = values / scales
         return values, (gradients - values[..., None] * log_parts * half_widths) / scales[..., None]
 
     def constraints(self, u: Array) -> tuple[Array, Array]:
-        """The cuts, and then any bent ellipsoid."""
+        """Return the same for the cuts, and then for any bent ellipsoid."""
         values, gradients = self.cuts(u)
         if self.chart is None:
             return values, gradients
-        x, ellipsoid = self.in_units(u), self.region.whole
+        x, ellipsoid = self.in_units(u), self.free.whole
         y = ellipsoid.encode(x)
         outward = y @ ellipsoid.encode(ellipsoid.center + np.eye(self.k)).T
         excess = (np.vecdot(y, y)[..., None] - 1) / 2
@@ -150,41 +211,31 @@ class CodedRegion:
         return np.concatenate([values, excess], axis=-1), np.concatenate([gradients, outward], -2)
 
     def unit_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
-        """`in_units` at one point, whose u may be any objects with arithmetic."""
+        """Return `in_units` at one point, whose u may be any objects with arithmetic."""
         steps = self.shape.encode_slopes(np.eye(self.k))
         pairs = zip(steps, self.shape.center.tolist(), strict=True)
         scaled = [combination(row, u) + center for row, center in pairs]
-        return [exp(x) if log else x for x, log in zip(scaled, self.factors.logged, strict=False)]
-
-    def factor_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
-        """The same, with the last component of a mixture."""
-        return self.with_the_last(self.unit_formulas(u, exp))
-
-    def with_the_last(
-        self, x: list[Any], add: Any = operator.add, negate: Any = operator.neg
-    ) -> list[Any]:
-        """The numeric factors in any arithmetic, followed by the last component of a mixture."""
-        return [*x, reduce(add, map(negate, x), self.mixture.total)] if self.mixture else x
+        return [exp(x) if log else x for x, log in zip(scaled, self.logged, strict=False)]
 
     def constraint_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
-        """`constraints` likewise, up to positive factors."""
+        """Return the `constraints` likewise, up to positive factors."""
         x = self.unit_formulas(u, exp)
-        pairs = zip(self.region.inequalities(x), self._cut_scales.tolist(), strict=True)
+        pairs = zip(self.free.inequalities(x), self._cut_scales.tolist(), strict=True)
         formulas = [value * (1 / scale) for value, scale in pairs]
         if self.chart is not None:
-            ellipsoid = self.region.whole
+            ellipsoid = self.free.whole
             offsets = [one - c for one, c in zip(x, ellipsoid.center.tolist(), strict=True)]
             to_ball = ellipsoid.encode(ellipsoid.center + np.eye(self.k)).T
             y = [combination(row, offsets) for row in to_ball]
             formulas.append(combination(np.full(self.k, 0.5), [one * one for one in y]) - 0.5)
         return formulas
 
+    def allowed(self, coded: Array) -> Mask:
+        """Return whether each point meets the region's constraints."""
+        return np.asarray(self.free.radii(self.in_units(coded[..., : self.k])) <= 1 + _ON_A_CUT)
+
     def inside(self, coded: Array) -> Array:
-        """The points, with any that lie outside the region moved onto its boundary."""
-        if isinstance(self.region, ListedRuns):
-            return coded  # nothing ever moves a point of a list
-        if isinstance(self.region, Grid):
-            return self._on_the_grid(coded)
+        """Return the points, with any that lie outside the region moved onto its boundary."""
         u = coded[..., : self.k]
         if self.round:
             u = u / np.maximum(np.sqrt(np.vecdot(u, u)), 1)[..., None]
@@ -192,59 +243,18 @@ class CodedRegion:
         if self.constraint_count:
             # A straight line to the centre, in the user's units, would cross decades of a log
             # scale.
-            if self.factors.log and (outside := self._outside(u)).any():
-                u[outside] = self._projected(u[outside])
+            if self.has_logs and (outside := self._outside(u)).any():
+                u[outside] = self._projected(u[outside], self.frozen)
             if (outside := self._outside(u)).any():
-                moved = self.region.drawn_in(self.in_units(u[outside]))
-                u[outside] = np.clip(self.shape.encode(self.factors.scaled(moved)), -1, 1)
+                moved = self.free.drawn_in(self.in_units(u[outside]))
+                u[outside] = np.clip(self._u_of(moved), -1, 1)
         return np.concatenate([u, coded[..., self.k :]], axis=-1)
 
-    def _on_the_grid(self, coded: Array) -> Array:
-        """A point whose continuous factors cannot bring it inside gives way to another."""
-        points = self._nearly_on_the_grid(coded)
-        if self.cut_count and (lost := ~self.allowed(points)).any():
-            others = self._allowed_sample
-            distances = ((points[lost][:, None] - others) ** 2).sum(axis=-1)
-            points[lost] = others[distances.argmin(axis=1)]
-        return points
-
-    def _nearly_on_the_grid(self, coded: Array) -> Array:
-        points = self.discrete.snapped(coded)
-        u = points[..., :-1] = np.clip(points[..., :-1], -1, 1)
-        if self.cut_count and not self.frozen.all() and (outside := ~self.allowed(points)).any():
-            points[outside, :-1] = self._projected(u[outside])
-        return points
-
-    @cached_property
-    def _allowed_sample(self) -> Array:
-        return self._sample_of_grid(_SCALING_SAMPLE, np.random.default_rng(0))
-
-    def allowed(self, coded: Array) -> Mask:
-        """Whether each point meets the region's constraints."""
-        return np.asarray(self.region.radii(self.in_units(coded[..., : self.k])) <= 1 + _ON_A_CUT)
-
-    def neighbours(self, points: Array, held: Mask | None = None) -> tuple[Array, Mask]:
-        """Where each point may jump, as [..., neighbour, coordinate]; and which are allowed.
-
-        The coordinates that are `held` stay as they are.
-        """
-        if isinstance(self.finite, Rows):
-            every = self.finite.take(np.arange(self.finite.size))
-            near = np.broadcast_to(every, (*points.shape[:-1], *every.shape))
-            return near, (near != points[..., None, :]).any(axis=-1)
-        free = np.ones(self.k + 1, dtype=bool) if held is None else ~held
-        near = self.discrete.with_grid(_GRID).neighbours(points, free)
-        if not (self.round or self.constraint_count):
-            return near, np.ones(near.shape[:-1], dtype=bool)
-        if free.all() and not self.frozen.any():
-            near = self.inside(near)
-        return near, self.allowed(near)
-
     def _outside(self, u: Array) -> Array:
-        return np.asarray(self.region.radii(self.in_units(u)) > 1 + 1e-15)
+        return np.asarray(self.free.radii(self.in_units(u)) > 1 + 1e-15)
 
-    def _projected(self, u: Array) -> Array:
-        """Near points of the boundary, by Gauss-Newton steps on the constraints that are broken."""
+    def _projected(self, u: Array, held: Mask) -> Array:
+        """Return near points of the boundary, by Gauss-Newton steps on the broken constraints."""
         if self.chart is not None:
             u = np.clip(self.chart.inside(u), -1, 1)
         broken = np.zeros((len(u), self.constraint_count), dtype=bool)
@@ -259,64 +269,111 @@ class CodedRegion:
             # A factor at its limit stays there, if the step would take it beyond.
             outwards = (normals * distances[..., None]).sum(axis=1)
             blocked = (np.abs(u) == 1) & (u * outwards < 0)
-            normals = normals * ~(blocked | self.frozen)[:, None]
+            normals = normals * ~(blocked | held)[:, None]
             steps = np.linalg.pinv(normals, rtol=1e-8) @ distances[..., None]
             u = np.clip(u - steps[..., 0], -1, 1)
         return u
 
+    # Samples.
+
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """Random coded points of every group, many of them on the boundary."""
-        if isinstance(self.finite, Rows):
-            return self._sample_of_rows(self.finite, count, rng)
-        if isinstance(self.region, Grid):
-            return self._sample_of_grid(count, rng)
-        coded = self.inside(
-            np.column_stack([self._draw(count, rng), np.arange(count) % self.groups])
-        )
+        """Return random coded points of every group, many of them on the boundary."""
+        coded = self.inside(self._drawn(count, rng))
         if self.cut_count:
             depths = np.maximum(rng.uniform(1 - 1 / _MOVED_INWARDS, 1, (count, 1)), 0)
             coded[:, : self.k] += depths * (self.center - coded[:, : self.k])
             coded = self.inside(coded)
         return coded
 
-    def _sample_of_rows(self, rows: Rows, count: int, rng: np.random.Generator) -> Array:
-        """All the rows, if they are few. Else also those with each column's least and greatest."""
-        if rows.size <= count:
-            return rows.take(np.resize(rng.permutation(rows.size), count))
-        drawn = rng.choice(rows.size, count, replace=False)
-        return rows.take(np.append(rows.extremes[: count // 2], drawn)[:count])
-
-    def _sample_of_grid(self, count: int, rng: np.random.Generator) -> Array:
-        kept = np.empty((0, self.k + 1))
-        for size in (count, _TRIES):
-            points = np.column_stack([self._draw(size, rng), np.arange(size) % self.groups])
-            points = self._nearly_on_the_grid(self.discrete.redrawn(points, rng))
-            kept = np.vstack([kept, points[self.allowed(points)]])
-            if len(kept) >= count:
-                break
-        if not len(kept):
-            raise InputError("no combination of the levels was found that meets the cuts")
-        return np.resize(kept, (count, self.k + 1))
-
-    def _draw(self, count: int, rng: np.random.Generator) -> Array:
-        """Values of u. Those beyond the ball or the cube are meant for its boundary."""
+    def _drawn(self, count: int, rng: np.random.Generator) -> Array:
+        """Return random points. Those beyond the ball or the cube are meant for its boundary."""
         if self.chart is not None:
-            return self.chart.sample(count, rng)
-        if not self.round:
+            u = self.chart.sample(count, rng)
+        elif not self.round:
             beyond = _AT_A_LIMIT if self.k > 1 else _AT_AN_END
-            return rng.uniform(-1, 1, (count, self.k)) / (1 - beyond)
-        directions = rng.standard_normal((count, self.k))
-        beyond = _ON_THE_SPHERE if self.k > 1 else _AT_AN_END
-        radii = np.minimum(rng.random(count) / (1 - beyond), 1) ** (1 / min(self.k, 2))
-        return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+            u = rng.uniform(-1, 1, (count, self.k)) / (1 - beyond)
+        else:
+            directions = rng.standard_normal((count, self.k))
+            beyond = _ON_THE_SPHERE if self.k > 1 else _AT_AN_END
+            radii = np.minimum(rng.random(count) / (1 - beyond), 1) ** (1 / min(self.k, 2))
+            u = directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+        u = u if self._focus is None else self._focus(u, rng)
+        return np.column_stack([u, np.arange(count) % self.groups])
+
+    def uniform(self, tries: int) -> Array:
+        """Return evenly spread points of every group. `tries` must be a power of 2."""
+        if not self.k:
+            return np.arange(self.groups, dtype=float)[:, None]
+        u = np.vstack([*self.uniform_in_chunks(tries)])
+        # Sobol's points alternate in a pattern, which the groups must not follow.
+        groups = np.random.default_rng(0).permutation(np.arange(len(u)) % self.groups)
+        return np.column_stack([u, groups])
+
+    def uniform_in_chunks(self, tries: int) -> Iterator[Array]:
+        """Yield the u of those among so many of Sobol's points that lie in the region."""
+        k, inside = self.k, 0
+        for points in np.split(sobol(tries, k + 1, 0), max(tries // _CHUNK, 1)):
+            u = 2 * self._region.spread_evenly(points[:, :k]) - 1
+            if self.round and k > 3:  # Too few of the cube's points would be in the ball.
+                u = special.ndtri(points[:, :k])
+                u *= (points[:, k] ** (1 / k) / np.linalg.norm(u, axis=1))[:, None]
+            u = u[self.free.radii(self.in_units(u)) <= 1]
+            inside += len(u)
+            yield u
+        if inside < _FEWEST_INSIDE:
+            raise InputError(
+                "the region fills too little of its ellipsoid or box to average over it; "
+                "give a tighter one"
+            )
+
+    # Where a function is high. The checker uses these too, so they cannot live in the solvers.
+
+    def neighbours(self, points: Array, held: Mask | None = None) -> tuple[Array, Mask]:
+        """Return where each point may jump, as [..., neighbour, coordinate], and which are allowed.
+
+        The coordinates that are `held` stay as they are.
+        """
+        free = np.ones(self.k + 1, dtype=bool) if held is None else ~held
+        near = self.discrete.with_grid(_GRID).neighbours(points, free)
+        if not (self.round or self.constraint_count):
+            return near, np.ones(near.shape[:-1], dtype=bool)
+        if free.all() and not self.frozen.any():
+            near = self.inside(near)
+        return near, self.allowed(near)
+
+    def can_scan(self, betas: int) -> bool:
+        """Whether there is time to look at every point, under so many values of β."""
+        work = betas * (self.parameters**2 + _WORK_PER_POINT)
+        return self.finite is not None and self.finite.size * work <= _SCAN_WORK
+
+    def most_sensitive(
+        self, sensitivity: Height, betas: int, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Return up to so many high points, highest first: by a scan, or else by climbing."""
+        if self.finite is not None and self.can_scan(betas):
+            return self.finite.take(self.finite.highest(sensitivity, count)[0])
+        starts = self.sample(min(count, _CLIMBS_PER_PARAMETER * self.parameters), rng)
+        ends = np.unique(climbed(sensitivity, self.neighbours, starts), axis=0)
+        return ends[np.argsort(-sensitivity(ends))]
+
+    def best_of_faces(self, sensitivity: Height, betas: int, rng: np.random.Generator) -> Array:
+        """Return high points, each on another face of a box; none where a sample does as well."""
+        if self.frozen.any():
+            count = _CLIMBS_PER_PARAMETER * self.parameters
+            return self.most_sensitive(sensitivity, betas, count, rng)
+        if self.round or self.k <= faces.FEW_FACTORS:
+            return np.empty((0, self.k + 1))
+        size = faces.Size(self.k, self.groups, self.parameters, betas)
+        return faces.highest(sensitivity, self.inside, size, rng)
 
 
 def groups_of(coded: Array) -> Indices:
+    """Return the number of each coded point's group."""
     return coded[..., -1].astype(int)
 
 
 def _gradient_lengths(region: Region) -> Array:
-    """For each of the region's own constraints, the usual length of its gradient in its shape."""
+    """Return the usual length of each constraint's gradient, in the coded factors."""
     if not region.k or not region.constraints(region.center)[0].size:
         return np.empty(0)
     whole = region.whole

@@ -79,7 +79,7 @@ class Rows(FiniteSet):
         return self._encode(self._points.take(numbers, axis=0))
 
 
-class Product(FiniteSet):
+class Combinations(FiniteSet):
     """Every combination of one value for each coordinate."""
 
     def __init__(self, values: list[Array], allowed: Callable[[Array], Mask] | None) -> None:

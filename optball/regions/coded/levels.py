@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..._support.inputs import Array, Mask
-from ..grid import nearest_level
+from .finite import Combinations
 
 _FEW_COMBINATIONS = 32  # up to which every other setting is a neighbour
 _MOST_OTHER_LEVELS = 12  # of one coordinate; beyond, some near and some far ones stand for all
@@ -33,6 +34,10 @@ class CodedLevels:
     @property
     def combinations(self) -> int:
         return math.prod(len(one) for one in self.values if one is not None)
+
+    def every(self, allowed: Callable[[Array], Mask] | None) -> Combinations:
+        """Return all the combinations, if every coordinate is discrete."""
+        return Combinations([one for one in self.values if one is not None], allowed)
 
     def snapped(self, points: Array) -> Array:
         points = points.copy()
@@ -78,3 +83,8 @@ def _shifts(levels: int) -> Array:
         return np.arange(1, levels)
     steps = np.geomspace(1, levels // 2, _MOST_OTHER_LEVELS // 2).round().astype(int)
     return np.union1d(steps, levels - steps)
+
+
+def nearest_level(levels: Array, values: Array) -> Array:
+    """Return the nearest of some ascending levels to each value."""
+    return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]

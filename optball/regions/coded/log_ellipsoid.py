@@ -8,12 +8,14 @@ is a smaller ball.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from ..._support.inputs import Array, Mask
-from ..base import Shape
+
+Shape = Any  # Its module imports this one.
 
 _OFF_THE_EDGE = 1e-4  # on the boundary itself a chart is level, and a point could never leave it
 _COMPLEX_STEP = 1e-30
