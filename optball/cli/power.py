@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         require_writable(arguments.output, plot.SUFFIXES)
     if arguments.power is not None and arguments.width is not None:
         raise InputError("give either --power or --width")
-    if problem.model.response != "normal":
+    if not problem.model.is_measured:
         common.name_unused(arguments, ["known_variance"], "the response is not normal")
     shared = {
         "alpha": arguments.alpha,
@@ -137,7 +137,7 @@ def _needed_table(
     goal = f"a power of {arguments.power or 0.8:g}"
     if arguments.width:
         goal = f"a width of {arguments.width:g}"
-    if view.problem.model.response != "normal":
+    if not view.problem.model.is_measured:
         checked = can_fail(view.problem) and arguments.repeats != 0
         goal += ", checked by simulation" if checked else ", asymptotically"
     facts = [["runs needed", f"{needed:,} for {goal}"]]

@@ -62,8 +62,8 @@ class Chance(NamedTuple):
 def can_fail(problem: Problem) -> bool:
     """Whether it depends on the responses if there is an estimate."""
     if problem.is_glm:
-        return problem.model.response in ("binary", "count")
-    if isinstance(problem.model, Nonlinear) and problem.model.response == "normal":
+        return problem.model.distribution is not None and not problem.model.is_measured
+    if isinstance(problem.model, Nonlinear) and problem.model.is_measured:
         # The chance rests on σ, so it would mean nothing for the default of 1.
         return problem.model.sigma is not None or problem.dispersion != 1
     return problem.equations is not None

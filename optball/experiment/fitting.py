@@ -9,8 +9,9 @@ import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask
+from ..families import Family
 from ..models import GLM, Categorical, Model, Nonlinear
-from .separation import separated, sides_of
+from .separation import separated
 
 _STEPS = 300
 _HALVINGS = 60
@@ -25,14 +26,14 @@ class NoEstimateError(InputError):
     """The likelihood has no maximum, or it was not reached."""
 
 
-def require_fittable(model: Model) -> str:
-    """The kind of the model's response."""
-    if model.response is None or not isinstance(model, GLM | Nonlinear | Categorical):
+def require_fittable(model: Model) -> Family:
+    """Return the family of the model's response, unless the model cannot be fitted."""
+    if model.distribution is None or not isinstance(model, GLM | Nonlinear | Categorical):
         raise InputError(
             "only generalized linear models for normal, binary and count responses, and nonlinear "
             f"or categorical ones, can be fitted, and {model.name} is none of them"
         )
-    return model.response
+    return model.distribution
 
 
 def fit(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
@@ -47,7 +48,7 @@ def fit(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array) -
             f"the data are singular: they span {rank - 1} of {parameters - 1} directions; add "
             "runs that vary every factor separately, or leave out a factor or term that they do not"
         )
-    sides = sides_of(model, totals, trials)
+    sides = require_fittable(model).sides(totals, trials)
     if separated(scaled, sides[None])[0]:
         raise NoEstimateError(
             f"the data show separation: {_cause_of_separation(model, sides)}, so beta has no "
@@ -71,7 +72,7 @@ def _cause_of_separation(model: GLM, sides: Array) -> str:
 def fit_each(model: GLM, rows: Array, totals: Array, trials: Array) -> Array:
     """β for each row of `totals`, and NaN where there is none. The design must be regular."""
     betas = np.full((len(totals), rows.shape[1]), np.nan)
-    finite = ~separated(standardized(rows)[0], sides_of(model, totals, trials))
+    finite = ~separated(standardized(rows)[0], require_fittable(model).sides(totals, trials))
     if finite.any():
         betas[finite] = _maxima(model, rows, totals[finite], trials, np.zeros(len(rows)))
     return betas

@@ -175,7 +175,7 @@ class Precision:
         self.errors = np.sqrt(self._covariance.diagonal())
         self.degrees: float | None = None
         self._runs = round(float(design.counts.sum()), 6)
-        if problem.model.response == "normal" and not known_variance:
+        if problem.model.is_measured and not known_variance:
             self.degrees = self._runs - problem.parameters
         self._strata = None
         if self.degrees is not None and problem.blocks and is_regular(problem, design):

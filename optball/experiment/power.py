@@ -219,7 +219,7 @@ class Power(Printable):
         if any(one.degrees is not None and one.degrees <= 0 for one in self.effects.values()):
             unit = "runs" if problem.blocks is None else "blocks"
             notes.append(f"an effect has no test if too few {unit} are left to estimate its error")
-        if problem.model.response == "normal":
+        if problem.model.is_measured:
             how = "and as known"
             if self.degrees is not None:
                 how = f"to be estimated on {max(self.degrees, 0):,.0f} degrees of freedom"

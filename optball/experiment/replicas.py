@@ -11,7 +11,7 @@ from .._support.inputs import Array, Mask
 from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
 from . import scoring
-from .fitting import covariance_root, fit_each
+from .fitting import covariance_root, fit_each, require_fittable
 from .strata import Strata
 
 SINGULAR_FITS = (
@@ -105,22 +105,14 @@ def _drawn(
     truth: Problem, points: Array, counts: Array, repeats: int, rng: np.random.Generator
 ) -> Array:
     """Return the sums of the responses at each point, as [experiment, point, outcome]."""
-    equations, independent = truth.equations, _independent_runs(truth, counts)[:, None]
-    totals: Array
-    if equations is None:
+    family = require_fittable(truth.model)
+    independent = family.independent_runs(counts, truth.dispersion)[:, None]
+    if truth.equations is None:
         predictors = np.tile(truth.predictor(points), (repeats, 1))
         totals = truth.glm.draw(predictors, independent[:, 0], rng)[..., None]
-        return totals / independent * counts[:, None]
-    means = equations.expected(truth.beta[None], points)[0]
-    shape = (repeats, *means.shape)
-    if equations.response == "normal":
-        totals = rng.normal(independent * means, np.sqrt(independent), shape)
-    elif equations.response == "count":
-        totals = rng.poisson(independent * np.maximum(means, 0), shape)
-    elif equations.response == "binary":
-        totals = rng.binomial(independent, np.clip(means, 0, 1), shape)
     else:
-        totals = rng.multinomial(independent[:, 0], np.clip(means, 0, 1), shape[:2])
+        means = truth.equations.expected(truth.beta[None], points)
+        totals = family.draw(means.repeat(repeats, axis=0), independent, rng)
     return totals / independent * counts[:, None]
 
 
@@ -130,7 +122,7 @@ def _fits_by_equations(truth: Problem, data: scoring.Data) -> Array:
     assert equations is not None
     ends = scoring.maximize(equations, data, np.tile(truth.beta, (len(data.totals), 1)), _STEPS)
     failed = ~ends.settled | _are_impossible(truth, ends.betas)
-    if equations.response == "categorical":
+    if len(equations.means) > 1:
         failed |= data.totals.sum(axis=1).min(axis=1) == 0  # Some outcome never occurs.
     return np.where(failed[:, None], np.nan, ends.betas)
 
@@ -145,11 +137,7 @@ def _are_impossible(truth: Problem, betas: Array) -> Mask:
     assert equations is not None
     points = coding.region.decode(np.unique(coding.survey[:_POINTS_OF_THE_REGION], axis=0))
     means = equations.expected(betas, points)
-    is_valid = np.isfinite(means)
-    if equations.response != "normal":
-        is_valid &= (means > -_SLACK) & (
-            means < (np.inf if equations.response == "count" else 1 + _SLACK)
-        )
+    is_valid = equations.family.is_valid(means, _SLACK)
     # A divisor that passes 0 under the truth as well does so with its numerator.
     has_a_pole = equations.have_a_pole(betas, points) & ~equations.have_a_pole(
         truth.beta[None], points
@@ -163,11 +151,3 @@ def covariance_roots(problem: Problem, betas: Array, points: Array, counts: Arra
         return scoring.covariance_roots(problem.equations, betas, points, counts)
     rows = problem.regressors(points)
     return covariance_root(problem.glm, rows, betas @ rows.T, counts)
-
-
-def _independent_runs(truth: Problem, counts: Array) -> Array:
-    """At a dispersion of φ, the mean of n runs varies as that of n/φ."""
-    independent = counts / truth.dispersion
-    if truth.model.response in ("binary", "categorical"):  # whose runs must be whole
-        return np.maximum(independent.round(), 1).astype(int)
-    return independent

@@ -17,10 +17,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._support.inputs import Array, Indices, Mask
-from ..models.equations import ROUNDING, Equations, variance
+from ..families import Family
+from ..models.equations import Equations
 
 _DONE = 1e-6  # the score, in standard errors
 _STALLED = 1e-4  # the most that it may be, if rounding lets no step gain
@@ -64,16 +64,10 @@ class Ends(NamedTuple):
         return np.count_nonzero(self.undetermined, axis=1) == 0
 
 
-def deviances(response: str, means: Array, totals: Array, sizes: Array) -> Array:
-    """Summed over the points. It is ∞ where a mean is not valid."""
-    sizes = sizes[:, None]
+def deviances(family: Family, means: Array, totals: Array, sizes: Array) -> Array:
+    """Return the deviance, summed over the points. It is ∞ where a mean is not valid."""
     with np.errstate(all="ignore"):
-        if response == "normal":
-            terms = (totals - sizes * means) ** 2 / sizes
-        else:
-            terms = 2 * special.kl_div(totals, sizes * (means + ROUNDING))
-        if response == "binary":
-            terms += 2 * special.kl_div(sizes - totals, sizes * (1 - means + ROUNDING))
+        terms = family.deviance(means, totals, sizes[:, None])
         return np.nan_to_num(terms.sum(axis=(-2, -1)), nan=np.inf, posinf=np.inf)
 
 
@@ -131,24 +125,21 @@ class _Scoring:
 
     def _at(self, betas: Array, which: Indices) -> tuple[Array, Array, Array]:
         """The deviances; and the rows and the residuals, both in standard deviations."""
-        response, totals, sizes = (
-            self._equations.response,
-            self._data.totals[which],
-            self._data.sizes,
-        )
+        family, totals, sizes = self._equations.family, self._data.totals[which], self._data.sizes
         means, gradients = self._equations.with_gradients(betas, self._data.points)
-        spreads = np.sqrt(variance(response, means) / sizes[:, None])
+        spreads = np.sqrt(family.variance(means) / sizes[:, None])
         rows = (gradients / spreads[..., None]).reshape(len(betas), -1, betas.shape[1])
         residuals = ((totals / sizes[:, None] - means) / spreads).reshape(len(betas), -1)
         valid = np.isfinite((rows**2).sum(axis=(1, 2)) + residuals.sum(axis=1))
         rows[~valid], residuals[~valid] = 0, 0
-        return np.where(valid, deviances(response, means, totals, sizes), np.inf), rows, residuals
+        return np.where(valid, deviances(family, means, totals, sizes), np.inf), rows, residuals
 
     def _noise(self, which: Indices) -> Array:
-        """The root of the dispersion, which for a normal response is in its own units."""
-        if self._equations.response != "normal":
+        """The root of the dispersion, which for a measurement the residuals must tell."""
+        family = self._equations.family
+        if not family.is_measurement:
             return np.ones(len(which))
-        squares = (self._data.totals[which, :, 0] ** 2 / self._data.sizes).sum(axis=1)
+        squares = family.squares(self._data.totals[which, :, 0], self._data.sizes).sum(axis=1)
         return np.sqrt((self._deviances[which] + _EXACT_FIT * squares) / len(self._data.sizes))
 
     def run(self, steps: int) -> Ends:

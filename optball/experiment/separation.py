@@ -10,7 +10,6 @@ from scipy.linalg import lapack
 from scipy.optimize import linprog, nnls
 
 from .._support.inputs import Array, Mask
-from ..models import GLM
 
 _PART = 20  # points for each parameter
 _TOUCHING = 1e-7  # points this near a separating plane, in whitened units, lie on it
@@ -18,15 +17,11 @@ _SUSPECT_WEIGHT = 1e6
 _CLEARLY = 1e-6  # an eigenvalue that is far above rounding
 
 
-def sides_of(model: GLM, totals: Array, trials: Array) -> Array:
-    """At each point: −1 if every response is 0, +1 if every one is a success, and else 0."""
-    if model.response == "normal":  # which has no least or greatest value
-        return np.zeros(np.shape(totals))
-    return np.where(totals == 0, -1.0, (totals == trials) & (model.response == "binary"))
-
-
 def separated(rows: Array, sides: Array) -> Mask:
-    """For each row of `sides`, whether a plane separates it. The regressors must have full rank."""
+    """Return whether a plane separates each row of `sides`, which `Family.sides` gives.
+
+    The regressors must have full rank.
+    """
     count, parameters = rows.shape
     if not sides.any():
         return np.zeros(len(sides), dtype=bool)

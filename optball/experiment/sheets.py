@@ -341,8 +341,9 @@ class RunSheet(Printable):
         else:
             title += ", at the mean beta" if problem.uncertain else ""
             rows = rows_for(problem.beta, self.standard_errors, self.quantities)
-        if self.problem.model.response == "normal":
-            title += f", for a response of standard deviation {self.problem.dispersion**0.5:.4g}"
+        if (family := self.problem.model.distribution) and family.is_measurement:
+            spread = self.problem.dispersion**0.5
+            title += f", for a response of {family.spread_is_called} {spread:.4g}"
         elif self.problem.dispersion != 1:
             title += f", at a dispersion of {self.problem.dispersion:.3g}"
         if not self.problem.has_guess:

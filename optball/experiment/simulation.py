@@ -153,7 +153,7 @@ def simulate(
         notes.append("each fit estimates the variance ratio by REML, where the runs allow that")
     if not problem.is_glm:
         notes.append("each fit starts from the true beta")
-    if problem.dispersion != 1 and problem.model.response != "normal":
+    if problem.dispersion != 1 and not problem.model.is_measured:
         notes.append(
             f"a setting's n runs vary as n/{problem.dispersion:.3g} would, by the dispersion"
         )

@@ -86,7 +86,7 @@ def _responses(source: Any, kind: str, model: GLM) -> tuple[Array, Array, Array]
     trials, means = repeats * each, np.asarray(source.endog, dtype=float)
     if (trials != trials.round()).any():
         raise InputError("the fit's weights must be whole numbers of runs")
-    if model.response == "normal":
+    if model.is_measured:
         return means * trials, trials, repeats
     if model.response == "binary" and (means % 1)[trials == 1].any():
         raise InputError(
@@ -110,7 +110,7 @@ def _scale_estimate(source: Any, model: GLM) -> str | None:
     chosen = getattr(source, "scaletype", None)
     if isinstance(chosen, str):
         return chosen.lower()
-    return "x2" if chosen is None and model.response == "normal" else None
+    return "x2" if chosen is None and model.is_measured else None
 
 
 def _require_plain(result: Any, kind: str) -> None:

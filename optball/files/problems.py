@@ -159,7 +159,7 @@ def given_dispersion(settings: Settings) -> float | None:
         return settings.get("dispersion")
     if "dispersion" in settings:
         raise InputError("give either sigma or its square, the dispersion")
-    if (model := build_model(settings)) is not None and model.response != "normal":
+    if (model := build_model(settings)) is not None and not model.is_measured:
         raise InputError("sigma goes with a normal response; for another, give the dispersion")
     return positive_number(settings["sigma"], "sigma") ** 2
 

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from numbers import Integral
 from typing import Any
 
+from .. import families
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, whole_number
+from ..families import Family
 
 
 class Model(ABC):
@@ -38,6 +40,16 @@ class Model(ABC):
     name: str = "custom"
     parameters: tuple[str, ...] = ()
     response: str | None = None
+
+    @property
+    def distribution(self) -> Family | None:
+        """The family of its `response`; None if it has none."""
+        return families.NAMED.get(self.response or "")
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the response is a measurement, whose dispersion a fit must estimate."""
+        return self.distribution is not None and self.distribution.is_measurement
 
     @abstractmethod
     def rows(self, points: Array, beta: Array) -> Array:

@@ -22,6 +22,7 @@ from .._support.errors import InputError
 from .._support.inputs import Array, assign, choice, whole_number
 from ..algebra import expressions as ex
 from ..algebra.expressions import ONE, ZERO, Expression, symbol
+from ..families import MULTINOMIAL
 from .base import Model
 from .equations import Equations, Input
 
@@ -118,7 +119,7 @@ class Categorical(Model):
         """For terms that are trees in the symbols of these inputs."""
         names = self.names(list(terms))
         beta = [symbol(one) if one in names else ZERO for one in self._all_names(list(terms))]
-        return Equations(self._chances(list(terms.values()), beta), "categorical", names, inputs)
+        return Equations(self._chances(list(terms.values()), beta), MULTINOMIAL, names, inputs)
 
     def rows(self, points: Array, beta: Array) -> Array:
         """For points that hold the terms after the intercept, which are called x1, x2, ..."""

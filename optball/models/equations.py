@@ -16,10 +16,8 @@ from .._support.inputs import Array, Mask
 from ..algebra.expressions import NEARLY_ZERO, Expression, bottom_up, derivatives, symbols_in
 from ..algebra.programs import Program
 from ..algebra.rounding_errors import WITH_ERRORS, error_of
+from ..families import Family
 
-# A chance or a rate is known only to rounding. This much is added to it, so that where it
-# vanishes together with its gradient, the row has its limit 0 and is not 0/0.
-ROUNDING = 1e-15
 _TRACE = 1e-40  # what is left of a mean of 0, when a factor's 0 is read as `NEARLY_ZERO`
 _FLOATS = 50_000  # in one step's array
 
@@ -31,21 +29,12 @@ class Input(NamedTuple):
     level: int | None = None
 
 
-def variance(response: str, mean: Any) -> Any:
-    """Of one run, as a tree or as an array."""
-    if response == "normal":
-        return 0 * mean + 1
-    if response == "binary":
-        return (mean + ROUNDING) * (1 - mean + ROUNDING)
-    return mean + ROUNDING
-
-
 class Equations:
     """Each program takes the parameters and then the `inputs`.
 
     Attributes:
         means: The one mean, chance or rate; or the chance of each outcome.
-        response: "normal", "binary", "count" or "categorical".
+        family: That of the response.
         parameters: Their symbols, in the order of β.
         inputs: Every other symbol. The first are the numeric factors, in their order.
     """
@@ -53,17 +42,17 @@ class Equations:
     def __init__(
         self,
         means: list[Expression],
-        response: str,
+        family: Family,
         parameters: Sequence[str],
         inputs: Mapping[str, Input],
     ) -> None:
-        self.means, self.response, self.parameters = means, response, tuple(parameters)
+        self.means, self.family, self.parameters = means, family, tuple(parameters)
         self.inputs = dict(inputs)
         self.numeric_factors = sum(one.level is None for one in inputs.values())
         by_parameter = [derivatives(means, name) for name in parameters]
         self._gradients = [list(one) for one in zip(*by_parameter, strict=True)]
         self._rows = [
-            entry * variance(response, mean) ** -0.5
+            entry * family.root_of_precision(mean)
             for mean, gradient in zip(means, self._gradients, strict=True)
             for entry in gradient
         ]

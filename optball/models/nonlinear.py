@@ -14,12 +14,9 @@ from .._support.errors import InputError
 from .._support.inputs import Array, assign, choice, positive_number
 from ..algebra.expressions import Expression, symbols_in
 from ..algebra.parsing import did_you_mean, parse
+from ..families import Family, as_family
 from .base import Model, parameter_names
 from .equations import Equations, Input
-
-# The user's word for each kind of response, and that of `Model.response`.
-FAMILIES = {"normal": "normal", "binary": "binary", "poisson": "count"}
-_OTHER_WORDS = {"gaussian": "normal", "binomial": "binary", "count": "poisson"}
 
 # For each name: the mean, its parameters in the order of β, and the response.
 NAMED = {
@@ -74,6 +71,7 @@ class Nonlinear(Model):
 
     formula: str
     family: str  # the response, in the user's word
+    _family: Family
     sigma: float | None
     tree: Expression = field(repr=False)
 
@@ -81,7 +79,7 @@ class Nonlinear(Model):
         self,
         mean: str,
         parameters: Iterable[str] | None = None,
-        response: str | None = None,
+        response: str | Family | None = None,
         *,
         sigma: float | None = None,
     ) -> None:
@@ -92,11 +90,11 @@ class Nonlinear(Model):
             parameters, response = listed.split(), response or usual_response
         names = parameter_names(parameters)
         limits.at_most(len(names), limits.PARAMETERS, "parameters")
-        family = choice(response or "normal", [*FAMILIES, *_OTHER_WORDS], "response")
-        family = _OTHER_WORDS.get(family, family)
-        if sigma is not None and family != "normal":
+        family = as_family(response or "normal")
+        if sigma is not None and not family.is_measurement:
             raise InputError("sigma goes with a normal response; for another, give the dispersion")
-        assign(self, name=name, parameters=names, family=family, response=FAMILIES[family])
+        assign(self, name=name, parameters=names, _family=family)
+        assign(self, family=family.word, response=family.name)
         assign(self, sigma=None if sigma is None else positive_number(sigma, "sigma"))
         assign(self, tree=parse(mean, "the mean", names), formula=" ".join(mean.split()))
         present = symbols_in(self.tree)
@@ -105,6 +103,11 @@ class Nonlinear(Model):
             raise InputError(f"the parameter {absent[0]!r} does not appear in the mean{hint}")
         if not self.factors:
             raise InputError("the mean has no factor: every name in it is a parameter")
+
+    @property
+    def distribution(self) -> Family:
+        """The family of its response."""
+        return self._family
 
     @property
     def is_named(self) -> bool:
@@ -137,7 +140,7 @@ class Nonlinear(Model):
 
     def equations(self, inputs: Mapping[str, Input]) -> Equations:
         """For points that hold the `factors` in these places."""
-        return Equations([self.tree], FAMILIES[self.family], self.parameters, inputs)
+        return Equations([self.tree], self._family, self.parameters, inputs)
 
     @cached_property
     def _in_own_order(self) -> Equations:

@@ -11,6 +11,7 @@ from .._support.errors import InputError
 from .._support.inputs import Array, Mask
 from ..experiment.analysis.doses import Dose
 from ..experiment.analysis.result import Fit
+from ..experiment.fitting import require_fittable
 from ..models import Categorical, require_glm
 from ..models.equations import Equations
 from ..models.parameters.binding import BoundParameters
@@ -65,11 +66,10 @@ def fit(view: Fit, *, doses: Sequence[Dose] = (), ax: Axes | None = None) -> Axe
     else:
         _along_the_predictor(ax, view, view.basis)
         horizontal = "linear predictor"
-    per = {"binary": ", as a share of the runs", "count": ", per run", "normal": ""}
-    per["categorical"] = per["binary"]
-    vertical = data.response + (
-        " per unit of exposure" if data.offsets.any() else per[view.model.response or ""]
-    )
+    family = require_fittable(view.model)
+    per = ", as a share of the runs" if family.greatest == 1 else ", per run"
+    per = "" if family.is_measurement else per
+    vertical = data.response + (" per unit of exposure" if data.offsets.any() else per)
     title = f"{view.model.name} fit" + ("; see its warning" if view.warnings else "")
     label(ax, title, horizontal, vertical)
     ax.grid(alpha=0.3)
@@ -111,9 +111,7 @@ def _curve(view: Fit, points: Array, mean: int) -> list[Array]:
         z = regressors @ view.beta
         return [np.asarray(link.mean(z + side * margin(regressors))) for side in (0, -1, 1)]
     means, gradients = view.basis.equations.with_gradients(view.beta[None], points)
-    limits = {"normal": (-np.inf, np.inf), "count": (0, np.inf)}.get(
-        str(view.model.response), (0, 1)
-    )
+    limits = view.basis.equations.family.least, view.basis.equations.family.greatest
     width = margin(gradients[0, :, mean])
     return [np.clip(means[0, :, mean] + side * width, *limits) for side in (0, -1, 1)]
 
@@ -152,7 +150,7 @@ def _observed(
     data = view.data
     x, totals, runs = x[rows], data.totals.reshape(len(x), -1)[rows, mean], data.trials[rows]
     sizes = runs * np.exp(data.offsets[rows])
-    if view.model.response in ("binary", "categorical") and (data.trials == data.repeats).all():
+    if require_fittable(view.model).greatest == 1 and (data.trials == data.repeats).all():
         first, place = distinct_rows(x[:, None])
         x, totals, sizes = x[first], np.bincount(place, totals), np.bincount(place, sizes)
     areas = 12 + 38 * sizes / sizes.max()

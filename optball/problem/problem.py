@@ -322,6 +322,11 @@ class Problem(CanonicalForm, Printable):
         return isinstance(self.model, GLM)
 
     @property
+    def is_free_of_beta(self) -> bool:
+        """Whether the information does not depend on β, as that of the linear model does not."""
+        return self.is_glm and self.glm.constant
+
+    @property
     def needs_its_predictor(self) -> bool:
         """Whether the model is a GLM whose information changes with the linear predictor."""
         return self.is_glm and not self.glm.constant

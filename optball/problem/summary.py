@@ -74,8 +74,7 @@ def decimals(problem: Problem, digits: int, points: Array | None) -> list[int]:
 def facts_on_model(model: Model) -> list[list[str]]:
     """What its name leaves open."""
     if isinstance(model, Nonlinear):
-        label = {"normal": "mean", "binary": "chance", "poisson": "rate"}[model.family]
-        return [[label, model.formula], ["response", model.family]]
+        return [[model.distribution.mean_is_called, model.formula], ["response", model.family]]
     if isinstance(model, Categorical):
         link = [] if isinstance(model, Multinomial) else [["link", model.link]]
         return [["outcomes", ", ".join(model.outcomes)], *link]

@@ -69,5 +69,5 @@ def takes_slabs_by_default(problem: Problem) -> bool:
         return False
     coding = problem.term_coding
     has_squares = any(len(set(term)) < len(term) for term in coding.terms.products)
-    is_flat = problem.model.name == "linear"  # which has the radial bound
+    is_flat = problem.glm.constant  # which has the radial bound
     return coding.region.round and has_squares and not is_flat and quadratics.is_quadratic(coding)

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..._support.inputs import Array
-from ...models.monotone import Linear
 from .cell_bounds import CellSet, term_models
 from .sensitivity import GLMSensitivity
 from .taylor import pairs
@@ -25,7 +24,7 @@ _MOST_FACTORS = 40  # the tensor of degree four has k⁴ entries
 def radial_bound(sensitivity: GLMSensitivity) -> float:
     """Infinite, for a problem of another kind."""
     coding, model, betas = sensitivity.coding, sensitivity.model, sensitivity.betas
-    constant = isinstance(model, Linear) or not betas[:, 1:].any()
+    constant = model.constant or not betas[:, 1:].any()
     second_order = coding.atoms.shape[1] <= 2
     if not (constant and second_order and coding.region.round and coding.region.k <= _MOST_FACTORS):
         return np.inf

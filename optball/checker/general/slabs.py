@@ -174,7 +174,7 @@ class _GroupBounds:
         self._squares = np.tensordot(sensitivity.halves[0], terms, axes=1)
         low, high = quadratics.range_of(self._predictor, on_a_ball=coding.region.round)
         self.range = low - _MARGIN, high + _MARGIN
-        self.is_flat = sensitivity.model.name == "linear"
+        self.is_flat = sensitivity.model.constant
         ranges = [quadratics.range_of(one, on_a_ball=coding.region.round) for one in self._squares]
         self._greatest = float((np.abs(ranges).max(axis=1) ** 2).sum())  # of P
 

@@ -32,7 +32,7 @@ def solve(problem: Problem, criterion: Criterion) -> Found:
 def _case(problem: Problem, design: Candidate) -> str:
     """Which case of the theorems describes the design. It played no part in choosing it."""
     model, k = problem.glm, problem.k
-    if problem.beta1 == 0 or model.name == "linear":
+    if problem.beta1 == 0 or model.constant:
         return "constant intensity: a regular simplex"
     pole = 1 if design.upper == 1 else -1 if design.lower == -1 else 0
     if k == 1 and design.upper == -design.lower == 1:

@@ -192,7 +192,7 @@ class GeneralEngine(Engine):
         # Only a precise optimum is estimable without its ridge. And a scan is a bound at once.
         if self.criterion.partial or coded.coding.region.can_scan(len(coded.betas)):
             return free_points.TOLERANCE
-        if to_be_bounded and few_parameters and self.problem.model.name == "linear":
+        if to_be_bounded and few_parameters and self.problem.is_free_of_beta:
             return free_points.TOLERANCE / _RADIAL_LOOSENESS
         cheap = not self.problem.is_glm and coded.coding.region.k <= _FEW_FACTORS
         if to_be_bounded and (cheap or self._can_be_bounded(coded)):

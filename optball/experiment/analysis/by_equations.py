@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from ..._support.display import listing
 from ..._support.errors import InputError
 from ..._support.inputs import Array, Mask
+from ...families import NORMAL
+from ...families.base import ROUNDING
 from ...files.pilots.observations import Observations
 from ...files.tables import listed
-from ...models import GLM, Categorical, as_glm
-from ...models.equations import ROUNDING, Equations, variance
+from ...models import Categorical
+from ...models.equations import Equations
 from ...models.parameters.binding import BoundParameters
 from ...problem.design import distinct_rows
 from .. import scoring
 from ..fitting import NoEstimateError
-from .goodness import Goodness, goodness_of, goodness_of_outcomes
+from .goodness import Goodness, Residuals, goodness_of, goodness_of_outcomes
 from .sources import Source
 
 _STEPS, _MORE_STEPS = 300, 3000  # The best fit gets the second number too, if it is unfinished.
@@ -32,16 +34,6 @@ _BETTER = 1e-6  # the share of the deviance by which another start must win
 _AT_A_LIMIT = 1e-9  # a fitted variance that is as good as 0
 
 _POLE = "the fitted curve has a pole between the runs, so it cannot be the truth there"
-# For each response, the GLM with the same likelihood, and its predictor as a function of the mean.
-_CANONICAL = {
-    "normal": ("linear", lambda mean: mean),
-    "binary": ("logit", lambda mean: special.logit(np.clip(mean, ROUNDING, 1 - ROUNDING))),
-    "count": ("poisson", lambda mean: np.log(np.maximum(mean, ROUNDING))),
-}
-
-
-def canonical_glm(response: str) -> GLM:
-    return as_glm(_CANONICAL[response][0])
 
 
 class EquationFit:
@@ -97,7 +89,8 @@ class EquationFit:
         turned = (ends.betas * start < 0) & self._equations.is_nonlinear_in
         deviances = np.where(turned.any(axis=1), np.inf, ends.deviances)
         deviances[:_OWN_ENDS] = ends.deviances[:_OWN_ENDS]
-        margin = _BETTER * (deviances.min() + ROUNDING * (self._data.totals**2).sum())
+        squares = self._equations.family.squares(self._data.totals, np.ones(1)).sum()
+        margin = _BETTER * (deviances.min() + ROUNDING * squares)
         lowest = deviances <= deviances.min() + margin
         if (lowest & ends.settled).any():
             best = int(np.argmax(lowest & ends.settled))
@@ -147,7 +140,7 @@ class EquationFit:
 
         It takes another path than scoring does, so the two seldom stall at the same place.
         """
-        if self._equations.response != "normal":
+        if self._equations.family is not NORMAL:
             return start
         points, totals, sizes = self._data
 
@@ -187,18 +180,18 @@ class EquationFit:
         return listed(np.array(self._equations.parameters)[parameters].tolist())
 
     def goodness(self) -> Goodness:
-        seen, response = self._source.seen, self._equations.response
+        seen, family = self._source.seen, self._equations.family
         means = self._equations.expected(self.beta[None], seen.points)[0]
-        if response == "categorical":
+        if means.shape[1] > 1:
             return goodness_of_outcomes(seen, means, self.beta.size)
-        z = _CANONICAL[response][1](means[:, 0]) + seen.offsets
-        return goodness_of(canonical_glm(response), seen, z, self.beta.size)
+        residuals = Residuals.of_means(family, seen, means[:, 0])
+        return goodness_of(family, seen, residuals, self.beta.size)
 
     def null_deviance(self) -> float:
         """That of a constant mean."""
         totals, sizes = _columns(self._source.seen)
         means = totals.sum(axis=0) / sizes.sum()
-        return float(scoring.deviances(self._equations.response, means, totals, sizes))
+        return float(scoring.deviances(self._equations.family, means, totals, sizes))
 
     def warnings(self, covariance: Array) -> list[str]:
         limits = _at_a_limit(self._equations, self.beta, self._data)
@@ -235,7 +228,7 @@ def _at_a_limit(equations: Equations, beta: Array, data: scoring.Data) -> list[s
     means, gradients = equations.with_gradients(beta[None], data.points)
     sizes = np.abs(gradients[0])
     moved = (sizes > np.sqrt(_AT_A_LIMIT) * sizes.max(axis=(0, 1))).any(axis=-1)
-    if not (moved & (variance(equations.response, means[0]) < _AT_A_LIMIT)).any():
+    if not (moved & equations.family.is_certain(means[0], _AT_A_LIMIT)).any():
         return []
     return [
         "the fit puts a chance or a rate at its limit, where standard errors are too small and a "

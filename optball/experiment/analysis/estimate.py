@@ -12,7 +12,6 @@ from scipy import special
 from ..._support.display import listing
 from ..._support.errors import InputError
 from ..._support.inputs import Array, between_0_and_1, frozen, positive_number
-from ...files.pilots.observations import Observations
 from ...files.roles.stated import ColumnNames, Stated
 from ...files.tables import Format
 from ...models import ModelLike, Nonlinear, require_glm
@@ -21,7 +20,7 @@ from ...models.parameters.terms import Terms, TermsLike
 from ...regions.factors import as_names
 from .. import fitting
 from .by_equations import EquationFit
-from .goodness import SCALING_LEVEL, Goodness, goodness_of
+from .goodness import SCALING_LEVEL, Goodness, Residuals, goodness_of
 from .result import Fit
 from .sources import Source, read_source
 
@@ -164,7 +163,7 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
     _require_no_mixture(source)
     beta = _maximum(source, rows)
     z = rows @ beta + seen.offsets
-    goodness = goodness_of(model, seen, z, len(beta))
+    goodness = goodness_of(source.family, seen, Residuals.of_a_glm(model, seen, z), len(beta))
     unscaled = fitting.covariance_root(model, rows, z, seen.trials)
 
     dispersion = _dispersion(source, goodness, asked)
@@ -249,10 +248,10 @@ def _null_deviance(source: Source) -> float:
 def _dispersion(source: Source, goodness: Goodness, asked: float | str | None) -> _Dispersion:
     if asked is not None and str(asked).lower() != "pearson":
         return _Dispersion(positive_number(asked, 'the dispersion, if not "pearson",'), None)
-    if asked is None and source.model.response != "normal" and not goodness.calls_for_scaling:
+    if asked is None and not source.model.is_measured and not goodness.calls_for_scaling:
         return _Dispersion(1.0, None)
-    estimate, seen = goodness.estimated_dispersion, source.seen
-    if estimate is None or estimate <= _EXACT_FIT * _mean_square(seen):
+    estimate = goodness.estimated_dispersion
+    if estimate is None or estimate <= _EXACT_FIT * _mean_square(source):
         raise InputError(
             "the data leave no residual to estimate the variance from; add runs, or give the "
             "dispersion (--sigma or --dispersion, or dispersion=)"
@@ -274,25 +273,26 @@ def _doubts_about_the_layout(source: Source) -> list[str]:
     return doubts
 
 
-def _mean_square(seen: Observations) -> float:
-    return float((seen.totals.T**2 / seen.trials).mean())
+def _mean_square(source: Source) -> float:
+    return float(source.family.squares(source.seen.totals.T, source.seen.trials).mean())
 
 
 def _doubts_about_sigma(source: Source, goodness: Goodness, dispersion: _Dispersion) -> list[str]:
     """Hold the variance of a normal response against the residuals, if there are any."""
     estimate = goodness.estimated_dispersion
-    if source.model.response != "normal" or estimate is None or source.foreign is not None:
+    if not source.model.is_measured or estimate is None or source.foreign is not None:
         return []
     if dispersion.degrees is not None:
-        if estimate > _NEARLY_EXACT * _mean_square(source.seen):
+        if estimate > _NEARLY_EXACT * _mean_square(source):
             return []
         return ["the residuals are hardly more than rounding, so the standard errors mean little"]
     below = special.chdtr(goodness.degrees, goodness.degrees * estimate / dispersion.value)
     if 2 * min(below, 1 - below) >= _CONTRADICTED:
         return []
     return [
-        f"the residuals have a standard deviation of {estimate**0.5:.4g}, which contradicts the "
-        f"{dispersion.value**0.5:.4g} that was given; leave that out to have it estimated"
+        f"the residuals have a {source.family.spread_is_called} of {estimate**0.5:.4g}, which "
+        f"contradicts the {dispersion.value**0.5:.4g} that was given; leave that out to have it "
+        "estimated"
     ]
 
 
@@ -334,7 +334,7 @@ def _as_given(
 
 def _consequence(source: Source, goodness: Goodness, dispersion: _Dispersion) -> str:
     """What a failed test of fit has changed, or what the user can do about it."""
-    if source.model.response == "normal":
+    if source.model.is_measured:
         return "try another mean" if isinstance(source.model, Nonlinear) else "try further terms"
     if dispersion.value != 1:
         return (

@@ -6,6 +6,8 @@ between the settings and the model is too large if there is *lack of fit*. Witho
 two causes cannot be told apart. See McCullagh and Nelder, Generalized Linear Models (1989), 4.5.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..._support.inputs import Array, Indices
+from ...families import Family
 from ...files.pilots.observations import Observations
 from ...models import GLM
 from ...problem.design import distinct_rows
@@ -102,33 +105,76 @@ class _Part(NamedTuple):
         p_value = max(matched, special.chdtrc(self.degrees, self.statistic))
         return GoodnessTest(self.statistic, (self.degrees,), float(p_value))
 
-    def against(self, error: "_Part") -> GoodnessTest:
+    def against(self, error: _Part) -> GoodnessTest:
         ratio = (self.statistic / self.degrees) / (error.statistic / error.degrees)
         p_value = float(special.fdtrc(self.degrees, error.degrees, ratio))
         return GoodnessTest(ratio, (self.degrees, error.degrees), p_value)
 
 
-def goodness_of(model: GLM, seen: Observations, z: Array, parameters: int) -> Goodness:
-    """For the fitted predictors `z`, offsets included."""
+class Residuals(NamedTuple):
+    """What each row of the data says against a fit.
+
+    A Pearson residual is the score over the root of its variance, which is the information.
+
+    Attributes:
+        scores: The derivative of the row's log-likelihood in its predictor, or in its mean.
+        information: The variance of that score, at a dispersion of 1.
+        kurtosis: The excess kurtosis of the row's total.
+        deviances: The row's part of the deviance.
+    """
+
+    scores: Array
+    information: Array
+    kurtosis: Array
+    deviances: Array
+
+    @classmethod
+    def of_a_glm(cls, model: GLM, seen: Observations, z: Array) -> Residuals:
+        """Return them for the fitted predictors `z`, offsets included."""
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            return cls(
+                model.log_likelihood(z, seen.totals, seen.trials).slope,
+                seen.trials * np.exp(model.log(z)),
+                model.excess_kurtosis(z) / seen.trials,
+                model.deviance(z, seen.totals, seen.trials),
+            )
+
+    @classmethod
+    def of_means(cls, family: Family, seen: Observations, means: Array) -> Residuals:
+        """Return them for the fitted means of one run, at an exposure of 1."""
+        sizes, precisions = seen.trials * np.exp(seen.offsets), 1 / family.variance(means)
+        return cls(
+            (seen.totals - sizes * means) * precisions,
+            sizes * precisions,
+            family.excess_kurtosis(means) / sizes,
+            family.deviance(means, seen.totals, sizes),
+        )
+
+
+def goodness_of(
+    family: Family, seen: Observations, residuals: Residuals, parameters: int
+) -> Goodness:
+    """Return the tests of fit of a response with a single mean."""
     setting = distinct_rows(seen.points)[1]
-    rows, settings = _sums_of_squares(model, seen, z, setting, parameters)
+    rows, settings = _sums_of_squares(seen, residuals, setting, parameters)
     error = _Part(
         max(rows.statistic - settings.statistic, 0),
         rows.degrees - settings.degrees,
         rows.excess - settings.excess,
     )
-    deviance = float(model.deviance(z, seen.totals, seen.trials).sum())
+    deviance = float(residuals.deviances.sum())
 
     whole: _Part | None = rows
-    if model.response == "binary" and (seen.trials == seen.repeats).all():
+    if family.greatest == 1 and (seen.trials == seen.repeats).all():
         # A single 0 or 1 cannot vary more than its mean allows, so only sums of them tell.
         summed = np.median(np.bincount(setting, seen.trials)) > 1
         whole, error = settings if summed else None, _Part(0, 0, 0)
     if whole is None or whole.degrees <= 0:
         return Goodness(deviance, rows.statistic, rows.degrees, None, {}, None)
 
-    squares = whole.statistic if whole.statistic <= _STRAY * deviance else deviance
-    overall = None if model.response == "normal" else whole.chi_squared()
+    has_a_stray = whole.statistic > _STRAY * deviance and not family.is_measurement
+    squares = deviance if has_a_stray else whole.statistic
+    overall = None if family.is_measurement else whole.chi_squared()
     tests = _tests(settings, error, known_variance=overall is not None)
     return Goodness(deviance, rows.statistic, rows.degrees, overall, tests, squares / whole.degrees)
 
@@ -157,16 +203,12 @@ def goodness_of_outcomes(seen: Observations, chances: Array, parameters: int) ->
 
 
 def _sums_of_squares(
-    model: GLM, seen: Observations, z: Array, setting: Indices, parameters: int
+    seen: Observations, residuals: Residuals, setting: Indices, parameters: int
 ) -> tuple[_Part, _Part]:
-    """Pearson's X² over the rows, and over the settings.
-
-    A Pearson residual is the score over the root of its variance, which is the information.
-    """
-    scores = model.log_likelihood(z, seen.totals, seen.trials).slope
-    information = np.maximum(seen.trials * np.exp(model.log(z)), 1e-150)
+    """Return Pearson's X² over the rows, and over the settings."""
+    scores, information = residuals.scores, np.maximum(residuals.information, 1e-150)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        kurtosis = np.minimum(model.excess_kurtosis(z) / seen.trials, 1e150)
+        kurtosis = np.minimum(residuals.kurtosis, 1e150)
         rows = _Part(
             float((scores**2 / information).sum()),
             round(seen.repeats.sum()) - parameters,

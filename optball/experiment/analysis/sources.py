@@ -9,6 +9,7 @@ from ..._support import limits
 from ..._support.errors import InputError
 from ..._support.frames import is_frame
 from ..._support.storage import read_bytes
+from ...families import Family
 from ...files.names import matches
 from ...files.pilots.observations import Observations, observations
 from ...files.roles.stated import Stated, with_formula
@@ -43,6 +44,11 @@ class Source:
     basis: Terms | BoundParameters
     notes: list[str]
     foreign: ForeignFit | None = None
+
+    @property
+    def family(self) -> Family:
+        """That of the model's response."""
+        return require_fittable(self.model)
 
 
 def read_source(

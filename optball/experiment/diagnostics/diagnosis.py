@@ -212,9 +212,10 @@ class _Judge:
         problem, notes = self._problem, []
         if problem.uncertain:
             notes.append(f"all figures but the efficiency are for {typical_in_words(problem)}")
-        if problem.model.response == "normal":
+        if (family := problem.model.distribution) and family.is_measurement:
             notes.append(
-                f"the response's standard deviation is taken as {problem.dispersion**0.5:.4g}"
+                f"the response's {family.spread_is_called} is taken as "
+                f"{problem.dispersion**0.5:.4g}"
             )
         elif problem.dispersion != 1:
             notes.append(f"the dispersion is taken as {problem.dispersion:.3g}")

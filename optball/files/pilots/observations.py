@@ -51,7 +51,8 @@ class Observations(NamedTuple):
 
 def observations(table: DataTable, stated: Stated, model: Model) -> Observations:
     """The pilot in a table, whose notes then say what was left out."""
-    kind, graded = str(model.response), model if isinstance(model, Categorical) else None
+    kind = "normal" if model.is_measured else str(model.response)  # All measurements read alike.
+    graded = model if isinstance(model, Categorical) else None
     if graded:
         stated = replace(stated, outcomes=graded.outcomes)
         if stated.response is None:

@@ -15,9 +15,9 @@ from ..._support.errors import InputError
 from ..._support.inputs import Array, Mask
 from ...algebra.expressions import NEARLY_ZERO
 from ...algebra.intervals import INTERVALS, Interval, as_interval
+from ...families.base import ROUNDING
 from ...regions.base import Region
 from .. import Categorical, Model
-from ..equations import ROUNDING, variance
 from ..parameters.binding import BoundParameters
 
 _FLOATS = 2_000_000  # computed on the sample at once
@@ -83,7 +83,7 @@ class Validity:
     def require_at(self, betas: Array, points: Array, *, say_beta: bool) -> None:
         """At these points only."""
         means, gradients = self._equations.with_gradients(betas, points)
-        response = self._equations.response
+        family = self._equations.family
 
         def refuse(faults: Mask, complaint: str, advice: str = "") -> None:
             if faults.any():
@@ -94,22 +94,18 @@ class Validity:
                 raise InputError(f"{what} {text} at {where}{advice}")
 
         refuse(~np.isfinite(means), "is not finite")
-        if response != "normal":
-            highest = np.inf if response == "count" else 1 + ROUNDING
-            bounds = "negative" if response == "count" else "not between 0 and 1"
-            refuse((means <= -ROUNDING) | (means >= highest), f"is {{:.4g}}, which is {bounds},")
+        refuse(~family.is_valid(means), f"is {{:.4g}}, which is {family.why_invalid},")
         refuse(~np.isfinite(gradients), "is not finite")
         sizes = np.abs(gradients)
         moved = (sizes > _SOME_GRADIENT * sizes.max(axis=(1, 2), keepdims=True)).any(axis=-1)
-        certain = (variance(response, means) < _NO_VARIANCE) & moved
+        certain = family.is_certain(means, _NO_VARIANCE) & moved
         refuse(certain, "is {:.0f}", ", where one run would have infinite information")
 
     def _called(self, mean: int, parameter: int | None = None) -> str:
-        words = {"normal": "the mean", "binary": "the chance", "count": "the rate"}
         if isinstance(self._model, Categorical):
             what = f"the chance of the outcome {self._model.outcomes[mean]}"
         else:
-            what = words[self._equations.response]
+            what = f"the {self._equations.family.mean_is_called}"
         if parameter is None:
             return what
         return f"the derivative of {what} in {self._equations.parameters[parameter]}"
