@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .criteria import Criterion, Kiefer
     from .criteria.functions_of_beta import Quantity
     from .criteria.quantities import Contrast, EffectiveDose, Subset
+    from .criteria.trace import Trace
     from .engines.result import Result
     from .experiment.analysis.estimate import fit
     from .experiment.diagnostics.diagnosis import diagnose
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from .experiment.robustness import robustness
     from .experiment.sample_size import runs_needed
     from .experiment.simulation import simulate
+    from .families import Family
     from .files.candidates import Candidates
     from .files.designs import read_design
     from .files.problems import read_problem
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from .regions.base import Region
     from .regions.box import Box
     from .regions.ellipsoid import Ellipsoid
+    from .regions.product import Product
     from .regions.simplex import Simplex
     from .regions.subregion import Subregion
     from .solve.comparison import compare, cross_efficiencies
@@ -74,6 +77,7 @@ __all__ = [
     "Ellipsoid",
     "ExactCertificate",
     "ExponentialCensoring",
+    "Family",
     "Information",
     "InputError",
     "Intensity",
@@ -87,6 +91,7 @@ __all__ = [
     "Ordinal",
     "Prior",
     "Problem",
+    "Product",
     "ProofError",
     "Quantity",
     "Region",
@@ -95,6 +100,7 @@ __all__ = [
     "SolverError",
     "Subregion",
     "Subset",
+    "Trace",
     "TypeICensoring",
     "UniformCensoring",
     "WorstCase",
@@ -123,8 +129,21 @@ __all__ = [
 
 # Each is loaded on first use, so a program pays only for what it calls.
 _SUBMODULES = ("atlas", "formulations", "plot", "theory")
-_INNER = ("checker", "criteria", "experiment", "files", "models", "problem", "regions", "solve")
+_INNER = (
+    "checker",
+    "criteria",
+    "experiment",
+    "families",
+    "files",
+    "models",
+    "problem",
+    "regions",
+    "solve",
+)
 _NAMES_IN = {
+    "regions.product": ("Product",),
+    "families": ("Family",),
+    "criteria.trace": ("Trace",),
     "checker.certificate": ("Certificate",),
     "checker.exact.certificate": ("ExactCertificate",),
     "criteria": ("Criterion", "Kiefer"),

@@ -12,8 +12,8 @@ from .._support.display import Table, fixed
 from .._support.storage import read_bytes, require_writable
 from ..checker.exact.certificate import ExactCertificate
 from ..criteria import Criterion
+from ..criteria.binding import criterion_for
 from ..engines.choice import engine_for
-from ..engines.gate import criterion_for
 from ..files.problems import build_problem
 from ..files.results import stored_result
 from ..files.settings import Settings, settings_from

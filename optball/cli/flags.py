@@ -17,7 +17,7 @@ from ..models.categorical import LINKS
 
 _OTHER_KEYS = ("runs", "resolution", *keys.FORMAT_KEYS)
 PROBLEM_FLAGS = ("problem", *(key for key in keys.ALL_KEYS if key not in _OTHER_KEYS))
-_CRITERIA = ("criterion", "contrast", "subset", "effective_dose", "quantity")
+_CRITERIA = ("criterion", "contrast", "subset", "effective_dose", "quantity", "trace")
 _NO_CORNERS = (
     "--low and --high give the ellipsoid inside those ranges, without the corners; add --box for "
     "the whole box"
@@ -58,6 +58,10 @@ def by_term(text: str) -> Any:
     if "=" not in text:
         return numbers(text)
     return {name: numbers(value)[0] for name, value in _pairs(text).items()}
+
+
+def _matrix_or_weights(text: str) -> Any:
+    return _matrix(text) if ";" in text else by_term(text)
 
 
 def _number_or_pearson(text: str) -> float | str:
@@ -112,6 +116,8 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     add("--at-most", type=int, metavar="N", help="how often one of its rows may be run")
     summary = "the factors are a mixture's components, within any --low and --high"
     add("--simplex", action="store_const", const=True, help=summary)
+    summary = "only these factors are a mixture; the others have the ranges of a box"
+    add("--mixture", type=words, metavar="A,B,...", help=summary)
     add("--total", type=float, help="their sum (default 1)")
 
     add = parser.add_argument_group("blocks and split plots").add_argument
@@ -146,7 +152,7 @@ def add_model(parser: argparse.ArgumentParser, *, guess: bool = True) -> None:
     add = parser.add_argument_group("a nonlinear model, or several outcomes").add_argument
     add("--mean", metavar="FORMULA", help="in place of --model, as in 'a*exp(-b*time)'")
     add("--parameters", type=words, metavar="A,B,...", help="in the mean, in the order of beta")
-    add("--family", help="of a nonlinear model's response: normal, binary or poisson")
+    add("--family", help="of a nonlinear model's response: normal, binary, poisson or gamma")
     add("--outcomes", type=_count_or_words, metavar="N", help="or their labels in order, as A,B,C")
     add("--link", help=", ".join(LINKS))
     summary = "give each threshold of an ordinal model its own slopes"
@@ -179,6 +185,8 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     add("--effective-dose", type=float, metavar="P", help="the dose with this chance of a response")
     add_dose_line(add)
     add_quantity(add)
+    summary = "weights on the covariance of beta: a matrix, its diagonal, or TERM=W,..."
+    add("--trace", type=_matrix_or_weights, metavar="ROW;ROW", help=summary)
 
     add = parser.add_argument_group("the region (the unit ball by default)").add_argument
     add("--low", type=numbers, metavar="X,...", help="each factor's least value, with --high")
@@ -241,7 +249,9 @@ def settings(arguments: argparse.Namespace, base: Settings | None = None) -> Set
 
 def _leaves_out_the_corners(flags: Settings, merged: Settings) -> bool:
     """Whether the flags' ranges give an ellipsoid, which a user may well take for a box."""
-    has_corners = any(merged.get(key) for key in ("box", "simplex", "levels", "candidates"))
+    has_corners = any(
+        merged.get(key) for key in ("box", "simplex", "mixture", "levels", "candidates")
+    )
     has_ranges = flags.keys() & {"low", "high"} and merged.keys() >= {"low", "high"}
     return bool(has_ranges) and not has_corners and len(flags.get("low") or flags["high"]) > 1
 
@@ -258,10 +268,10 @@ def _replaced(flags: Settings) -> list[tuple[str, tuple[str, ...], set[str]]]:
     if "candidates" in flags:
         replaced.append(("region", (*keys.REGION_KEYS, "levels"), {"at_most"}))
     elif flags.keys() & {"low", "high"}:
-        replaced.append(("region", keys.SHAPE_KEYS, {"low", "high"}))
+        replaced.append(("region", (*keys.SHAPE_KEYS, "parts"), {"low", "high"}))
     elif flags.keys() & {"radius", "semi_axes", "shape"}:
         kept = {"center", "rotation" if "semi_axes" in flags else ""}
-        replaced.append(("region", (*keys.SHAPE_KEYS, "box"), kept))
+        replaced.append(("region", (*keys.SHAPE_KEYS, "box", "parts"), kept))
     if flags.keys() & {"block_ratio", "block_fixed"}:
         replaced.append(("kind of blocks", ("block_ratio", "block_fixed"), set()))
     if "mean" in flags:

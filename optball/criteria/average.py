@@ -1,12 +1,15 @@
 """A- and I-optimality: φ = 1 / (a weighted sum of the parameters' variances)."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._support.inputs import Array, Real
+from ..models.coded.rows import RowCoding
+from ..problem.problem import Problem
 from .base import Block, Covariance, Criterion, Variances
-from .linear import Variance
+from .linear import Variance, in_coded_parameters
+from .moments import MeanInformation, region_moments
 
 
 class AverageVariance(Criterion):
@@ -14,8 +17,14 @@ class AverageVariance(Criterion):
 
     name, meaning, coded = "A", "average variance of the parameters", True
 
+    def bind(self, problem: Problem) -> Criterion:
+        if problem.has_coded_parameters or not problem.is_glm:
+            return super().bind(problem)
+        coefficients = in_coded_parameters(problem, np.eye(problem.parameters))
+        return Variance(coefficients, self, "total variance of the coefficients")
+
     def slope_weight(self, k: int) -> float:
-        """What a slope's variance counts for, beside 1 for the intercept's."""
+        """Return what a slope's variance counts for, beside 1 for the intercept's."""
         return 1.0
 
     def log_value(self, covariance: Covariance) -> Real:
@@ -65,6 +74,15 @@ class IntegratedVariance(AverageVariance):
     """I: the mean of f(x)ᵀ·M⁻¹·f(x) over the region. In the unit ball, xⱼ² has mean 1/(k + 2)."""
 
     name, meaning, coded = "I", "average variance of the predictor over the region", False
+
+    def bind(self, problem: Problem) -> Criterion:
+        if problem.plain:
+            return self
+        if not problem.is_glm:
+            mean = MeanInformation(cast(RowCoding, problem.coding))
+            return Variance(mean, self, "average variance of the prediction over the region")
+        values, axes = np.linalg.eigh(region_moments(problem.term_coding))
+        return Variance(axes * np.sqrt(np.maximum(values, 0)), self, self.meaning)
 
     def slope_weight(self, k: int) -> float:
         return 1 / (k + 2)

@@ -14,9 +14,9 @@ from .._support.inputs import Array, assign
 from ..algebra.expressions import Expression, derivatives, symbols_in
 from ..algebra.parsing import did_you_mean, parse
 from ..algebra.programs import Program
-from ..models.coded.base import solve_scaled
 from ..models.parameters.base import Parameters
 from ..problem.problem import Problem
+from .linear import in_coded_parameters
 from .quantities import Estimand
 
 
@@ -105,7 +105,7 @@ class Quantity(Estimand):
                 beta, which = np.argwhere(faults)[0]
                 name = list(self.formulas)[which]
                 raise InputError(f"the quantity {name} {fault} at beta = ({listing(betas[beta])})")
-        to_coded = solve_scaled(problem.coding.to_user, np.eye(problem.parameters))
+        to_coded = in_coded_parameters(problem, np.eye(problem.parameters))
         return to_coded @ gradients
 
     def values(self, problem: Problem) -> dict[str, float]:

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from .._support.inputs import Array, Real
+from ..models.coded.base import solve_scaled
+from ..problem.problem import Problem
 from .algebra import cholesky, solved
 from .base import Block, Covariance, Criterion
 
@@ -34,10 +36,6 @@ class OfQuantities(Criterion):
         self.K = np.empty(0) if callable(K) else K
         self.name, self.partial = getattr(source, "name", ""), partial
 
-    @property
-    def source(self) -> Any:
-        return self._source
-
     def at(self, betas: Array) -> OfQuantities:
         if not callable(self._gradients):
             return self
@@ -54,6 +52,24 @@ class OfQuantities(Criterion):
     def _whitened(self, root: Array, index: int) -> Array:
         """One β's K in the coordinates that `root` whitens."""
         return root.T @ (self.K[index] if self.K.ndim == 3 else self.K)
+
+
+def in_coded_parameters(problem: Problem, columns: Array) -> Array:
+    """Return the columns K for which Kᵀ times the coded β is these columns times the user's β."""
+    return solve_scaled(problem.coding.to_user, columns)
+
+
+def beside_the_intercept(problem: Problem, betas: Array) -> Array:
+    """Return K[β] for all that stays as it is when the same is added to every run.
+
+    Usually that is every coded parameter but the first. In general one parameter is set aside, and
+    the others are corrected for it.
+    """
+    shifts, place = problem.coding.shifts(betas), problem.coding.intercept_place(problem.beta)
+    assert shifts is not None and place is not None
+    identity = np.eye(problem.parameters)
+    columns = identity - identity[:, [place]] * (shifts / shifts[:, [place]])[:, None]
+    return np.delete(columns, place, axis=2)
 
 
 class Variance(OfQuantities):

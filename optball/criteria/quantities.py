@@ -9,6 +9,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,13 @@ from .._support.errors import InputError
 from .._support.frames import is_frame
 from .._support.inputs import Array, assign, finite_array
 from ..models import GLM
-from ..models.coded.base import solve_scaled
 from ..models.parameters.labels import split_rows, split_vector
 from ..problem.priors import Prior
 from ..problem.problem import Problem
 from ..regions.factors import as_names, level_of
+from .base import Criterion
 from .dose_curve import DoseCurve, is_reached
+from .linear import Variance, Volume, in_coded_parameters
 
 _NEGLIGIBLE_WEIGHT = 0.01  # of the values of β under which no dose has the chance
 _MOST_LOG_DOSE = 300
@@ -36,6 +38,15 @@ class Estimand(ABC):
 
     name: str
     joint = False  # whether the determinant of their covariance counts, and not its trace
+
+    def bind(self, problem: Problem) -> Criterion:
+        """Return the criterion for these functions in one problem."""
+        is_averaged = isinstance(problem.prior, Prior) and problem.uncertain
+        gradients = partial(self.directions if is_averaged else self.gradients, problem)
+        kind = Volume if self.joint else Variance
+        criterion = kind(gradients, self, self.meaning(problem), partial=True)
+        criterion.at(problem.betas)  # This refuses at once what no design can estimate.
+        return criterion
 
     @property
     def needs_a_fit(self) -> bool:
@@ -109,7 +120,7 @@ class Contrast(Estimand):
 
     def gradients(self, problem: Problem, betas: Array) -> Array:
         """The contrasts in the coded parameters."""
-        return solve_scaled(problem.coding.to_user, self._rows(problem).T)
+        return in_coded_parameters(problem, self._rows(problem).T)
 
     def values(self, problem: Problem) -> dict[str, float]:
         """Each contrast under the guess."""
@@ -167,7 +178,7 @@ class Subset(Estimand):
     def gradients(self, problem: Problem, betas: Array) -> Array:
         """The terms' coefficients in the coded parameters."""
         chosen = np.eye(problem.parameters)[:, self._places(problem)]
-        return solve_scaled(problem.coding.to_user, chosen)
+        return in_coded_parameters(problem, chosen)
 
     def values(self, problem: Problem) -> dict[str, float]:
         """Each term's coefficient under the guess."""

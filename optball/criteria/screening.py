@@ -10,23 +10,27 @@ _MOST_PARAMETERS = 200  # a larger problem's criterion is tested at this size
 _STEP = 1e-5
 
 
-def is_invariant(criterion: Criterion, parameters: int) -> bool:
-    """Whether turning the slopes of a random covariance leaves the criterion's value alone.
+def screened(criterion: Criterion, parameters: int) -> Criterion:
+    """Return a user's criterion, marked as not invariant if turning the slopes changes its value.
+
+    Only an invariant criterion has its optimum on orbits, so any other goes to the general engine.
 
     Raises:
         InputError: The criterion's `sensitivity` is not the gradient of its `log_value`.
     """
     if type(criterion).__module__.startswith(f"{__package__}."):
-        return criterion.invariant
+        return criterion
     size, rng = min(parameters, _MOST_PARAMETERS), np.random.default_rng(0)
     root = np.eye(size) + rng.uniform(-0.5, 0.5, (size, size)) / np.sqrt(size)
     turn = np.eye(size)
     turn[1:, 1:] = np.linalg.qr(rng.standard_normal((size - 1, size - 1))).Q if size > 2 else -1
-    if abs(_value(criterion, turn @ root) - _value(criterion, root)) > 1e-9:
-        return False
     if criterion.smooth:
         _require_gradient(criterion, root, rng.standard_normal(size) / np.sqrt(size))
-    return True
+    if criterion.own_parameters:
+        return criterion.changed(invariant=False)
+    if abs(_value(criterion, turn @ root) - _value(criterion, root)) > 1e-9:
+        return criterion.changed(invariant=False, coded=True)
+    return criterion
 
 
 def _covariance(root: Array) -> Covariance:

@@ -1,18 +1,28 @@
 """Ds-optimality for the slopes: φ = (det of their information)^(1/k), the intercept a nuisance."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from .._support.errors import InputError
 from .._support.inputs import Array, Real
+from ..problem.problem import Problem
 from .base import Block, Covariance, Criterion, Variances
 from .determinant import log_det
-from .linear import Volume
+from .linear import Volume, beside_the_intercept
 
 
 class Slopes(Criterion):
     name, meaning = "Ds", "volume of the confidence ellipsoid of the slopes"
     on_sphere = True  # φᵏ = det M / M₀₀, and M₀₀ depends on the predictors alone
+
+    def bind(self, problem: Problem) -> Criterion:
+        if not problem.is_glm or problem.has_coded_parameters or problem.region.mixtures:
+            return self  # In a mixture, the first coded term is the constant.
+        if problem.coding.shifts(problem.beta[None]) is None:
+            raise InputError("Ds sets the intercept aside, and these terms have none; use D")
+        return Volume(partial(beside_the_intercept, problem), self, self.meaning)
 
     def log_value(self, covariance: Covariance) -> Real:
         triangle = np.linalg.qr(covariance.root[..., 1:, :].mT, mode="r")

@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from ..criteria import Criterion, CriterionLike
+from ..criteria.binding import criterion_for
 from ..problem.design import Design
 from ..problem.priors import Prior, WorstCase
 from ..problem.problem import Problem
 from .ball.engine import BallEngine
 from .base import Engine, ExactOutcome
 from .found import Found
-from .gate import criterion_for, reduces
+from .gate import reduces
 from .requests import EXCHANGE_ALGORITHMS, WEIGHT_ALGORITHMS, SearchSettings, WeightSettings
 
 _GENERAL_METHODS = ("general", *WEIGHT_ALGORITHMS, *EXCHANGE_ALGORITHMS)

@@ -6,6 +6,7 @@ safeguard, so one stray outcome in a tail can leave it far from the maximum.
 """
 
 import numpy as np
+from scipy.optimize import linprog
 
 from .._support.errors import InputError
 from .._support.inputs import Array, Mask
@@ -44,8 +45,10 @@ def fit(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array) -
     """
     scaled, parameters = standardized(rows)[0], rows.shape[1]
     if (rank := np.linalg.matrix_rank(scaled, tol=1e-9)) < parameters:
+        constant = int((rows[:, 0] == 1).all())
         raise NoEstimateError(
-            f"the data are singular: they span {rank - 1} of {parameters - 1} directions; add "
+            f"the data are singular: they span {rank - constant} of {parameters - constant} "
+            "directions; add "
             "runs that vary every factor separately, or leave out a factor or term that they do not"
         )
     sides = require_fittable(model).sides(totals, trials)
@@ -91,7 +94,7 @@ def covariance_root(model: GLM, rows: Array, z: Array, trials: Array) -> Array:
 
 def standardized(rows: Array) -> tuple[Array, Array]:
     """The regressors centred and scaled, and the map back for their coefficients."""
-    if (rows[:, 0] != 1).any():  # a mixture's terms have no intercept to take up the centres
+    if (rows[:, 0] != 1).any():  # There is no intercept to take up the centres.
         sizes = np.abs(rows).max(axis=0)
         back = np.diag(1 / np.where(sizes > 0, sizes, 1))
         return rows @ back, back
@@ -126,12 +129,9 @@ def _maxima(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Arra
 def _starts(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Array) -> Array:
     """Indexed by [set of responses, start, parameter]. The first start has no slopes."""
     parameters = rows.shape[1]
-    level = np.zeros((len(totals), 1, parameters))
-    if model.response == "count":
-        level[:, 0, 0] = np.log(totals.sum(axis=1) / (trials @ np.exp(offsets - offsets.max())))
-        level[:, 0, 0] -= offsets.max()
-        if (rows[:, 0] != 1).any():  # in a mixture, the constant is a sum of terms
-            level = level[..., :1] * np.linalg.lstsq(rows, np.ones(len(rows)))[0]
+    means = totals.sum(axis=1) / (trials @ np.exp(offsets - offsets.max()))
+    predictors = model.predictor_for(means) - offsets.max()
+    level = predictors[:, None, None] * _nearly_constant(model, rows)
     if model.concave_likelihood:
         return level
     # Each maximum of a heavy-tailed likelihood writes off other points as strays. As in robust
@@ -143,6 +143,19 @@ def _starts(model: GLM, rows: Array, totals: Array, trials: Array, offsets: Arra
     heights = np.tan(np.pi * (shares - 0.5)) * 4.0 ** (np.arange(count) % 3)[:, None]
     planes = np.linalg.pinv(rows[chosen], rtol=1e-6) @ heights[..., None]
     return np.concatenate([level, planes[..., 0]], axis=1)
+
+
+def _nearly_constant(model: GLM, rows: Array) -> Array:
+    """Return a β whose predictor is 1 at every row, or is as near to that as the terms allow."""
+    if (rows[:, 0] == 1).all():
+        return np.eye(1, rows.shape[1])[0]
+    beta = np.linalg.lstsq(rows, np.ones(len(rows)))[0]
+    if (rows @ beta > model.least_predictor).all():
+        return beta
+    positive = linprog(rows.sum(axis=0), -rows, -np.ones(len(rows)), bounds=(None, None))
+    if not positive.success:
+        raise NoEstimateError("no beta gives every run a positive mean; add an intercept")
+    return positive.x / (rows @ positive.x).mean()
 
 
 class _Newton:
@@ -157,7 +170,9 @@ class _Newton:
     def run(self, betas: Array) -> tuple[Array, Array, Mask]:
         """Where each iteration ends, its log-likelihood, and whether the score has vanished."""
         betas, scores = betas.copy(), np.full(len(betas), np.inf)
-        rounding = 1e-14 * np.sqrt(self._totals.sum(axis=1))
+        # The likelihood of a measurement does not grow with its unit, as that of a count does.
+        amounts = self._trials + 0 * self._totals if self._model.is_measured else self._totals
+        rounding = 1e-14 * np.sqrt(amounts.sum(axis=1))
         going = np.arange(len(betas))
         with np.errstate(over="ignore", invalid="ignore"):  # of a step that is then refused
             for _ in range(_STEPS):
@@ -181,7 +196,7 @@ class _Newton:
         _, slopes, curvatures = self._terms(betas, which)
         # Whitening by QR first keeps the Hessian's condition from being squared. Any positive
         # sizes will do for that; the slope serves where the laplace link has no curvature.
-        sizes = np.abs(curvatures) + 1e-3 * np.abs(slopes)
+        sizes = np.abs(curvatures) + 1e-3 * np.abs(slopes) / self._model.scale(betas @ self._rows.T)
         sizes += 1e-24 * sizes.max(axis=1, keepdims=True) + 1e-250
         basis, triangle = np.linalg.qr(np.sqrt(sizes)[..., None] * self._rows)
         eigenvalues, axes = np.linalg.eigh(basis.mT @ (basis * (-curvatures / sizes)[..., None]))

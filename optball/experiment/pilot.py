@@ -219,9 +219,9 @@ def _pilot(fitted: Fit, region: Region | None) -> Pilot:
     more: dict[str, Any] = {}
     if isinstance(basis, BoundParameters):
         more = {"log": basis.factors.log, "categories": seen.categories}
-        more |= {} if basis.terms is None else {"terms": basis.terms.names[1:]}
+        more |= {} if basis.terms is None else {"terms": basis.terms.listed}
     elif not basis.is_first_order:
-        more = {"terms": basis.names[1:], "log": basis.factors.log, "categories": seen.categories}
+        more = {"terms": basis.listed, "log": basis.factors.log, "categories": seen.categories}
     model = fitted.model
     if isinstance(model, Nonlinear) and model.sigma is not None:
         model = copy.copy(model)

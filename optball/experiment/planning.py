@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen, whole_number
 from ..criteria import Criterion, CriterionLike, D
+from ..criteria.binding import criterion_for
 from ..engines.choice import engine_for
-from ..engines.gate import criterion_for
 from ..engines.result import Result
 from ..problem.design import Design
 from ..problem.problem import Problem

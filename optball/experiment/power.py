@@ -14,14 +14,15 @@ from .._support.errors import InputError
 from .._support.inputs import Array, between_0_and_1, whole_number
 from ..checker.covariance import quantity_errors
 from ..criteria import CriterionLike, D
+from ..criteria.binding import criterion_for
 from ..criteria.quantities import Estimand
-from ..engines.gate import criterion_for
 from ..engines.result import Result
 from ..models.parameters.base import ByTerm
 from ..problem.design import Design
 from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points
 from .effects import CENTRED, effects_in
+from .fitting import require_fittable
 from .hypotheses import (
     Hypothesis,
     Precision,
@@ -225,8 +226,11 @@ class Power(Printable):
                 how = f"to be estimated on {max(self.degrees, 0):,.0f} degrees of freedom"
             if self.degrees_by_term is not None:
                 how += " within the blocks; df is each test's own, by Satterthwaite's rule"
-            sigma = problem.dispersion**0.5
-            notes.append(f"the response's standard deviation is taken as {sigma:.4g}, {how}")
+            sigma, spread = (
+                problem.dispersion**0.5,
+                require_fittable(problem.model).spread_is_called,
+            )
+            notes.append(f"the response's {spread} is taken as {sigma:.4g}, {how}")
         elif problem.dispersion != 1:
             notes.append(f"the dispersion is taken as {problem.dispersion:.3g}")
         return notes

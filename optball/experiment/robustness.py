@@ -14,8 +14,8 @@ from .._support.display import Printable, Table, fixed, listing, notes_table
 from .._support.errors import InputError
 from .._support.inputs import Array, frozen
 from ..criteria import Criterion, CriterionLike
+from ..criteria.binding import criterion_for
 from ..engines.choice import engine_for
-from ..engines.gate import criterion_for
 from ..engines.general.coded_problem import prior_of
 from ..engines.result import Result
 from ..problem.design import Design

@@ -15,7 +15,7 @@ from ..criteria import Criterion
 from ..engines.choice import engine_for
 from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
-from ..regions.simplex import Simplex
+from ..regions.base import Region
 from . import mixtures
 
 Sensitivity = Callable[
@@ -47,8 +47,7 @@ def steps_for(problem: Problem, resolution: ArrayLike) -> Array | None:
         warnings.warn("not used, as every run is on a level or a list: resolution", stacklevel=3)
         return None
     steps = checked_resolution(resolution, problem.k)
-    if isinstance(region, Simplex):
-        mixtures.require_step(region, steps)
+    mixtures.require_step(region, steps)
     return frozen(np.where(np.isin(problem.names, list(problem.levels)), 0, steps))
 
 
@@ -69,22 +68,22 @@ def rounded_runs(
     """
     if steps is None:
         return runs
-    engine = engine_for(problem, criterion)
-    if isinstance(problem.region, Simplex):
-        points = _tidy(mixtures.nearest(problem.region, runs.points, steps[0]), steps)
-        transfers = partial(_transfers, problem.region, steps, roaming)
-        return problem.design(engine.on_lattice(runs, points, others, transfers))
     if problem.blocks is not None:
         return problem.design(_within_blocks(problem, runs, steps), blocks=runs.blocks)
+    engine = engine_for(problem, criterion)
+    if problem.region.mixtures:
+        points = _near_points(problem, runs.points, steps, None)
+        transfers = partial(_transfers, problem.region, steps, roaming)
+        return problem.design(engine.on_lattice(runs, points, others, transfers))
     sensitivity = engine.sensitivity(runs if others is None else others.followed_by(runs))
     points = _near_points(problem, runs.points, steps, sensitivity)
     neighbours = partial(_neighbours, problem, steps, roaming)
     return problem.design(engine.on_lattice(runs, points, others, neighbours))
 
 
-def _transfers(region: Simplex, steps: Array, roaming: bool, here: Array, ideal: Array) -> Array:
+def _transfers(region: Region, steps: Array, roaming: bool, here: Array, ideal: Array) -> Array:
     """The mixtures to which a run may move from `here`, by a step from one component to another."""
-    points = _tidy(mixtures.transfers(region, here[: region.k], steps[0]), steps)
+    points = _tidy(mixtures.transfers(region, here[: region.k], steps), steps)
     return _open_to(points, steps, roaming, here, ideal)
 
 
@@ -118,6 +117,8 @@ def _near_points(
     predictor, and linear in the `sensitivity` that is given up. On the paper's problem, the
     distance from the boundary serves for that.
     """
+    if problem.region.mixtures:
+        return _tidy(mixtures.nearest(problem.region, points, steps), steps)
     first, place = distinct_rows(points)
     size = max(1, _FLOATS // ((_NEIGHBOURS + _SHRINK.size) * problem.parameters))
     batches = np.split(points[first], range(size, len(first), size))
@@ -167,9 +168,10 @@ def _nearest(
     trials = np.concatenate(
         [trials, np.broadcast_to(levels, (len(trials), *levels.shape))], axis=-1
     )
-    shift = (
-        problem.predictor(trials) - problem.predictor(whole) if problem.needs_its_predictor else 0
-    )
+    shift = np.zeros(1)
+    if problem.needs_its_predictor:
+        z = problem.predictor(whole)
+        shift = (problem.predictor(trials) - z) / problem.glm.scale(z)
     along = region.whole.radii(region.whole.center + move) ** 2 + shift**2
     if sensitivity is None:
         cost = along + np.abs(radii - before) * (before > 1 - 1e-6)

@@ -15,10 +15,10 @@ from .._support.errors import InputError
 from .._support.inputs import between_0_and_1, instance, positive_number, whole_number
 from ..checker.covariance import is_regular
 from ..criteria import Criterion, CriterionLike
+from ..criteria.binding import criterion_for
 from ..criteria.functions_of_beta import Quantity
 from ..criteria.quantities import EffectiveDose, Estimand, Subset
 from ..engines.choice import engine_for
-from ..engines.gate import criterion_for
 from ..models import Nonlinear
 from ..problem.blocks import Blocks
 from ..problem.design import Design

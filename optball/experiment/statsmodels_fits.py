@@ -43,16 +43,20 @@ def read_fit(result: Any, names: Sequence[str] | None) -> ForeignFit:
     model = as_glm(_WITHOUT_FAMILY[kind]) if kind in _WITHOUT_FAMILY else _model_of(source.family)
     rows, written = np.asarray(source.exog, dtype=float), [str(name) for name in source.exog_names]
     constant = np.flatnonzero((rows == 1).all(axis=0)).tolist()
-    if len(constant) != 1:
+    # A formula says that it has no intercept. Without one, the constant was mostly forgotten.
+    if len(constant) > 1 or not (constant or hasattr(source, "formula")):
         raise InputError("the fit needs exactly one intercept; see statsmodels.api.add_constant")
     terms: Sequence[str]
     others = [j for j in range(len(written)) if j not in constant]
-    if all(_is_plain(written[j], by_formula=hasattr(source, "formula")) for j in others):
+    if constant and all(
+        _is_plain(written[j], by_formula=hasattr(source, "formula")) for j in others
+    ):
         others, labels = _factors(rows, written, others, names)
         factors, terms, points = Factors.of(labels), "linear", rows[:, others]
     else:
-        basis, points = recovered(source, [written[j] for j in others], rows[:, others], names)
-        factors, terms = basis.factors, basis.names[1:]
+        listed, columns = [written[j] for j in others], rows[:, others]
+        basis, points = recovered(source, listed, columns, names, intercept=bool(constant))
+        factors, terms = basis.factors, basis.listed
     order = constant + others
     totals, trials, repeats = _responses(source, kind, model)
     kept = trials > 0
@@ -141,6 +145,8 @@ def _model_of(family: Any) -> GLM:
             return as_glm(name)
     if link == "identity" and kind == "Gaussian":
         return as_glm("linear")
+    if kind == "Gamma" and link in ("inversepower", "inverse_power", "log"):
+        return as_glm("gamma-log" if link == "log" else "gamma")
     if link == "log" and kind == "Poisson":
         return as_glm("poisson")
     if link == "log" and kind == "NegativeBinomial":

@@ -9,6 +9,7 @@ import numpy as np
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..files.names import matches
+from ..models.parameters.grammar import NO_INTERCEPT
 from ..models.parameters.terms import Terms
 from ..regions.factors import Factors
 
@@ -25,7 +26,7 @@ class Recovered(NamedTuple):
 
 
 def recovered(
-    source: Any, written: list[str], columns: Array, names: Sequence[str] | None
+    source: Any, written: list[str], columns: Array, names: Sequence[str] | None, *, intercept: bool
 ) -> Recovered:
     """From the terms' names and their columns, without the intercept.
 
@@ -56,10 +57,14 @@ def recovered(
         for name in seen
     }
     order = _ordered(numeric, names)
-    terms = Terms.of(Factors.of(tuple(order), None, categories), written)
+    terms = Terms.of(
+        Factors.of(tuple(order), None, categories), [NO_INTERCEPT] * (not intercept) + written
+    )
     indices = [[categories[name].index(label) for label in labels[name]] for name in seen]
     points = np.column_stack([*(np.asarray(data[name], dtype=float) for name in order), *indices])
-    wrong = ~np.isclose(terms.values(points)[:, 1:], columns, rtol=1e-9, atol=1e-12).all(axis=0)
+    wrong = ~np.isclose(
+        terms.values(points)[:, int(intercept) :], columns, rtol=1e-9, atol=1e-12
+    ).all(axis=0)
     if wrong.any():
         raise InputError(
             f"the fit's term {written[wrong.argmax()]} does not hold what its name says"

@@ -15,9 +15,6 @@ from .._support.errors import InputError
 from .._support.inputs import Array, whole_number
 from ..problem.design import Design
 from ..problem.problem import Problem
-from ..regions.grid import Grid
-from ..regions.listed import ListedRuns
-from ..regions.simplex import Simplex
 
 _MOST_POINTS = 100_000
 _FEWEST_EVEN = 5
@@ -57,7 +54,7 @@ def evenly_spaced(problem: Problem, count: int) -> Design:
 
 def _placed(problem: Problem, directions: Array, center_runs: int = 0) -> Design:
     """Unit vectors, taken out to the boundary, and runs at the centre."""
-    if isinstance(problem.region, Grid | ListedRuns | Simplex):
+    if not _is_unrestricted(problem):
         raise InputError("textbook designs are not offered on levels, lists or mixtures")
     center = np.zeros((whole_number(center_runs, "center_runs", 0), problem.k))
     if problem.plain:
@@ -74,7 +71,7 @@ def _placed(problem: Problem, directions: Array, center_runs: int = 0) -> Design
 
 def rivals(problem: Problem) -> dict[str, Design]:
     """Those that exist, by name; none where they would be too large, or are not allowed."""
-    if problem.blocks or not problem.k or isinstance(problem.region, Grid | ListedRuns | Simplex):
+    if problem.blocks or not problem.k or not _is_unrestricted(problem):
         return {}
     groups = 1 if problem.plain else problem.coding.region.groups
     if problem.k > limits.FACTORS_FOR_CUBES or groups * 2**problem.k > _MOST_POINTS:
@@ -83,3 +80,8 @@ def rivals(problem: Problem) -> dict[str, Design]:
         return {"evenly spaced": evenly_spaced(problem, max(problem.parameters + 2, _FEWEST_EVEN))}
     designs = {"central composite": central_composite(problem), "factorial": factorial(problem)}
     return designs | ({"Box-Behnken": box_behnken(problem)} if problem.k in _BLOCKS else {})
+
+
+def _is_unrestricted(problem: Problem) -> bool:
+    """Whether each factor can be set anywhere in its range, and apart from the others."""
+    return problem.region.continuous is problem.region and not problem.region.mixtures

@@ -3,11 +3,12 @@
 from .._support.inputs import choice
 from .base import Family
 from .counts import Binomial, Multinomial, Poisson
+from .gamma import Gamma
 from .normal import Normal
 
 NORMAL, BINOMIAL, POISSON, MULTINOMIAL = Normal(), Binomial(), Poisson(), Multinomial()
 # To give a new family a name, list it here.
-NAMED = {family.name: family for family in (NORMAL, BINOMIAL, POISSON, MULTINOMIAL)}
+NAMED = {family.name: family for family in (NORMAL, BINOMIAL, POISSON, MULTINOMIAL, Gamma())}
 
 
 def as_family(family: str | Family) -> Family:

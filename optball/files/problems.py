@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from .. import families
 from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, positive_number, whole_number
 from .._support.storage import PathLike
+from ..criteria import Criterion
 from ..criteria.functions_of_beta import Quantity
 from ..criteria.quantities import Contrast, EffectiveDose, Estimand, Subset, named_dose
+from ..criteria.trace import Trace
 from ..models import GLM, Categorical, Model, Nonlinear
 from ..models.parameters.binding import BoundParameters, numeric_factors
+from ..models.parameters.formulas import names_in
+from ..models.parameters.grammar import NO_INTERCEPT
 from ..models.parameters.labels import aligned, factor_names, split_rows
 from ..models.parameters.terms import Terms
 from ..problem.counting import count_factors, factors_of_outcomes
@@ -25,7 +30,6 @@ from ..problem.problem import Problem
 from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from ..regions.factors import Factors, as_names, checked_categories
-from ..regions.subregion import Subregion
 from .models import build_model, describe_model
 from .regions import (
     build_blocks,
@@ -66,6 +70,8 @@ def read_problem(path: PathLike) -> Problem:
 def build_problem(settings: Settings) -> Problem:
     if (model := build_model(settings)) is None:
         raise InputError("no model is given: use --model, or a problem file with that key")
+    if "names" not in settings and (names := _names_in_the_terms(settings, model)):
+        settings = {**settings, "names": names}
     more = {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}
     if (dispersion := given_dispersion(settings)) is not None:
         more["dispersion"] = dispersion
@@ -80,8 +86,16 @@ def build_problem(settings: Settings) -> Problem:
     return Problem(model, beta, region=region, **more)
 
 
+def _names_in_the_terms(settings: Settings, model: Model) -> list[str] | None:
+    """Return the factors that a formula names, if nothing else could give their order."""
+    others = settings.keys() & {"levels", "candidates"} or isinstance(settings.get("beta"), dict)
+    if others or not isinstance(model, GLM):
+        return None
+    return names_in(settings.get("terms"), settings.get("categories") or ())
+
+
 def _leaves_beta_out(settings: Settings, model: Model) -> bool:
-    return model.name == "linear" and not settings.keys() & _BETA_KEYS
+    return isinstance(model, GLM) and model.constant and not settings.keys() & _BETA_KEYS
 
 
 def _has_its_own_factors(settings: Settings, model: Model) -> bool:
@@ -90,7 +104,9 @@ def _has_its_own_factors(settings: Settings, model: Model) -> bool:
         return True
     only_categories = settings.get("names") == [] and "categories" in settings
     return bool(
-        settings.keys() & {"levels", "candidates"} or settings.get("simplex") or only_categories
+        settings.keys() & {"levels", "candidates", "mixture", "parts"}
+        or settings.get("simplex")
+        or only_categories
     )
 
 
@@ -228,11 +244,13 @@ def _independent_normal(mean: Any, sd: Any, **nodes: int) -> Prior:
 def build_criterion(settings: Settings) -> Any:
     """A criterion's name, or the quantity that the settings ask for."""
     name = settings.get("criterion")
-    asked: list[Estimand] = []
+    asked: list[Estimand | Trace] = []
     if "contrast" in settings:
         asked.append(Contrast(settings["contrast"]))
     if "subset" in settings:
         asked.append(Subset(settings["subset"]))
+    if "trace" in settings:
+        asked.append(_trace(settings["trace"]))
     if "quantity" in settings:
         asked.append(Quantity(settings["quantity"]))
     if (level := settings.get("effective_dose", named_dose(name))) is not None:
@@ -243,21 +261,30 @@ def build_criterion(settings: Settings) -> Any:
         asked and name is not None and str(name).upper() != asked[0].name.upper()
     ):
         raise InputError(
-            "give one criterion: a name, a contrast, a subset, an effective dose or a quantity"
+            "give one criterion: a name, a contrast, a subset, an effective dose, a quantity or a "
+            "trace"
         )
     return asked[0] if asked else "D" if name is None else name
 
 
+def _trace(given: Any) -> Trace:
+    """Read the key `trace`. By the terms' names it holds their weights, or the rows of L."""
+    if isinstance(given, dict) and all(isinstance(row, list) for row in given.values()):
+        return Trace(list(given.values()), names=list(given))
+    return Trace(given)
+
+
 def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
     """The problem with the keys of a problem file, and a version if it needs one past the first."""
-    if not (problem.is_glm or problem.equations) or isinstance(problem.region, Subregion):
+    family = problem.model.distribution
+    if not (problem.is_glm or (problem.equations and family in families.NAMED.values())):
         raise InputError("a file cannot hold a model or a region that is given by your own code")
     region, layout = describe_region(problem.region), describe_layout(problem)
     later = {
         "terms": _listed_terms(problem),
         "log": list(problem.log),
         "categories": {name: list(levels) for name, levels in problem.categories.items()},
-        **(criterion.settings() if isinstance(criterion, Estimand) else {}),
+        **(criterion.settings() if isinstance(criterion, Estimand | Criterion) else {}),
     }
     fields = {
         "model": problem.model.name,
@@ -290,7 +317,15 @@ def describe_problem(problem: Problem, criterion: Any = None) -> dict[str, Any]:
     )
     if not problem.is_glm or isinstance(criterion, Quantity) or other_region:
         version = {"version": 4}
+    if _needs_version_5(problem, later, region):
+        version = {"version": 5}
     return {**version, **fields, **plain(later), **layout, "region": region}
+
+
+def _needs_version_5(problem: Problem, keys: dict[str, Any], region: dict[str, Any]) -> bool:
+    has_new_key = "trace" in keys or "parts" in region or NO_INTERCEPT in (keys["terms"] or ())
+    has_listed_sizes = problem.blocks is not None and not isinstance(problem.blocks.size, int)
+    return has_new_key or has_listed_sizes or problem.model.response == "gamma"
 
 
 def _listed_terms(problem: Problem) -> list[str] | None:
@@ -300,4 +335,4 @@ def _listed_terms(problem: Problem) -> list[str] | None:
     basis = problem.basis.terms if isinstance(problem.basis, BoundParameters) else problem.basis
     if basis is None or basis.is_first_order:
         return None
-    return list(basis.names[basis.names[0] == "intercept" :])
+    return cast(Terms, basis).listed

@@ -12,13 +12,15 @@ from .._support.errors import InputError
 from ..problem.blocks import Blocks
 from ..problem.levels import checked_values, grid_of
 from ..problem.problem import Problem
-from ..regions.base import Region, Shape
+from ..regions.base import Region, Shape, checked_bounds
 from ..regions.box import Box
 from ..regions.ellipsoid import Ellipsoid
-from ..regions.factors import checked_names, default_names
+from ..regions.factors import as_names, checked_names, default_names
 from ..regions.grid import NoFactors
 from ..regions.listed import ListedRuns, UnboundList
+from ..regions.product import Product
 from ..regions.simplex import Simplex
+from ..regions.subregion import Subregion
 from .cuts import read_cuts
 from .settings import BLOCK_KEYS, FORMAT_KEYS, SHAPE_KEYS, Settings
 
@@ -35,7 +37,11 @@ def build_region(settings: Settings, k: int | None, names: Sequence[str] = ()) -
         raise InputError("a list of candidates is not offered here")
     _require_own_keys(settings)
     whole: Region | None
-    if settings.get("simplex"):
+    if "parts" in settings:
+        whole = _build_product(settings)
+    elif "mixture" in settings:
+        whole = _mixture_among_others(settings, names or as_names(settings.get("names"), "names"))
+    elif settings.get("simplex"):
         whole = _build_simplex(settings, k)
     elif "levels" in settings:
         whole = _box_about_levels(settings, k)
@@ -70,7 +76,7 @@ def _build_shape(settings: Settings, k: int | None) -> Shape | None:
 
 
 def _require_own_keys(settings: Settings) -> None:
-    if "total" in settings and not settings.get("simplex"):
+    if "total" in settings and not (settings.get("simplex") or "mixture" in settings):
         raise InputError("total goes with a simplex (--simplex)")
     if "at_most" in settings and "candidates" not in settings:
         raise InputError("at_most goes with a list of candidates (--candidates)")
@@ -91,6 +97,54 @@ def _build_simplex(settings: Settings, k: int | None) -> Simplex:
     return Simplex(settings.get("low", [0] * k), settings.get("high", [total] * k), total)
 
 
+def _build_product(settings: Settings) -> Product:
+    """Each part has the keys of a region. Its cuts name the factors as the whole problem does."""
+    _refuse(settings, (*SHAPE_KEYS, "box", "simplex", "mixture"), "a product of parts")
+    parts: list[Region] = []
+    for part in settings["parts"]:
+        if (
+            region := build_region({key: part[key] for key in part.keys() - {"cuts"}}, None)
+        ) is None:
+            raise InputError("each part of the region needs its low and high values, or its center")
+        if "cuts" in part:
+            first = sum(one.k for one in parts)
+            names = as_names(settings.get("names"), "names") or default_names(first + region.k)
+            region = region.cut(*read_cuts(part["cuts"], names[first : first + region.k]))
+        parts.append(region)
+    return Product(*parts)
+
+
+def _mixture_among_others(settings: Settings, names: Sequence[str]) -> Region:
+    """Return a simplex for the components that `mixture` names, times a box for the rest."""
+    _refuse(settings, [key for key in SHAPE_KEYS if key not in _ENDS], "a mixture")
+    own = component_columns(settings["mixture"], names)
+    total, levels = settings.get("total", 1.0), checked_values(settings.get("levels"))
+    ends = [(0, total) if j in own else levels.get(name, (-1, 1)) for j, name in enumerate(names)]
+    low, high = checked_bounds(
+        settings.get("low", [one[0] for one in ends]),
+        settings.get("high", [one[-1] for one in ends]),
+    )
+    if low.size != len(names):
+        raise InputError(f"low and high need a value for each of {', '.join(names)}")
+    before, after = slice(own.start), slice(own.stop, None)
+    parts: list[Region] = [Simplex(low[own], high[own], total)]
+    parts[:0] = [Box(low[before], high[before])] if low[before].size else []
+    parts += [Box(low[after], high[after])] if low[after].size else []
+    return Product(*parts) if len(parts) > 1 else parts[0]
+
+
+def component_columns(components: Any, names: Sequence[str]) -> range:
+    """Return the columns of a mixture's components, which must stand together among the factors."""
+    components = as_names(components, "mixture")
+    first = names.index(components[0]) if components and components[0] in names else len(names)
+    if tuple(names[first : first + len(components)]) != components or len(components) < 2:
+        raise InputError(
+            "mixture must name two or more factors that stand together, in their order among the "
+            f"names ({', '.join(names) or 'give --names'})"
+        )
+    return range(first, first + len(components))
+
+
 def _box_about_levels(settings: Settings, k: int | None) -> Region | None:
     """Levels make it a box. Without bounds `Problem` would find that, but cuts need it now."""
     if settings.keys() & set(SHAPE_KEYS):
@@ -104,7 +158,11 @@ def build_candidates(settings: Settings) -> UnboundList:
     from .candidates import Candidates  # here, as the readers of tables take time to load
 
     _require_own_keys(settings)
-    _refuse(settings, (*SHAPE_KEYS, "box", "simplex", "cuts"), "a list of candidates")
+    _refuse(
+        settings,
+        (*SHAPE_KEYS, "box", "simplex", "mixture", "parts", "cuts"),
+        "a list of candidates",
+    )
     if isinstance(source := settings["candidates"], int):
         raise InputError(f"its {source:,} candidates are not in the file; give them (--candidates)")
     layout = {key: settings[key] for key in FORMAT_KEYS if key in settings}
@@ -128,6 +186,12 @@ def describe_region(region: Region) -> dict[str, Any]:
         held = region.points.size <= limits.STORED_COORDINATES
         rows = region.points if held else len(region.points)
         return plain({"candidates": rows, "at_most": region.at_most})
+    if isinstance(product := region.continuous, Product):
+        rows, bounds = product.joint_cuts
+        parts = [describe_region(part) for part in product.parts]
+        return plain({"parts": parts, "cuts": len(rows) and plain({"A": rows, "b": bounds})})
+    if isinstance(region, Subregion):
+        raise InputError("a file cannot hold a model or a region that is given by your own code")
     whole, (rows, bounds) = region.whole, region.cuts
     if isinstance(whole, NoFactors):
         return {}

@@ -6,7 +6,7 @@ from .._support.errors import InputError
 from .._support.storage import PathLike, decode, encodings, from_json, require_version
 
 FORMAT = "optball-result"
-VERSION = 4  # a result is written in the lowest version that has all of its problem's keys
+VERSION = 5  # a result is written in the lowest version that has all of its problem's keys
 
 
 def stored_result(data: bytes, path: PathLike) -> dict[str, Any] | None:

@@ -11,10 +11,10 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.storage import PathLike, decode, encodings, read_bytes, require_version
 
-VERSION = 4  # docs/files.md says which keys each one adds
+VERSION = 5  # docs/files.md says which keys each one adds
 MODEL_KEYS = ("mean", "parameters", "family", "outcomes", "link", "proportional", "without")
 TERM_KEYS = ("terms", "log", "categories")
-QUANTITY_KEYS = ("contrast", "subset", "effective_dose", "along", "at", "quantity")
+QUANTITY_KEYS = ("contrast", "subset", "effective_dose", "along", "at", "quantity", "trace")
 KEYS = (
     "model",
     "beta",
@@ -33,7 +33,17 @@ KEYS = (
 SHAPE_KEYS = ("center", "radius", "semi_axes", "rotation", "shape", "low", "high")
 FORMAT_KEYS = ("decimal", "sheet", "encoding")  # of a file of candidates
 LIST_KEYS = ("candidates", "at_most")
-REGION_KEYS = (*SHAPE_KEYS, "box", "cuts", "simplex", "total", *LIST_KEYS, *FORMAT_KEYS)
+REGION_KEYS = (
+    *SHAPE_KEYS,
+    "box",
+    "cuts",
+    "simplex",
+    "total",
+    "mixture",
+    "parts",
+    *LIST_KEYS,
+    *FORMAT_KEYS,
+)
 # Each table of a file, the prefix that its keys get among the settings, and those keys.
 TABLES = {
     "region": ("", REGION_KEYS),
@@ -47,7 +57,7 @@ PRIOR_KEYS, WORST_KEYS, BLOCK_KEYS = (
 ALL_KEYS = (*KEYS, *REGION_KEYS, *PRIOR_KEYS, *WORST_KEYS, *BLOCK_KEYS)
 _TEXT_KEYS = (
     "model", "names", "criterion", *MODEL_KEYS, *TERM_KEYS, "subset", "along", "at", "quantity",
-    "cuts", "candidates", *FORMAT_KEYS, "block_hard",
+    "cuts", "candidates", "mixture", "parts", *FORMAT_KEYS, "block_hard",
 )  # fmt: skip
 _SWITCHES = ("box", "proportional", "prior_grow", "worst_relative", "simplex", "block_fixed")
 
@@ -89,11 +99,20 @@ def settings_from(document: Any, path: PathLike) -> Settings:
             raise InputError(f"{path}: {key} must be true or false, without quotes")
         if key not in _TEXT_KEYS + _SWITCHES and not _numeric(value):
             raise InputError(f"{path}: {key} must hold plain numbers, without quotes")
+    if "parts" in settings:
+        settings["parts"] = _parts(settings["parts"], path)
     if isinstance(table := settings.get("candidates"), str):
         settings["candidates"] = str(Path(path).parent / table)
     elif unused := [key for key in FORMAT_KEYS if key in settings]:
         raise InputError(f"{path}: {unused[0]} goes with a file of candidates")
     return settings
+
+
+def _parts(tables: Any, path: PathLike) -> list[Settings]:
+    """Return the settings of each region of a product, which are read as those of any region."""
+    if not isinstance(tables, list) or not all(isinstance(one, dict) for one in tables):
+        raise InputError(f"{path}: each of the parts must be a table, begun by [[region.parts]]")
+    return [settings_from({"region": table}, path) for table in tables]
 
 
 def _numeric(value: Any) -> bool:

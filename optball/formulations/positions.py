@@ -18,9 +18,10 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import finite_array, instance, whole_number
 from ..criteria import Criterion, CriterionLike
+from ..criteria.binding import criterion_for
 from ..engines.ball.nonlinear import require_smooth
 from ..engines.canonical_form import canonical, user_design
-from ..engines.gate import criterion_for, reduces, require_reduces
+from ..engines.gate import reduces, require_reduces
 from ..engines.general.nonlinear import require_fit
 from ..engines.general.nonlinear_exact import first_runs
 from ..problem.design import Design, Orbits, require_room

@@ -13,9 +13,10 @@ from optball_solvers.convex.general import candidate_model, worst_case_duals
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..criteria import CriterionLike
+from ..criteria.binding import criterion_for
 from ..engines.ball.convex import candidate_design, grid_positions
 from ..engines.canonical_form import canonical, solver_errors
-from ..engines.gate import criterion_for, reduces, require_reduces
+from ..engines.gate import reduces, require_reduces
 from ..engines.general.convex import objective_for
 from ..engines.general.engine import GeneralEngine
 from ..problem.priors import Prior

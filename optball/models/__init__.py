@@ -8,6 +8,7 @@ from .base import Model
 from .binary import Cauchit, ComplementaryLogLog, Laplace, Logit, LogLog, Probit
 from .categorical import Categorical, ContinuationRatio, Multinomial, Ordinal
 from .custom import Intensity
+from .gamma import GammaInverse, GammaLog
 from .glm import GLM
 from .information import Information
 from .monotone import (
@@ -42,7 +43,7 @@ _PLAIN = {
     model.name: model
     for model in (
         Logit(), Probit(), ComplementaryLogLog(), LogLog(), Cauchit(), Laplace(), Poisson(),
-        Linear(),
+        Linear(), GammaInverse(), GammaLog(),
     )
 }  # fmt: skip
 _WITH_PARAMETER: dict[str, tuple[Callable[[float], GLM], str]] = {

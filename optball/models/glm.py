@@ -40,6 +40,7 @@ class GLM(Model):
     log_concave = False  # condition (A4)
     theorem: int | None = None  # the theorem, 1 or 2, whose conditions λ meets on the whole line
     constant = False  # λ is the same for every predictor, so β changes no design
+    least_predictor = -math.inf  # the predictor must stay above this all over the region
     concave_likelihood = True  # if not, a fit needs several starts
 
     @abstractmethod
@@ -61,6 +62,17 @@ class GLM(Model):
     def mean(self, z: Real) -> Real | None:
         """The expected response, if the model defines one."""
         return None
+
+    def scale(self, z: Real) -> Real:
+        """Return about how far the predictor must move from z for λ to change much.
+
+        It is 1 unless the predictor has a unit. It sets the steps of searches, and no result.
+        """
+        return 1.0
+
+    def predictor_for(self, mean: Array) -> Array:
+        """Return a predictor that gives about this mean. A fit starts from there."""
+        return np.zeros_like(mean)
 
     def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
         """Of responses that sum to `totals` over `trials` runs, less the terms that lack z."""

@@ -72,6 +72,9 @@ class Poisson(GLM):
         with np.errstate(over="ignore"):
             return np.exp(z)
 
+    def predictor_for(self, mean: Array) -> Array:
+        return np.log(mean)
+
     def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
         expected = trials * capped_exp(z)
         return Derivatives(totals * z - expected, totals - expected, -expected)
@@ -135,6 +138,9 @@ class NegativeBinomial(_Saturating):
 
     def mean(self, z: Real) -> Real:
         return Poisson().mean(z)
+
+    def predictor_for(self, mean: Array) -> Array:
+        return np.log(mean)
 
     def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
         # That of a logit in z − landmark, with trials/dispersion for the failures.

@@ -49,9 +49,11 @@ class Nonlinear(Model):
             at that level of a category and 0 at the others. Or the name of a usual model, such as
             "emax", whose one factor may then be called anything.
         parameters: Their names, in the order of β. A model that is given by name has its own.
-        response: "normal", "binary" or "poisson". By default normal, or that of the named model.
-        sigma: The standard deviation of a normal response; 1 by default. Its square becomes the
-            problem's dispersion, which scales standard errors and changes no design.
+        response: "normal", "binary", "poisson", "gamma" for an error that is proportional to the
+            mean, or a `Family`. By default normal, or that of the named model.
+        sigma: The standard deviation of a normal response, or the coefficient of variation of a
+            gamma one; 1 by default. Its square becomes the problem's dispersion, which scales
+            standard errors and changes no design.
 
     Raises:
         InputError: The text is no formula, or lacks a parameter. When a `Problem` is made: a name

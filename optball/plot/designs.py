@@ -11,9 +11,10 @@ from .._support.inputs import Array
 from ..checker.certificate import Sensitivity
 from ..checker.information import information
 from ..criteria import Criterion, CriterionLike, D
+from ..criteria.binding import criterion_for
 from ..engines.choice import engine_for
 from ..engines.found import in_full
-from ..engines.gate import criterion_for, reduces
+from ..engines.gate import reduces
 from ..engines.result import Result
 from ..models import Categorical
 from ..problem.design import Design, Orbits

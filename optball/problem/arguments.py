@@ -15,6 +15,7 @@ from .._support.errors import InputError
 from ..models import GLM, Categorical, Model, Nonlinear
 from ..models.parameters.base import NamedParameters, Parameters
 from ..models.parameters.binding import BoundParameters, bind_formula, bind_terms, numeric_factors
+from ..models.parameters.formulas import names_in
 from ..models.parameters.labels import Labels, factor_names
 from ..models.parameters.terms import Terms, family_of
 from ..regions.base import Region
@@ -29,7 +30,6 @@ from ..regions.factors import (
 )
 from ..regions.grid import NoFactors
 from ..regions.listed import ListedRuns, UnboundList
-from ..regions.simplex import Simplex
 from .counting import count_factors, count_slopes, factors_of_formula, factors_of_outcomes
 from .levels import checked_values, grid_of, require_enough
 
@@ -77,13 +77,14 @@ def structure_of(model: Model, given: Given) -> Structure:
         return Structure(region, names, given.categories, None, notes)
 
     factors = Factors.of(names or default_names(region.k), given.log, given.categories)
-    basis = _parameters(model, factors, given.terms, mixture=isinstance(region, Simplex))
-    if isinstance(region, Simplex) and basis.factors.log:
+    mixtures = [columns for columns, _ in region.mixtures]
+    basis = _parameters(model, factors, given.terms, mixtures)
+    if any(basis.factors.logged[columns].any() for columns in mixtures):
         raise InputError("the components of a mixture cannot enter by their logarithm")
     if (
         isinstance(basis, Terms | BoundParameters)
         and (idle := basis.idle_factors())
-        and not isinstance(region, Simplex)
+        and not mixtures
     ):
         where = "not in the mean" if isinstance(model, Nonlinear) else "in no term"
         warnings.warn(f"not used, as it is {where}: {', '.join(idle)}", stacklevel=3)
@@ -117,7 +118,8 @@ def _checked(model: Model, given: Given) -> Given:
         names, categories = _listed(region.names) if names is None else names, region.categories
     if region is not None and not isinstance(region, Region):
         raise InputError(
-            "the region must be an optball.Ellipsoid or Box, a Simplex or Candidates, not "
+            "the region must be an optball.Ellipsoid or Box, a Simplex, a Product or Candidates, "
+            "not "
             f"{type(region).__name__}"
         )
     return given._replace(
@@ -129,7 +131,7 @@ def _checked(model: Model, given: Given) -> Given:
 
 
 def _is_first_order(given: Given) -> bool:
-    plain = not (given.log or given.categories or isinstance(given.region, Simplex))
+    plain = not (given.log or given.categories or (given.region and given.region.mixtures))
     return plain and family_of(given.terms) == "linear"
 
 
@@ -149,6 +151,8 @@ def _numeric_factors(model: Model, given: Given) -> tuple[int, Any]:
 
     if names is None and labels is not None:
         names = factor_names(labels, given.categories)
+    if names is None:
+        names = names_in(given.terms, given.categories)
     if _is_first_order(given) and labels is None and given.size is not None:
         return count_slopes(size, given.region), names
     if given.region is not None or isinstance(names, list):
@@ -156,15 +160,14 @@ def _numeric_factors(model: Model, given: Given) -> tuple[int, Any]:
     return max(count_factors(labels, size, given.terms, given.categories), least), names
 
 
-def _parameters(model: Model, factors: Factors, terms: Any, *, mixture: bool) -> Parameters:
+def _parameters(model: Model, factors: Factors, terms: Any, mixtures: list[range]) -> Parameters:
     if isinstance(model, GLM):
-        return (Terms.scheffe if mixture else Terms.of)(factors, terms)
+        return Terms.scheffe(factors, terms, mixtures) if mixtures else Terms.of(factors, terms)
     if isinstance(model, Categorical):
-        if mixture and family_of(terms) is not None:
-            raise InputError(
-                f"the model {model.name} has its own intercepts, so on a simplex list its terms, "
-                "and leave one component out of them"
-            )
+        if mixtures and family_of(terms) is not None:
+            # The model has its own intercepts, so one component must go, with all its terms.
+            independent = np.delete(range(factors.k), [columns[-1] for columns in mixtures])
+            terms = Terms.of(factors.only(independent), terms).listed
         return bind_terms(model, Terms.of(factors, terms))
     if family_of(terms) != "linear":
         raise InputError("terms go with a linear predictor, and this model has none")

@@ -15,7 +15,7 @@ from ..models.coded.base import Coding
 from ..models.coded.terms import TermCoding
 from ..models.parameters.labels import Labels, split_vector
 from .priors import Prior, WorstCase
-from .slope import resolving_grid
+from .slope import require_valid_predictor, resolving_grid
 
 BetaLike = ArrayLike | Mapping[str, float] | Prior | WorstCase
 
@@ -46,6 +46,8 @@ def require_resolved(model: GLM, coding: TermCoding, betas: Array) -> None:
     """That floating point can resolve the intensity all over the region, under each β."""
     require_room(coding, betas)
     coded = coding.betas(betas)
+    if np.isfinite(model.least_predictor):
+        require_valid_predictor(model, coding.lowest_predictors(coded).min())
     # The values with the greatest and the least predictor, and the steepest, stand for all.
     extreme = {coded[:, 0].argmin(), coded[:, 0].argmax(), np.abs(coded).sum(axis=1).argmax()}
     for z in coded[sorted(extreme)] @ coding.rows(coding.survey).T:

@@ -13,7 +13,7 @@ from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, frozen
 from ..models.parameters.terms import Terms
-from ..regions.base import CutRegion, Region
+from ..regions.base import Region
 from ..regions.box import Box
 from ..regions.factors import checked_names
 from ..regions.grid import Grid
@@ -42,22 +42,19 @@ def grid_of(levels: dict[str, Array], names: tuple[str, ...], region: Region | N
     if unknown := [name for name in levels if name not in names]:
         raise InputError(f"levels names {unknown[0]!r}; the numeric factors are {', '.join(names)}")
     columns = {j: levels[name] for j, name in enumerate(names) if name in levels}
+    ranges = {j: (values[0], values[-1]) for j, values in columns.items()}
     if region is None:
-        low, high = -np.ones(len(names)), np.ones(len(names))
-    elif isinstance(region, Box | CutRegion) and not region.whole.round:
-        low, high = map(np.array, region.whole.bounds)
-    else:
+        return Grid(Box(-np.ones(len(names)), np.ones(len(names))).narrowed(ranges), columns)
+    if region.is_finite:
         raise InputError("levels go with a Box, which may be cut; or list the runs as Candidates")
+    low, high = region.whole.bounds
     for j, values in columns.items():
-        if region is not None and (values[0] < low[j] or values[-1] > high[j]):
+        if not region.whole.round and (values[0] < low[j] or values[-1] > high[j]):
             raise InputError(
                 f"the levels of {names[j]} ({listing(values)}) must lie in its range, from "
                 f"{low[j]:g} to {high[j]:g}"
             )
-        low[j], high[j] = values[0], values[-1]
-    box = Box(low, high)
-    has_cuts = region is not None and len(region.cuts[1])
-    return Grid(box.cut(*region.cuts) if region and has_cuts else box, columns)
+    return Grid(region.narrowed(ranges), columns)
 
 
 def require_enough(levels: dict[str, Array], terms: Terms) -> None:

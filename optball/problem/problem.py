@@ -119,7 +119,7 @@ class Problem(CanonicalForm, Printable):
         blocks: Blocks | None = None,
     ) -> None:
         assign(self, model=as_model(model))
-        if beta is None and self.model.name != "linear":
+        if beta is None and not self.is_free_of_beta:
             raise InputError(f"the model {self.model.name} needs a guess of beta")
         beta = as_guess(self.model, beta)
         labels, guess = (None, None) if beta is None else labels_and_guess(beta)
@@ -320,6 +320,15 @@ class Problem(CanonicalForm, Printable):
     def is_glm(self) -> bool:
         """Whether the model is a generalized linear one."""
         return isinstance(self.model, GLM)
+
+    @property
+    def has_coded_parameters(self) -> bool:
+        """Whether the coefficients of coded factors mean something, as A and Φp need.
+
+        That takes a linear predictor with an intercept. In a mixture, coding would single out one
+        component, and without an intercept, centring a factor would change the model.
+        """
+        return self.is_glm and (self._basis is None or self.terms[0] == "intercept")
 
     @property
     def is_free_of_beta(self) -> bool:

@@ -91,15 +91,28 @@ def at_center(beta: Array, center: Array) -> float:
 def rounding_noise(model: GLM, beta0: Real, beta1: Real, position: Real) -> Real:
     """The rounding error of log λ at a position, from its own size and from that of z."""
     z = beta0 + beta1 * position
-    size = np.abs(model.log(z)) + np.maximum(np.abs(model.slope(z)), 1) * (np.abs(beta0) + beta1)
+    steepness = np.maximum(np.abs(model.slope(z)), 1 / model.scale(z))
+    size = np.abs(model.log(z)) + steepness * (np.abs(beta0) + beta1)
     return size * np.finfo(float).eps
+
+
+def require_valid_predictor(model: GLM, lowest: float) -> None:
+    """Refuse a predictor that falls to where the model has no mean."""
+    if lowest <= model.least_predictor and np.isfinite(model.least_predictor):
+        raise InputError(
+            f"the {model.name} model needs a predictor above {model.least_predictor:g} all over "
+            f"the region, but it falls to {lowest + 0.0:.6g}; change beta, the region or the link"
+        )
 
 
 def resolving_grid(model: GLM, beta0: float, beta1: float) -> Array:
     """The model's grid, unless floating point cannot tell good designs from bad ones there."""
     if model.constant and np.isfinite(beta0 + beta1):  # The response may be in any units.
         return model.grid(0.0, 0.0)
-    if (abs(beta0) + beta1) * np.finfo(float).eps <= limits.LOG_INTENSITY_NOISE:
+    require_valid_predictor(model, beta0 - beta1)
+    if (abs(beta0) + beta1) * np.finfo(float).eps <= limits.LOG_INTENSITY_NOISE * model.scale(
+        beta0
+    ):
         grid = model.grid(beta0, beta1)
         peak = grid[model.log(beta0 + beta1 * grid).argmax()]
         if rounding_noise(model, beta0, beta1, peak) <= limits.LOG_INTENSITY_NOISE:

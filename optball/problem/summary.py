@@ -51,7 +51,10 @@ def tables(problem: Problem) -> list[Table]:
 
 
 def decimals(problem: Problem, digits: int, points: Array | None) -> list[int]:
-    steepness = float(np.ptp(problem.predictor_range)) / 2 if problem.needs_its_predictor else 0.0
+    steepness = 0.0
+    if problem.needs_its_predictor:
+        low, high = problem.predictor_range
+        steepness = (high - low) / 2 / problem.glm.scale(low)
     whole = problem.region.whole
     scales = np.where(np.isin(problem.names, problem.log), 10 * whole.bounds[0], np.inf)
     scales = np.minimum(whole.half_widths / max(1.0, steepness / 10), scales)

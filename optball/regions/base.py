@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from ..algebra.polynomials import combination
 from .coded.continuous import CodedRegion
 from .factors import Factors
 
-_SLACK = 1e-9  # of the radius, by which a point may lie outside and still count as inside
+SLACK = 1e-9  # of the radius, by which a point may lie outside and still count as inside
 _THINNEST = 1e-6  # a cut region must hold a ball of this coded radius
 _RANGES_SHOWN = 8
 _HALVINGS = 50  # of a segment, which leaves about the rounding of a float
@@ -77,6 +77,23 @@ class Region(Printable, ABC):
         """Whether it has only finitely many points."""
         return len(self.levels) == self.k
 
+    @property
+    def has_flat_sides(self) -> bool:
+        """Whether it is a polytope: its box and its `cuts` are all that bounds it."""
+        return not self.whole.round
+
+    def narrowed(self, ranges: Mapping[int, tuple[float, float]]) -> Region:
+        """Return it with the ranges of some factors, by their columns, cut down to their levels."""
+        if self.mixtures or not self.has_flat_sides:
+            raise InputError(
+                "levels go with a Box, which may be cut; or list the runs as Candidates"
+            )
+        low, high = map(np.array, self.whole.bounds)
+        for column, ends in ranges.items():
+            low[column], high[column] = ends
+        box = self.whole.with_bounds(low, high)
+        return box.cut(*self.cuts) if len(self.cuts[1]) else box
+
     def tidy(self, points: Array) -> Array:
         """Return a solver's points as a user would write them, if the region knows a neater way."""
         return points
@@ -133,17 +150,12 @@ class Region(Printable, ABC):
 
     def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
         """The part of the region with A·x ≤ b, in the user's units. A flat A is one constraint."""
-        rows, bounds = np.atleast_2d(finite_array(A, "A")), np.atleast_1d(finite_array(b, "b"))
-        if rows.ndim != 2 or rows.shape[1] != self.k or bounds.shape != rows.shape[:1]:
-            raise InputError(
-                f"cuts need a row of {self.k} numbers in A for each entry of b, but A has shape "
-                f"{rows.shape} and b has {bounds.shape}"
-            )
+        rows, bounds = checked_cuts(A, b, self.k)
         return CutRegion(self.whole, np.vstack([self.cuts[0], rows]), np.r_[self.cuts[1], bounds])
 
     def outside(self, points: Array) -> Indices:
         """The indices of the points that lie outside by more than rounding."""
-        return np.flatnonzero(~(self.radii(points) <= 1 + _SLACK + 4 * self.rounding))
+        return np.flatnonzero(~(self.radii(points) <= 1 + SLACK + 4 * self.rounding))
 
     def why_outside(self, points: Array, index: int) -> str:
         """The end of a sentence on one of these points."""
@@ -196,8 +208,15 @@ class Shape(Region):
         """`radii`, measured from another point inside."""
 
     @abstractmethod
-    def box_about(self, scale: Callable[[Array], Array]) -> Shape:
-        """Return the smallest box about the shape, with each factor on a rising `scale`."""
+    def with_bounds(self, low: Array, high: Array) -> Shape:
+        """Return the box with these limits. It lives here, as `Box` imports this module."""
+
+    def excess(self, x: list[Any]) -> Any:
+        """Return (|u|² − 1)/2 at one point, whose factors may be any objects with arithmetic."""
+        offsets = [one - center for one, center in zip(x, self.center.tolist(), strict=True)]
+        to_ball = np.linalg.inv(self.encode_slopes(np.eye(self.k)))
+        u = [combination(row, offsets) for row in to_ball]
+        return combination(np.full(self.k, 0.5), [one * one for one in u]) - 0.5
 
     def _require_resolved(self) -> None:
         if self.rounding > limits.REGION_OFFSET * np.finfo(float).eps:
@@ -284,6 +303,17 @@ def ranges(low: Array, high: Array) -> str:
     pairs = zip(low[:_RANGES_SHOWN], high, strict=False)
     shown = ", ".join(f"{a + 0.0:.10g} to {b + 0.0:.10g}" for a, b in pairs)
     return shown if low.size <= _RANGES_SHOWN else f"{shown}, ... ({low.size:,} in all)"
+
+
+def checked_cuts(A: ArrayLike, b: ArrayLike, k: int) -> tuple[Array, Array]:
+    """Return the rows and the bounds of the constraints A·x ≤ b on k factors."""
+    rows, bounds = np.atleast_2d(finite_array(A, "A")), np.atleast_1d(finite_array(b, "b"))
+    if rows.ndim != 2 or rows.shape[1] != k or bounds.shape != rows.shape[:1]:
+        raise InputError(
+            f"cuts need a row of {k} numbers in A for each entry of b, but A has shape "
+            f"{rows.shape} and b has {bounds.shape}"
+        )
+    return rows, bounds
 
 
 def checked_bounds(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:

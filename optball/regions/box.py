@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -64,8 +63,8 @@ class Box(Shape):
     def encode_slopes(self, slopes: Array) -> Array:
         return slopes * self.half_widths
 
-    def box_about(self, scale: Callable[[Array], Array]) -> Box:
-        return Box(*map(scale, self.bounds))
+    def with_bounds(self, low: Array, high: Array) -> Box:
+        return Box(low, high)
 
     def radii(self, points: Array) -> Array:
         return np.abs(self.encode(points)).max(axis=-1)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -120,8 +119,8 @@ class Ellipsoid(Shape):
         slopes = coded / self.semi_axes
         return slopes if self.rotation is None else slopes @ self.rotation.T
 
-    def box_about(self, scale: Callable[[Array], Array]) -> Box:
-        return Box(*map(scale, self.bounds))
+    def with_bounds(self, low: Array, high: Array) -> Box:
+        return Box(low, high)
 
     def radii(self, points: Array) -> Array:
         """Each point's coded distance from the centre: 1 on the boundary."""

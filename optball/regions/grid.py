@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from .._support.display import listing
 from .._support.errors import InputError
 from .._support.inputs import Array, Indices, Mask, assign, frozen
-from .base import Region, Shape
+from .base import Mixture, Region, Shape
 from .box import Box
 from .coded.continuous import CodedRegion
 from .coded.levels import nearest_level
@@ -65,6 +66,29 @@ class Grid(Region):
         return self._levels
 
     @property
+    def mixtures(self) -> tuple[Mixture, ...]:
+        return self.continuous.mixtures
+
+    @cached_property
+    def free(self) -> Region:
+        if self.continuous.free is self.continuous:
+            return self
+        # Each mixture before a factor takes one column away.
+        dependent = [columns[-1] for columns, _ in self.mixtures]
+        levels = {j - bisect(dependent, j): values for j, values in self.levels.items()}
+        return Grid(self.continuous.free, levels)
+
+    @property
+    def coded_ends(self) -> tuple[Array, Array]:
+        return self.continuous.coded_ends
+
+    def tidy(self, points: Array) -> Array:
+        return self.continuous.tidy(points)
+
+    def spread_evenly(self, shares: Array) -> Array:
+        return self.continuous.spread_evenly(shares)
+
+    @property
     def whole(self) -> Shape:
         return self.continuous.whole
 
@@ -113,7 +137,9 @@ class Grid(Region):
         )
 
     def drawn_in(self, points: Array) -> Array:
-        """The points on their levels and in the box. They may still break a cut."""
+        """Return the points on their levels and in the box. They may still break a cut."""
+        if self.mixtures or not self.continuous.has_flat_sides:
+            points = self.continuous.drawn_in(points)
         return self.whole.drawn_in(self.nearest(points))
 
     def describe(self) -> str:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from .._support import limits
 from .._support.display import listing
 from .._support.errors import InputError
-from .._support.inputs import Array, assign, finite_array, frozen, positive_number
-from .base import Mixture, Region, Shape, checked_bounds
+from .._support.inputs import Array, assign, frozen, positive_number
+from .base import Mixture, Region, Shape, checked_bounds, checked_cuts
 from .box import Box
 
 _ROUNDING = 1e-12  # of the total
@@ -88,9 +88,7 @@ class Simplex(Region):
 
     def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
         """The mixtures with A·x ≤ b. A flat A is one constraint."""
-        rows, bounds = np.atleast_2d(finite_array(A, "A")), np.atleast_1d(finite_array(b, "b"))
-        if rows.ndim != 2 or rows.shape[1] != self.k or bounds.shape != rows.shape[:1]:
-            raise InputError(f"cuts need a row of {self.k} numbers in A for each entry of b")
+        rows, bounds = checked_cuts(A, b, self.k)
         part = Simplex(self.low, self.high, self.total)
         part._set_cuts(np.vstack([self.cuts[0], rows]), np.r_[self.cuts[1], bounds])
         return part

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
 from .._support.inputs import Array, finite_array
+from ..algebra.polynomials import by_complex_steps
 from .base import Region, Shape
 
 _BISECTIONS = 52  # one for each bit of a float
-_COMPLEX_STEP = 1e-30
 
 
 class Subregion(Region):
@@ -60,14 +60,17 @@ class Subregion(Region):
         """The box or the ellipsoid."""
         return self._whole
 
+    @property
+    def has_flat_sides(self) -> bool:
+        """Nothing is known of its sides, so they are taken as curved."""
+        return False
+
     def _values(self, points: Array) -> Array:
         return np.stack(self.inequalities(list(np.moveaxis(points, -1, 0))), axis=-1)
 
     def constraints(self, points: Array) -> tuple[Array, Array]:
         """The inequalities and their gradients, which a complex step gives exactly."""
-        steps = 1j * _COMPLEX_STEP * np.eye(self.k)
-        values = np.stack([self._values(points + step) for step in steps], axis=-1)
-        return values[..., 0].real, values.imag / _COMPLEX_STEP
+        return by_complex_steps(self.inequalities, points)
 
     def radii(self, points: Array) -> Array:
         """By bisection along each ray from the centre."""

@@ -17,8 +17,9 @@ from .._support.inputs import Array, frozen, instance, whole_number
 from ..checker.certificate import TOLERANCE
 from ..checker.exact.certificate import ExactCertificate
 from ..criteria import NAMED, Criterion, CriterionLike, D
+from ..criteria.binding import criterion_for
 from ..engines.choice import engine_for
-from ..engines.gate import criterion_for, reduces
+from ..engines.gate import reduces
 from ..engines.result import Result
 from ..problem.problem import Problem
 from .exact import exact_design

@@ -15,10 +15,11 @@ from .._support.inputs import instance, optional_module, positive_number, whole_
 from ..checker.certificate import TOLERANCE, Certificate
 from ..checker.information import require_fit
 from ..criteria import Criterion, CriterionLike
+from ..criteria.binding import criterion_for
 from ..engines.canonical_form import discretized
 from ..engines.choice import engine_for
 from ..engines.found import Found
-from ..engines.gate import criterion_for, has_orbits, require_reduces
+from ..engines.gate import has_orbits, require_reduces
 from ..engines.result import Result
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem

@@ -16,7 +16,8 @@ from ..checker.exact.certificate import ExactCertificate, exact_certificate
 from ..checker.exact.list_certificate import list_certificate
 from ..checker.information import information
 from ..criteria import CriterionLike, D
-from ..engines.gate import criterion_for, require_reduces
+from ..criteria.binding import criterion_for
+from ..engines.gate import require_reduces
 from ..engines.general.coded_problem import prior_of
 from ..engines.result import Result
 from ..problem.design import Design

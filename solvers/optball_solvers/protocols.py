@@ -42,6 +42,9 @@ class IntensityProtocol(Protocol):
 
     def curvature(self, z: Real) -> Real: ...
 
+    def scale(self, z: Real) -> Real:
+        """Return about how far the predictor must move from z for λ to change much."""
+
     def elementary_log(self, z: Any, functions: ModuleType) -> Any:
         """log λ as a plain formula in the functions of a module."""
 

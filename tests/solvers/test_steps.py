@@ -7,7 +7,7 @@ import pytest
 
 import examples
 import optball as ob
-from optball.engines.gate import criterion_for
+from optball.criteria.binding import criterion_for
 from optball.engines.general.coded_problem import CodedProblem
 from optball_solvers.approximate.candidate_list import CandidateList
 from optball_solvers.approximate.multiplicative import multiplicative

@@ -33,9 +33,8 @@ class CellBounds:
     def __init__(self, sensitivity: GLMSensitivity) -> None:
         self._sensitivity, self._coding = sensitivity, sensitivity.coding
         # No coded factor passes 1 in the region, so that bounds the predictor there.
-        mix = self._coding.mix
-        coefficients = sensitivity.betas if mix is None else sensitivity.betas @ mix
-        middle, reach = coefficients[:, 0], np.abs(coefficients[:, 1:]).sum(axis=1)
+        middle, others = self._coding.monomial_betas(sensitivity.betas)
+        reach = np.abs(others).sum(axis=1)
         self._range = (middle - reach).min(), (middle + reach).max()
         self._envelopes = Envelopes(sensitivity.model, *self._range)
 
@@ -48,7 +47,8 @@ class CellBounds:
             model = (self._intensity(z) * squares).summed()
             uppers, multipliers = upper_in_region(self._coding, model, u, cells)
         # The longest side is halved. The predictor counts, as λ varies on a scale of its own.
-        sides = cells.half_widths + np.abs(z.linear).max(axis=1) / _PREDICTOR_SCALE
+        scales = _PREDICTOR_SCALE * self._sensitivity.model.scale(z.value)
+        sides = cells.half_widths + np.abs(z.linear / scales).max(axis=1)
         uppers = np.nan_to_num(uppers, nan=np.inf, posinf=np.inf, neginf=-np.inf)
         return uppers, sides.argmax(axis=0), multipliers
 

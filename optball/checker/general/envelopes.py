@@ -26,8 +26,9 @@ class Envelopes:
         for kink in self.kinks:  # a difference across a kink means nothing
             z = np.where(np.abs(z - kink) < 2 * _STEP, kink + np.copysign(2 * _STEP, z - kink), z)
         first, second = model.slope(z), model.curvature(z)
-        third = (model.curvature(z + _STEP) - model.curvature(z - _STEP)) / (2 * _STEP)
+        step = _STEP * model.scale(z)
         with np.errstate(over="ignore", invalid="ignore"):
+            third = (model.curvature(z + step) - model.curvature(z - step)) / (2 * step)
             # λ‴/λ, from the derivatives of log λ.
             relative = np.nan_to_num(np.abs(third + 3 * first * second + first**3), nan=1e308)
         logs = model.log(self._nodes)

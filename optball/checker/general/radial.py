@@ -24,12 +24,13 @@ _MOST_FACTORS = 40  # the tensor of degree four has k⁴ entries
 def radial_bound(sensitivity: GLMSensitivity) -> float:
     """Infinite, for a problem of another kind."""
     coding, model, betas = sensitivity.coding, sensitivity.model, sensitivity.betas
-    constant = model.constant or not betas[:, 1:].any()
+    levels, slopes = coding.monomial_betas(betas)
+    constant = model.constant or not slopes.any()
     second_order = coding.atoms.shape[1] <= 2
     if not (constant and second_order and coding.region.round and coding.region.k <= _MOST_FACTORS):
         return np.inf
     # With constant intensities, the sum over β is one sum of squares of linear forms in the terms.
-    halves = np.sqrt(sensitivity.scaled(model.log(betas[:, :1])))[..., None] * sensitivity.halves
+    halves = np.sqrt(sensitivity.scaled(model.log(levels[:, None])))[..., None] * sensitivity.halves
     forms = np.asarray(np.linalg.qr(halves.reshape(-1, len(coding.counts)), mode="r"))
     images = term_models(coding, CellSet.whole(coding))[1].mapped(forms)  # exact, at this degree
     by_group = (part.T for part in (images.value, images.linear, images.quadratic))

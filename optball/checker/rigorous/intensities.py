@@ -10,7 +10,7 @@ from typing import Any
 from flint import arb
 
 from ..._support.errors import InputError
-from ...models import GLM, binary, monotone
+from ...models import GLM, binary, gamma, monotone
 from .balls import Ball
 
 Formula = Callable[[Any], Any]
@@ -40,6 +40,8 @@ _FORMULAS: dict[type, Callable[[Any, Any], Any]] = {
     binary.LogLog: lambda _, z: _cloglog(-z),
     binary.Cauchit: lambda _, z: _cauchit(z),
     monotone.Linear: lambda _, z: 0 * z + 1,
+    gamma.GammaLog: lambda _, z: 0 * z + 1,
+    gamma.GammaInverse: lambda _, z: 1 / (z * z),
     monotone.Poisson: lambda _, z: z.exp(),
     monotone.NegativeBinomial: lambda m, z: 1 / ((-z).exp() + arb(m.dispersion)),
     monotone.ExponentialCensoring: lambda m, z: 1 / (1 + arb(m.rate) * (-z).exp()),

@@ -81,8 +81,16 @@ class CodedProblem:
         glm, counts = self.problem.glm, coding.counts
         if glm.constant:  # A steep predictor would make the searches take needlessly small steps.
             betas = np.zeros_like(betas)
+        floors = None
+        if np.isfinite(glm.least_predictor):
+            floors = (glm.least_predictor + coding.lowest_predictors(betas)) / 2
         return CodedGLM(
-            betas=betas, counts=counts, mirror=coding.mirror, terms=coding, intensity=glm
+            betas=betas,
+            counts=counts,
+            mirror=coding.mirror,
+            terms=coding,
+            intensity=glm,
+            floors=floors,
         )
 
     @cached_property

@@ -22,11 +22,11 @@ from ...checker.certificate import TOLERANCE
 from ...checker.general.certificate import DualCertificate, certificate
 from ...checker.information import BallInformation
 from ...criteria import D
+from ...criteria.binding import criterion_for
 from ...problem.design import Design, Orbits
 from ...problem.priors import Prior, WorstCase
 from ..canonical_form import discretized
 from ..found import SINGULAR, Found
-from ..gate import criterion_for
 from ..requests import SearchSettings
 from . import bayesian, default, searches
 from .coded_problem import CodedProblem, Solver

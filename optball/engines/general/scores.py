@@ -12,6 +12,7 @@ from ..._support.errors import NotApplicableError, SolverError
 from ..._support.inputs import Array
 from ...checker.general.information import information_of
 from ...criteria import Criterion, D
+from ...criteria.binding import criterion_for
 from ...problem.design import Design, Orbits
 from ...problem.priors import WorstCase
 from ...problem.problem import Problem
@@ -19,7 +20,7 @@ from ...regions.ellipsoid import Ellipsoid
 from ..ball import analytic
 from ..canonical_form import discretized
 from ..found import Found
-from ..gate import criterion_for, has_orbits, reduces
+from ..gate import has_orbits, reduces
 from . import bayesian, default
 from .coded_problem import CodedProblem
 

@@ -351,6 +351,8 @@ class Fit(Printable):
                 ["Pearson's X²", f"{goodness.pearson:.4g}"],
                 *([["dispersion", f"{self.dispersion:.4g}"]] if self.dispersion != 1 else []),
             ]
+        if self.sigma is None and (family := self.model.distribution) and family.is_measurement:
+            facts.append([family.spread_is_called, f"{self.dispersion**0.5:.4g}"])
         for cause, test in goodness.tests.items():
             facts.append([_TEST_NAMES[cause], test.describe()])
         facts += [["note", CENTRED]] if self._effects.differ_from_beta else []

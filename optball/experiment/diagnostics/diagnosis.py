@@ -12,12 +12,11 @@ from ..._support.errors import InputError
 from ..._support.inputs import Array, between_0_and_1, frozen, instance
 from ...checker.covariance import is_regular
 from ...criteria import CriterionLike
-from ...engines.gate import criterion_for
+from ...criteria.binding import criterion_for
 from ...engines.result import Result
 from ...models.parameters.base import ByTerm
 from ...problem.design import Design
 from ...problem.problem import Problem
-from ...regions.simplex import Simplex
 from ...solve.judging import DesignLike, as_points, efficiency
 from ..effects import effects_in
 from ..hypotheses import Precision, checked_effect, of_category, of_size, of_sums
@@ -223,7 +222,7 @@ class _Judge:
             notes.append(f"{problem.blocks.describe()}; predictions are for the mean block")
         if self._terms is None:
             return notes
-        if isinstance(problem.region, Simplex):
+        if problem.region.mixtures:
             notes.append("a mixture's terms are in proportions, and seldom have much power singly")
         elif not self._terms.is_centered:
             notes.append("correlations and aliases are for factors scaled, but not centred")

@@ -12,7 +12,6 @@ from ...models.coded.base import Coding
 from ...problem.problem import Problem
 from ...regions.base import crossings
 from ...regions.listed import ListedRuns
-from ...regions.simplex import Simplex
 
 _TRIES = (2**14, 2**17, 2**20)  # more are needed where the cuts leave little
 _ON_A_LINE = 201
@@ -53,7 +52,7 @@ def _uniform(coding: Coding) -> Array:
 def _center(problem: Problem) -> Array:
     """That of a log factor is on its log scale, unless a cut is in the way."""
     center, coding = problem.region.center, problem.coding
-    if not problem.log or coding.region.constraint_count:
+    if not problem.log or coding.region.constraint_count or problem.region.mixtures:
         return center
     return coding.region.in_units(np.zeros(problem.k))
 
@@ -61,9 +60,9 @@ def _center(problem: Problem) -> Array:
 def _line(problem: Problem, center: Array, axis: int) -> Array:
     """From one side of the region to the other."""
     region, step = problem.region, np.eye(center.size)[axis]
-    if isinstance(region, Simplex):  # Cox's direction
-        step = (region.total * step - center) / (region.total - center[axis])
-        step[problem.k :] = 0
+    for columns, total in region.mixtures:
+        if axis in columns:  # This is Cox's direction.
+            step[columns] = (total * step - center)[columns] / (total - center[axis])
 
     def at(values: Array) -> Array:
         points = center + np.outer(values - center[axis], step)

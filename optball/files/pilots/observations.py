@@ -68,6 +68,10 @@ def observations(table: DataTable, stated: Stated, model: Model) -> Observations
         if graded
         else read_outcomes(table, roles, stated, kind)
     )
+    if model.is_measured and (family := model.distribution) is not None:
+        is_valid = family.is_valid(outcomes.totals / np.maximum(outcomes.trials, 1))
+        why = f"its response is {family.why_invalid}, which a {family.word} response cannot be"
+        table.require_all(is_valid | (outcomes.trials == 0), why)
     doubts.require_no_row_lost_to_a_guess(table, roles, outcomes, kind)
     outcomes = _without(table, outcomes, outcomes.trials * outcomes.repeats == 0, "no runs")
     controls = _controls(table, roles, stated)

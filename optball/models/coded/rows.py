@@ -25,12 +25,7 @@ _WELL_INSIDE = 0.9  # a coded distance from the middle, up to which differences 
 
 
 class RowCoding(Coding):
-    """It checks the model under the guess `beta` at once, and every later value as it comes.
-
-    Attributes:
-        rank: The number of rows for one run.
-        column_sizes: The typical size of each parameter's column, under the guess.
-    """
+    """It checks the model under the guess `beta` at once, and every later value as it comes."""
 
     def __init__(self, model: Model, parameters: Parameters, region: Region, beta: Array) -> None:
         super().__init__(parameters, region, self._focused)

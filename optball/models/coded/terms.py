@@ -23,8 +23,9 @@ from ...regions.base import Region
 from ...regions.coded.continuous import groups_of
 from ..parameters.grammar import Term
 from ..parameters.terms import Terms, padded
-from .base import Coding, solve_scaled
+from .base import Coding, giving_ones, solve_scaled
 
+_DESCENT = np.geomspace(1e3, 1e-5, 40)  # These are the lengths of the steps towards a minimum.
 _INDISTINCT = 1e-10  # of a term's size: what is left of it beside the terms before it
 
 
@@ -67,6 +68,41 @@ class TermCoding(Coding):
         """That of the terms in the continuous factors."""
         continuous = 1 + np.flatnonzero(~self.region.frozen)
         return int(np.isin(self.atoms, continuous).sum(axis=1).max())
+
+    def monomial_betas(self, betas: Array) -> tuple[Array, Array]:
+        """Return the constant of each coded β's predictor, and the other monomials' factors."""
+        coefficients = betas if self.mix is None else betas @ self.mix
+        is_constant = ~self.atoms.any(axis=1)
+        return coefficients[:, is_constant].sum(axis=1), coefficients[:, ~is_constant]
+
+    def shifts(self, betas: Array) -> Array | None:
+        if (
+            self.terms.has_intercept or self.region.mixtures
+        ):  # The first coded term is the constant.
+            return np.eye(1, len(self.counts)).repeat(len(betas), axis=0)
+        shift = giving_ones(self.rows(self.survey))
+        return None if shift is None else np.tile(shift, (len(betas), 1))
+
+    def lowest_predictors(self, betas: Array) -> Array:
+        """Return the least predictor on the region under each coded β, as far as a search finds.
+
+        Each starts from its lowest point in a sample, and takes projected gradient steps. For
+        first-order terms the predictor is convex, so there is no other minimum.
+        """
+        region, survey = self.region, self.survey
+        if region.finite is not None and region.can_scan(len(betas)):
+            chunks = region.finite.chunks()
+            return np.min([(self.rows(part) @ betas.T).min(axis=0) for _, part in chunks], axis=0)
+        points = survey[(self.rows(survey) @ betas.T).argmin(axis=0)]
+        lowest = np.vecdot(self.rows(points), betas)
+        for length in _DESCENT:
+            slopes = self.rows_and_pullback(points)[1](betas)
+            steps = slopes / (np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300)
+            trials = region.inside(points - length * np.pad(steps, [(0, 0), (0, 1)]))
+            values = np.vecdot(self.rows(trials), betas)
+            points = np.where((values < lowest)[:, None], trials, points)
+            lowest = np.minimum(values, lowest)
+        return lowest
 
     def rows(self, coded: Array) -> Array:
         """The coded terms."""

@@ -33,6 +33,7 @@ _SETTLED, _JUMP = 1e-6, 1e-3  # shares of a function's greatest size
 
 _NO_DIGITS = 1e-2  # A rounding error of this share of a function's size leaves nothing to trust.
 
+_DECIMALS = 100  # A mean that is smaller still is only what is left of a 0, and is shown as that.
 _HALVINGS = 42  # of each factor's range
 _BOXES = 64  # that are followed
 _UNBOUNDED = 1e100
@@ -89,7 +90,7 @@ class Validity:
             if faults.any():
                 beta, point, mean, *parameter = np.argwhere(faults)[0]
                 what = self._called(mean, *parameter)
-                text = complaint.format(means[beta, point, mean])
+                text = complaint.format(round(means[beta, point, mean], _DECIMALS))
                 where = self._where(points[point], betas[beta] if say_beta else None)
                 raise InputError(f"{what} {text} at {where}{advice}")
 

@@ -117,6 +117,8 @@ def _indicator(name: str, model: Nonlinear, factors: Factors) -> Input:
 
 
 def bind_terms(model: Categorical, terms: Terms) -> BoundParameters:
+    if not terms.has_intercept:
+        raise InputError(f"the intercepts of the model {model.name} cannot be left out")
     factors = terms.factors
     inputs = {_spare(j): Input(j) for j in range(factors.k)}
     atoms: list[Any] = [ONE]

@@ -1,6 +1,7 @@
 """From a formula, or a list of terms, to the columns of the model."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -9,11 +10,14 @@ from ..._support.errors import InputError
 from ...regions.factors import Factors
 from .grammar import FormulaReader, Summand, Term, added_up, distinct, order_of
 
+_NAME = re.compile(r"`([^`]+)`|(?<![\w.])([^\W\d][\w.]*+)(?!\()")  # but not that of a function
+
 
 def read_terms(factors: Factors, terms: Any) -> tuple[Factors, list[Term]]:
-    """The factors, with the logarithms that the terms take, and the terms after the intercept.
+    """Return the factors, with the logarithms that the terms take, and the terms.
 
-    A list keeps its own order. A formula is sorted as in R, by the number of factors in a term.
+    The intercept comes first, unless it is left out. A list keeps its own order. A formula is
+    sorted as in R, by the number of factors in a term.
     """
     formula = isinstance(terms, str)
     items = [terms] if formula or not isinstance(terms, Iterable) else list(terms)
@@ -24,9 +28,11 @@ def read_terms(factors: Factors, terms: Any) -> tuple[Factors, list[Term]]:
     model = [term for term in added_up(summands) if term]
     if formula:
         model.sort(key=order_of)
+    if () in added_up([Summand([()], False), *summands]):
+        model.insert(0, ())
     columns = [column for term in model for column in _with_levels(factors, term, model)]
     _require_once(factors, columns)
-    if not columns:
+    if not any(columns):
         raise InputError("the terms need at least one beside the intercept")
     return factors, distinct(columns)
 
@@ -82,10 +88,23 @@ def _with_levels(factors: Factors, term: Term, model: list[Term] | None) -> list
 
 def _is_spanned(rest: Term, term: Term, model: list[Term]) -> bool:
     """Whether `rest` is in the model, or is the sum of an earlier term's levels, as a is of a:g."""
-    if not rest or rest in model:
+    if rest in model:
         return True
     for earlier in model[: model.index(term)]:
         beyond = Counter(earlier) - Counter(rest)
         if Counter(rest) <= Counter(earlier) and all(atom < 0 for atom in beyond):
             return True
     return False
+
+
+def names_in(terms: Any, categories: Iterable[str]) -> list[str] | None:
+    """Return the numeric factors that a formula with a ~ names, from left to right.
+
+    It is None for other terms, and if the formula uses the default names x1, x2, ...
+    """
+    if not isinstance(terms, str) or "~" not in terms:
+        return None
+    text = re.sub(r"\[[^\]]*\]|\w+\s*=\s*\w+|%in%", " ", terms.partition("~")[2])
+    found = [quoted or bare for quoted, bare in _NAME.findall(text)]
+    names = [name for name in dict.fromkeys(found) if name not in categories]
+    return None if any(re.fullmatch(r"x\d+", name) for name in names) else names or None

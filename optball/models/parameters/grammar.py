@@ -2,7 +2,7 @@
 
 From the loosest binding to the tightest:
 
-    sum       a + b, a - b   both; a without b
+    sum       a + b, a - b   both; a without b; and 0 + a or a - 1 has no intercept
     crossing  a * b, a / b   a + b + a:b; a + a:b
     product   a:b
     power     x^2, x**2      the square of a factor; but (a + b)^2 is (a + b) * (a + b)
@@ -26,6 +26,7 @@ from ...regions.factors import Factors, level_of
 Term = tuple[int, ...]
 
 INTERCEPT = ("1", "intercept", "(intercept)", "const")
+NO_INTERCEPT = "0"
 QUOTED = r"""`([^`]+)`|Q\(\s*'([^']+)'\s*\)|Q\(\s*"([^"]+)"\s*\)"""
 _LOGARITHM = r"(?:np\.|numpy\.|math\.)?(log10|log2|log|ln)\("
 _TIMES = r"\*(?!\*)"
@@ -71,12 +72,16 @@ class FormulaReader:
         return InputError(f"unknown term {self._written!r:.80}: {why}")
 
     def _sum(self) -> list[Summand]:
-        summands = [Summand(self._crossing(), False)]
+        summands = [self._summand(removed=bool(self._take(r"-(?=\s*1\b)")))]
         while sign := self._take("[-+]"):
-            summands.append(Summand(self._crossing(), sign[0] == "-"))
-            if summands[-1].removed and () in summands[-1].terms:
-                raise self.error("the intercept cannot be left out")
+            is_negated = sign[0] == "+" and bool(self._take(r"-(?=\s*1\b)"))
+            summands.append(self._summand(removed=sign[0] == "-" or is_negated))
         return summands
+
+    def _summand(self, *, removed: bool) -> Summand:
+        if NO_INTERCEPT not in self._factors.columns and self._take(r"0(?=\s*([-+)]|$))"):
+            return Summand([()], not removed)  # To add 0 is to remove 1.
+        return Summand(self._crossing(), removed)
 
     def _crossing(self) -> list[Term]:
         terms = self._product()
@@ -126,8 +131,6 @@ class FormulaReader:
             return [(self._whole(name),) for name in self._factors.columns]
         if self._take(r"1(?![\w.])"):
             return [()]
-        if self._take(r"0(?![\w.])|-\s*1\b"):
-            raise self.error("the intercept cannot be left out")
         if self._take(r"\{"):
             terms = [self._monomial()]
             self._close("}")
@@ -140,7 +143,10 @@ class FormulaReader:
 
     def _inside_brackets(self) -> list[Term]:
         if self._take(r"\("):
-            return added_up(self._sum())
+            summands = self._sum()
+            if any(one.removed and () in one.terms for one in summands):
+                raise self.error("leave the intercept out of the whole formula, not of a bracket")
+            return added_up(summands)
         if self._take(r"I\("):
             return [self._monomial()]
         if function := self._take(_LOGARITHM):

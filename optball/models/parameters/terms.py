@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ from ..._support.inputs import Array, Indices
 from ...regions.factors import Factors, name_key
 from .base import Parameters
 from .formulas import read_columns, read_terms
-from .grammar import Term
+from .grammar import NO_INTERCEPT, Term
 
 FAMILIES = ("linear", "interactions", "quadratic", "special-cubic")
 TermsLike = str | Iterable[str]
@@ -44,18 +44,23 @@ def family_size(family: str, k: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Terms(Parameters):
-    """`products` holds each term's atoms, ascending. The intercept has none, and comes first."""
+    """The columns of a linear predictor.
+
+    Attributes:
+        products: Each term's atoms, ascending. An intercept has none, and comes first.
+        components: The atoms of any factors that have a fixed sum.
+    """
 
     factors: Factors
     products: tuple[Term, ...]
-    components: tuple[int, ...] = ()  # the atoms of any factors that have a fixed sum
+    components: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, factors: Factors, terms: TermsLike) -> Terms:
         """From a family's name, a list of terms, or a formula."""
         if (family := family_of(terms)) is None:
             factors, listed = read_terms(factors, terms)
-            return cls(factors, ((), *listed))
+            return cls(factors, tuple(listed))
         if family != "linear":
             limits.at_most(family_size(family, factors.k), limits.PARAMETERS, "parameters")
         numeric = range(1, factors.k + 1)
@@ -68,18 +73,43 @@ class Terms(Parameters):
         return cls(factors, tuple(products))
 
     @classmethod
-    def scheffe(cls, factors: Factors, terms: TermsLike) -> Terms:
-        """For a mixture. Its components have a fixed sum, so there is no intercept or square."""
+    def scheffe(cls, factors: Factors, terms: TermsLike, mixtures: Sequence[range]) -> Terms:
+        """Return the terms for factors of which these columns have fixed sums.
+
+        The first mixture's components sum to a constant, so they replace the intercept. Likewise
+        their products with any factor replace that factor, and their products in pairs replace
+        their squares. A further mixture loses its last component, and then counts as other factors.
+        """
+        components = tuple(1 + j for columns in mixtures for j in columns)
         if (family := family_of(terms)) is None:
-            factors, products = read_terms(factors, terms)
-        else:
-            most = {"linear": 1, "special-cubic": 3}.get(family, 2)
-            count = sum(math.comb(factors.k, n) for n in range(1, most + 1))
-            limits.at_most(count, limits.PARAMETERS, "parameters")
-            products = list(cls.of(factors, "linear").products[1:])
-            for n in range(2, most + 1):
-                products += itertools.combinations(range(1, factors.k + 1), n)
-        return cls(factors, tuple(products), components=tuple(range(1, factors.k + 1)))
+            factors, listed = read_terms(factors, terms)
+            return cls(factors, tuple(term for term in listed if term), components)
+        own = [1 + j for j in mixtures[0]]
+        left_out = [*own, *(1 + columns[-1] for columns in mixtures[1:])]
+        others = [atom for atom in range(1, factors.k + 1) if atom not in left_out]
+        products: list[Term] = [(atom,) for atom in own + (others if family == "linear" else [])]
+        products += [(atom,) for atoms in factors.level_atoms for atom in atoms[1:]]
+        if family in ("quadratic", "special-cubic"):
+            products += [(atom, atom) for atom in others]
+        if family != "linear":
+            products += itertools.combinations(sorted(own + others), 2)
+        if family == "special-cubic":
+            limits.at_most(math.comb(len(own), 3), limits.PARAMETERS, "parameters")
+            products += itertools.combinations(own, 3)
+        limits.at_most(len(products), limits.PARAMETERS, "parameters")
+        return cls(factors, tuple(products), components)
+
+    @property
+    def has_intercept(self) -> bool:
+        """Whether the first term is the constant."""
+        return not self.products[0]
+
+    @property
+    def listed(self) -> list[str]:
+        """The terms as a list that gives them again."""
+        if self.has_intercept:
+            return list(self.names[1:])
+        return list(self.names) if self.components else [NO_INTERCEPT, *self.names]
 
     def __len__(self) -> int:
         return len(self.products)

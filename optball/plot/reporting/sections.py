@@ -14,7 +14,6 @@ from ...experiment.power import power
 from ...experiment.robustness import robustness
 from ...experiment.sheets import RunSheet
 from ...models import Nonlinear
-from ...regions.simplex import Simplex
 from .. import designs, diagnoses, mixtures
 from ..views import interactive
 from . import verdicts
@@ -52,7 +51,7 @@ class Sections:
 
     def power(self) -> str:
         meaning = "Power is the chance that a test finds a term that is there."
-        if isinstance(self._problem.region, Simplex) and self._problem.model.name == "linear":
+        if self._problem.region.mixtures and self._problem.model.name == "linear":
             return paragraphs(verdicts.on_a_mixture(self._diagnostics))
         if not self._problem.has_guess:
             views = self._diagnostics

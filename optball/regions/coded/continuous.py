@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import itertools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from typing import Any
 
@@ -79,7 +79,9 @@ class CodedRegion:
         self.logged, self.has_logs = self._own.logged, bool(self._own.log)
 
         whole = self.free.whole
-        self.shape = whole.box_about(self._own.scaled) if self.has_logs else whole
+        self.shape = whole
+        if self.has_logs:
+            self.shape = whole.with_bounds(*map(self._own.scaled, whole.bounds))
         self.round, self.chart = self.shape.round, None
         if self.has_logs and whole.round and self.k > 1:
             self.chart = LogEllipsoidChart(whole, self.logged, self.shape)
@@ -152,14 +154,8 @@ class CodedRegion:
         return np.where(logged, np.exp(np.where(logged, x, 0)), x) if self.has_logs else x
 
     def completed(self, x: Array, *, differences: bool = False) -> Array:
-        """Return all the numeric factors, given the independent ones.
-
-        For `differences` between points, a mixture's components sum to 0 and not to its total.
-        """
-        for columns, total in self.mixtures:
-            others = x[..., columns.start : columns[-1]].sum(axis=-1)
-            x = np.insert(x, columns[-1], (0 if differences else total) - others, axis=-1)
-        return x
+        """Return all the numeric factors, given the independent ones."""
+        return completed(self.mixtures, x, differences=differences)
 
     def completed_formulas(
         self, x: list[Any], add: Any = operator.add, negate: Any = operator.neg
@@ -188,7 +184,7 @@ class CodedRegion:
         x = self.in_units(u)
         values, gradients = self.free.constraints(x)
         gradients, rows = self.gradients_in_u(gradients, x), self.free.cuts[0]
-        if not (self.has_logs and len(rows)):
+        if not (self.has_logs and len(rows) == self.cut_count > 0):
             return values / self._cut_scales, gradients / self._cut_scales[:, None]
         # On a log scale a cut's gradient changes by decades. So the cut is divided by a smooth
         # function that is about as large as its gradient, and the quotient rule applies.
@@ -222,13 +218,7 @@ class CodedRegion:
         x = self.unit_formulas(u, exp)
         pairs = zip(self.free.inequalities(x), self._cut_scales.tolist(), strict=True)
         formulas = [value * (1 / scale) for value, scale in pairs]
-        if self.chart is not None:
-            ellipsoid = self.free.whole
-            offsets = [one - c for one, c in zip(x, ellipsoid.center.tolist(), strict=True)]
-            to_ball = ellipsoid.encode(ellipsoid.center + np.eye(self.k)).T
-            y = [combination(row, offsets) for row in to_ball]
-            formulas.append(combination(np.full(self.k, 0.5), [one * one for one in y]) - 0.5)
-        return formulas
+        return formulas if self.chart is None else [*formulas, self.free.whole.excess(x)]
 
     def allowed(self, coded: Array) -> Mask:
         """Return whether each point meets the region's constraints."""
@@ -365,6 +355,14 @@ class CodedRegion:
             return np.empty((0, self.k + 1))
         size = faces.Size(self.k, self.groups, self.parameters, betas)
         return faces.highest(sensitivity, self.inside, size, rng)
+
+
+def completed(mixtures: Iterable[tuple[range, float]], x: Array, *, differences: bool) -> Array:
+    """Put in each mixture's last component. In `differences` of points, its components sum to 0."""
+    for columns, total in mixtures:
+        others = x[..., columns.start : columns[-1]].sum(axis=-1)
+        x = np.insert(x, columns[-1], (0 if differences else total) - others, axis=-1)
+    return x
 
 
 def groups_of(coded: Array) -> Indices:

@@ -25,10 +25,16 @@ _BESIDE_A_KINK = 0.01  # of the smoothing's width
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CodedGLM(CodedModel):
-    """`betas` are the coefficients of the coded terms."""
+    """A GLM whose `betas` are the coefficients of the coded terms.
+
+    Attributes:
+        floors: For an intensity with a pole, a predictor for each β that lies between the pole and
+            the region. A search may step over a cut, and must not find a huge λ there.
+    """
 
     terms: TermsProtocol
     intensity: IntensityProtocol
+    floors: Array | None = None
     smoothing: float = 0.0  # the width in z over which a kink of λ is rounded off
 
     @property
@@ -71,17 +77,19 @@ class CodedGLM(CodedModel):
     def profiles(self, points: Array, prior: Array) -> Array:
         # Under a steep predictor, points that are close together can still be far apart in z.
         predictors = self.terms.rows(points) @ (prior @ self.betas)
-        return predictors[:, None] / _PREDICTOR_SCALE
+        return (predictors / self.intensity.scale(predictors))[:, None] / _PREDICTOR_SCALE
 
     def stiffness(self, points: Array, weights: Array, prior: Array) -> float:
         """One number for all the points, from how fast the predictor changes."""
         terms, pullback = self.terms.rows_and_pullback(points[:_SAMPLED_DESIGNS])
-        slopes = pullback(np.broadcast_to(prior @ np.abs(self.betas), terms.shape))
+        scales = np.asarray(self.intensity.scale(terms @ (prior @ self.betas)))[..., None]
+        slopes = pullback(np.broadcast_to(prior @ np.abs(self.betas) / scales, terms.shape))
         mean_square = np.vecdot(weights[:_SAMPLED_DESIGNS], np.vecdot(slopes, slopes)).mean()
         return _STIFFNESS_PER_SQUARED_SLOPE * float(mean_square)
 
     def intensities(self, z: Array) -> Array:
         """λ at z[design, β, point], in each β's scale."""
+        z = z if self.floors is None else np.maximum(z, self.floors[:, None])
         logs = self.intensity.log(z) - self.log_scales[:, None]
         for kink, half_jump in self._kinks:  # log λ holds half_jump·|z − kink|; round that off
             logs += half_jump * (np.hypot(z - kink, self.smoothing) - np.abs(z - kink))
@@ -90,6 +98,8 @@ class CodedGLM(CodedModel):
     def log_derivatives(self, z: Array) -> Array:
         """The derivative of the logarithm of `intensities`."""
         derivatives = self.intensity.slope(z)
+        if self.floors is not None:
+            derivatives = np.where(z > self.floors[:, None], derivatives, 0)
         for kink, half_jump in self._kinks:
             distance = z - kink
             rounded_sign = distance / np.hypot(distance, self.smoothing)
