@@ -45,7 +45,6 @@ if TYPE_CHECKING:
         TypeICensoring,
         UniformCensoring,
     )
-    from .problem.blocks import Blocks
     from .problem.design import Design, Orbits
     from .problem.priors import Prior, WorstCase
     from .problem.problem import Problem
@@ -61,6 +60,7 @@ if TYPE_CHECKING:
     from .solve.optimal import optimal_design
     from .solve.proving import certify_exact, verify_proof
     from .solve.sweeps import sweep
+    from .structures.blocks import Blocks
 
 
 __all__ = [
@@ -173,7 +173,7 @@ _NAMES_IN = {
         "TypeICensoring",
         "UniformCensoring",
     ),
-    "problem.blocks": ("Blocks",),
+    "structures.blocks": ("Blocks",),
     "problem.design": ("Design", "Orbits"),
     "criteria.functions_of_beta": ("Quantity",),
     "problem.priors": ("Prior", "WorstCase"),

@@ -29,6 +29,7 @@ BRANCHED_POINTS = 5_000  # for a bound on every exact design
 BLOCK_SIZE = 200
 BLOCK_RATIO = 1e8  # of the variances; beyond it, take the blocks as fixed
 BLOCKED_RUNS = 2_000  # of a design in blocks that is searched for
+BLOCKED_ROWS = 200_000  # of data in blocks that are fitted
 BLOCKED_CANDIDATES = 500
 CUTS = 200
 UNCERTAIN_ENTRIES = 16  # of a box of β, whose corners are searched

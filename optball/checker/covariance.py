@@ -33,10 +33,7 @@ def total_covariance(
         return _in_units(problem.local, info) * per_run
     if problem.parameters > limits.PARAMETERS:
         return _in_units(problem, None)
-    covariance = information_of(problem, design, problem.beta[None]).in_units() * per_run
-    if problem.blocks and problem.blocks.are_fixed:  # they take the intercept's place
-        covariance[0, :] = covariance[:, 0] = np.inf
-    return covariance
+    return information_of(problem, design, problem.beta[None]).in_units() * per_run
 
 
 def quantity_errors(

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import optball
 
-from .._support.errors import InputError
 from .._support.storage import require_writable
 from ..criteria.functions_of_beta import Quantity
 from ..criteria.quantities import EffectiveDose, named_dose
@@ -33,6 +32,11 @@ def register(commands: common.Commands) -> None:
     parser = common.command(commands, "fit", run, summary)
     add_data(parser)
     flags.add_model(parser, guess=False)
+    add = parser.add_argument_group("blocks and mixtures").add_argument
+    summary = "the blocks' effects are fixed, and not random"
+    add("--fixed-blocks", dest="block_fixed", action="store_const", const=True, help=summary)
+    summary = "the factors that have a fixed sum (default: found from the data)"
+    add("--mixture", type=flags.words, metavar="A,B,...", help=summary)
     add = parser.add_argument_group(
         "effective doses, and other functions of the parameters"
     ).add_argument
@@ -70,6 +74,7 @@ def add_data(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN,...",
         help="these play no part",
     )
+    add("--blocks", metavar="COLUMN", help="each run's block or whole plot, for a fit by REML")
     add("--event", metavar="LABEL", help="of two outcomes, the one whose chance is modelled")
     add("--response-unit", metavar="UNIT", help="count, proportion or percent")
     add("--lost", action="append", metavar="MARK", help="a further mark for a lost run")
@@ -101,11 +106,12 @@ def fitted(
     arguments: argparse.Namespace, settings: Settings, factor_count: int | None = None
 ) -> Fit:
     """The fit that the flags of `add_data` and the settings ask for."""
-    if settings.keys() & set(BLOCK_KEYS):
-        raise InputError("runs in blocks are not fitted here; they need a mixed model")
-    if settings.get("simplex"):
-        raise InputError("a mixture is fitted without --simplex, and with one component left out")
     options = {name: getattr(arguments, name) for name in _READING}
+    options["blocks"] = arguments.blocks or bool(settings.keys() & set(BLOCK_KEYS))
+    options |= {
+        "fixed_blocks": settings.get("block_fixed", False),
+        "mixture": settings.get("mixture"),
+    }
     if isinstance(settings.get("levels"), dict):
         options["names"] = list(settings["levels"])
     options |= {key: settings[key] for key in ("names", *TERM_KEYS) if key in settings}

@@ -72,6 +72,12 @@ def _terms_or_formula(text: str) -> Any:
     return parts if len(parts := terms(text)) > 1 else text
 
 
+def _sizes(text: str) -> int | list[int]:
+    if not all(word.lstrip("+-").isdecimal() for word in words(text)):
+        raise argparse.ArgumentTypeError(f"{text!r:.60} is not a whole number, or a list of some")
+    return [int(word) for word in words(text)] if "," in text else int(text)
+
+
 def _count_or_words(text: str) -> int | list[str]:
     return int(text) if text.strip().isdecimal() else words(text)
 
@@ -121,7 +127,8 @@ def _add_layout(parser: argparse.ArgumentParser) -> None:
     add("--total", type=float, help="their sum (default 1)")
 
     add = parser.add_argument_group("blocks and split plots").add_argument
-    add("--block-size", type=int, metavar="N", help="the runs in each block, or whole plot")
+    summary = "the runs in each block, or whole plot; or the size of each, as in 3,4,5"
+    add("--block-size", type=_sizes, metavar="N", help=summary)
     summary = "the variance between blocks over that of a run (default 1)"
     add("--block-ratio", type=float, metavar="RATIO", help=summary)
     summary = "their effects are fixed, and not random"

@@ -95,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
     view = optball.power(
         problem, design, runs=scaled, repeats=repeats, seed=arguments.seed, **shared
     )
-    unit = 1 if problem.blocks is None else problem.blocks.size
+    unit = 1 if problem.blocks is None else problem.blocks.period
     counts = np.unique(
         np.maximum((_MULTIPLES * view.runs / unit).round() * unit, problem.usual_runs)
     )

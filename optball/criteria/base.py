@@ -38,6 +38,7 @@ class Criterion(ABC):
     coded = False  # whether the optimum depends on the factors being coded to the unit ball
     own_parameters = False  # whether it refers to β in the user's units
     invariant = True  # under rotations of the coded factors; a user's class is tested for it
+    is_determinant = False  # whether φ is just (det M)^(1/p), for which there are shortcuts
     smooth = True  # if not, a certificate needs a dual matrix: see `dual_sensitivity`
     partial = False  # whether a singular design can have a positive φ
     on_sphere = False  # whether every run of a best exact design may be taken on the boundary

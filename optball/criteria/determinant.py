@@ -11,6 +11,7 @@ from .base import Block, Covariance, Criterion, Variances
 
 class Determinant(Criterion):
     name, meaning = "D", "volume of the confidence ellipsoid"
+    is_determinant = True
     on_sphere = True  # at a fixed predictor, det M is convex in each run
 
     def log_value(self, covariance: Covariance) -> Real:

@@ -14,7 +14,7 @@ from .._support.inputs import Array
 from ..checker.certificate import TOLERANCE
 from ..checker.exact.bounding import Bounded
 from ..checker.information import BallInformation
-from ..criteria import Criterion, D
+from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from .efficiency import SINGULAR_DESIGN, PendingEfficiency, RelativeEfficiency
@@ -133,6 +133,10 @@ class Engine(ABC):
         """Return a design that is at least as good as this one, which has beaten the reference."""
         return self.judge(design, quick=True)
 
+    def for_design(self, design: Design | Orbits) -> Engine:
+        """Return the engine that judges this design: another, if its blocks have other sizes."""
+        return self
+
     def efficiency(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
         """Return the design's efficiency, which is 0 if it is singular."""
         return self.compared(design, self.log_value(design, known)).value
@@ -144,6 +148,8 @@ class Engine(ABC):
         shown that this was not optimal, and the search for the optimum goes on from it. Only runs
         that were made outside the region can have an efficiency above 1.
         """
+        if (other := self.for_design(design)) is not self:
+            return other.compared(design, other.log_value(design))
         if math.isnan(log_value):  # Its check did not finish, so it has not been valued yet.
             log_value = self.log_value(design)
         if log_value == -math.inf:
@@ -161,6 +167,9 @@ class Engine(ABC):
     def _is_in_the_region(self, design: Design | Orbits) -> bool:
         if isinstance(design, Orbits):
             return True
+        blocks, labels = self.problem.blocks, design.blocks
+        if blocks and labels is not None and not blocks.has_these_sizes(labels, design.weights):
+            return False
         return not self.problem.region.outside(design.points[:, : self.problem.k]).size
 
     def optimum(self) -> Result:
@@ -198,7 +207,11 @@ class Engine(ABC):
 
     def _shift(self, found: Found) -> float:
         """What turns an objective into the user's units: for D, into log det M over p."""
-        if self.criterion.name != D.name or found.worst_efficiency or found.log_det == -math.inf:
+        if (
+            not self.criterion.is_determinant
+            or found.worst_efficiency
+            or found.log_det == -math.inf
+        ):
             return 0.0
         return found.log_det / self.problem.parameters - found.log_value
 

@@ -27,15 +27,15 @@ def engine_for(problem: Problem, criterion: CriterionLike) -> Engine:
 def _general_engine(problem: Problem, criterion: Criterion) -> Engine:
     # These are imported here, so that the paper's problem never waits for them to load.
     from .general.adaptive import AdaptiveEngine
-    from .general.blocked import BlockEngine
     from .general.engine import GeneralEngine
+    from .general.independent_runs import AgainstIndependentRuns, is_out_of_reach
     from .general.maximin import MaximinEngine
 
-    if problem.blocks is not None:
-        return BlockEngine(problem, criterion)
     if isinstance(problem.prior, WorstCase) and problem.uncertain:
         return MaximinEngine(problem, criterion)
-    if isinstance(problem.prior, Prior) and problem.prior.adaptive:
+    if is_out_of_reach(problem, criterion):
+        return AgainstIndependentRuns(problem, criterion)
+    if isinstance(problem.prior, Prior) and problem.prior.adaptive and problem.blocks is None:
         return AdaptiveEngine(problem, criterion)
     return GeneralEngine(problem, criterion)
 

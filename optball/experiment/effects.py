@@ -93,6 +93,8 @@ def effects_of(
     terms = basis.terms if isinstance(basis, BoundParameters) else basis
     if isinstance(terms, Terms):
         low, high = (terms.factors.scaled(end) * terms.factors.atom_scales for end in ends)
+        # A mixture's components are not centred, as they cannot be varied one at a time.
+        low = np.where(np.isin(1 + np.arange(low.size), terms.components), -high, low)
         effects = effects_of_terms(terms, low / 2 + high / 2, high / 2 - low / 2)
         if isinstance(model, Categorical):
             return _of_several_predictors(model, basis.names, effects)

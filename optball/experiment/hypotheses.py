@@ -185,7 +185,7 @@ class Precision:
     def degrees_of(self, test: Hypothesis | None, times: float = 1) -> float | None:
         """Return those of a test, if the whole experiment is made so many times.
 
-        In blocks they depend on the effect, and a joint test gets the fewest of its parts'.
+        In blocks they depend on the effect.
         """
         if self.degrees is None:
             return None
@@ -195,7 +195,7 @@ class Precision:
             return self.degrees
         assert self.problem.blocks is not None
         ratio, sums = self.problem.blocks.ratio or 0.0, test.sums(self.problem.parameters)
-        return min(self._strata.degrees(one, ratio, times) for one in sums)
+        return self._strata.joint_degrees(sums, ratio, times)
 
     def width(self, error: Real, test: Hypothesis | None = None) -> Real:
         """Return that of the interval about an estimate with this standard error."""

@@ -21,7 +21,7 @@ from ..files.roles.stated import ColumnNames
 from ..files.tables import listed
 from ..models import ModelLike, Nonlinear
 from ..models.parameters.binding import BoundParameters
-from ..models.parameters.terms import TermsLike
+from ..models.parameters.terms import Terms, TermsLike
 from ..problem.design import Design, Responses
 from ..problem.priors import Prior
 from ..problem.problem import Problem
@@ -207,6 +207,14 @@ def fit_pilot(
 
 def _pilot(fitted: Fit, region: Region | None) -> Pilot:
     seen, basis, notes = fitted.data, fitted.basis, list(fitted.all_notes)
+    if isinstance(basis, Terms) and basis.components and not (region and region.mixtures):
+        raise InputError(
+            "the pilot is a mixture, so give its region: a Simplex, or a Product with one"
+        )
+    if fitted.blocks is not None:
+        notes.append(
+            "the pilot was fitted in its blocks, but the next runs are planned without any"
+        )
     if region is None:
         low, high = own_ranges(fitted)
         region = Ellipsoid.from_bounds(low, high)

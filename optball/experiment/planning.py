@@ -119,10 +119,9 @@ def _in_order(problem: Problem, runs: Design, seed: int | None) -> Design:
     rng = None if seed is None else np.random.default_rng(seed)
     if problem.blocks is None or runs.blocks is None:
         return problem.design(runs.points if rng is None else rng.permutation(runs.points))
-    order = np.argsort(runs.blocks, kind="stable").reshape(-1, problem.blocks.size)
-    if rng is not None:
-        order = rng.permuted(rng.permutation(order), axis=1)
-    return problem.design(runs.points[order.ravel()], blocks=runs.blocks[order.ravel()])
+    order = np.argsort(runs.blocks, kind="stable")
+    order = order if rng is None else problem.blocks.randomised(runs.blocks, rng)
+    return problem.design(runs.points[order], blocks=runs.blocks[order])
 
 
 def _after(made: Design | None, runs: Design) -> Design:
@@ -157,7 +156,8 @@ def _with_reserve(
     if not plan.reserved:
         return runs, None
     without = engine_for(problem, criterion).efficiency(_after(made, runs))
-    return _listed(problem, plan.runs), Reserve(plan.reserved, without)
+    listed = plan.runs if problem.blocks else _listed(problem, plan.runs)
+    return listed, Reserve(plan.reserved, without)
 
 
 def _listed(problem: Problem, design: Design) -> Design:

@@ -12,7 +12,7 @@ from ..problem.design import Design, distinct_rows
 from ..problem.problem import Problem
 from . import scoring
 from .fitting import covariance_root, fit_each, require_fittable
-from .strata import Strata
+from .strata import Strata, WhitenedCurve
 
 SINGULAR_FITS = (
     "the design is singular, so no simulated fit could succeed; for a quantity, take the design of "
@@ -51,7 +51,15 @@ def strata_of(problem: Problem, design: Design) -> Strata:
     """Return the two strata of error, for a design in blocks that has a row for each run."""
     assert problem.blocks is not None and design.blocks is not None
     limits.at_most(len(design), limits.BLOCKED_RUNS, "runs in blocks for this")
-    return Strata(problem.regressors(design.points), design.blocks, fixed=problem.blocks.are_fixed)
+    points, beta = design.points, problem.beta[None]
+    if problem.equations is None:
+        loadings = np.exp(problem.glm.log(problem.predictor(points)) / 2)
+        rows = loadings[:, None] * problem.regressors(points)
+    else:
+        means = problem.equations.expected(beta, points)[0, :, 0]
+        loadings = problem.equations.family.root_of_precision(means)
+        rows = problem.equations.rows(beta, points)[0, :, 0]
+    return Strata(rows, design.blocks, fixed=problem.blocks.are_fixed, loadings=loadings)
 
 
 def fitted_batches(
@@ -93,11 +101,19 @@ def _fits_in_blocks(
     strata, ratio = strata_of(truth, design), truth.blocks.ratio or 0.0
     effects = rng.normal(0, np.sqrt(ratio), (repeats, design.blocks.max() + 1))
     errors = effects[:, design.blocks] + rng.normal(size=(repeats, len(design)))
-    responses = truth.predictor(design.points) + truth.dispersion**0.5 * errors
-    ratios = strata.rough_ratios(responses) if strata.tells_the_ratio else np.full(repeats, ratio)
+    errors, means = truth.dispersion**0.5 * errors, truth.expected(design.points)
+    # A curve is taken as linear about the truth, for the ratio only.
+    ratios = strata.rough_ratios(errors) if strata.tells_the_ratio else np.full(repeats, ratio)
     betas = np.empty((repeats, truth.parameters))
     for one in np.unique(ratios):
-        betas[ratios == one] = strata.estimates(responses[ratios == one], one)[0]
+        responses = means + errors[ratios == one]
+        if truth.equations is None:
+            betas[ratios == one] = strata.estimates(responses, one)[0]
+        else:
+            curve = WhitenedCurve(truth.equations, strata, one)
+            betas[ratios == one] = _fits_by_equations(
+                truth, curve.data(design.points, responses), curve
+            )
     return betas
 
 
@@ -116,11 +132,14 @@ def _drawn(
     return totals / independent * counts[:, None]
 
 
-def _fits_by_equations(truth: Problem, data: scoring.Data) -> Array:
+def _fits_by_equations(
+    truth: Problem, data: scoring.Data, curve: scoring.Curve | None = None
+) -> Array:
     """Fit from the truth. There is no estimate if a parameter is undetermined or impossible."""
     equations = truth.equations
     assert equations is not None
-    ends = scoring.maximize(equations, data, np.tile(truth.beta, (len(data.totals), 1)), _STEPS)
+    starts = np.tile(truth.beta, (len(data.totals), 1))
+    ends = scoring.maximize(curve or equations, data, starts, _STEPS)
     failed = ~ends.settled | _are_impossible(truth, ends.betas)
     if len(equations.means) > 1:
         failed |= data.totals.sum(axis=1).min(axis=1) == 0  # Some outcome never occurs.

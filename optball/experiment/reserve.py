@@ -78,6 +78,8 @@ def dose_errors(problem: Problem, dose: EffectiveDose, design: Design) -> Array:
 
 def can_span(problem: Problem, runs: int, made: Design | None) -> bool:
     """Whether so many further runs can tell all the parameters apart."""
+    if problem.blocks is not None and made is None:
+        return runs >= problem.fewest_runs
     known = 0 if made is None else rank_of(problem, made)
     return runs * problem.rows_per_run >= problem.parameters - known
 
@@ -103,7 +105,8 @@ class Planner:
             _STEEPNESSES if problem.is_glm and problem.model.response == "binary" else (1.0,)
         )
         self._error_cap = np.inf
-        if isinstance(criterion.source, EffectiveDose) and self._is_regular(self._d_optimal):
+        is_simulated = isinstance(criterion.source, EffectiveDose) and problem.blocks is None
+        if is_simulated and self._is_regular(self._d_optimal):
             errors = np.abs(dose_errors(problem, criterion.source, self._all(self._d_optimal)))
             if not np.isnan(errors).all():
                 self._error_cap = _CAP * float(np.nanmedian(errors))
@@ -112,7 +115,8 @@ class Planner:
 
     def with_share(self, share: float) -> Plan:
         """With this share of the runs in the reserve."""
-        count = round(share * self._count)
+        period = 1 if self._problem.blocks is None else self._problem.blocks.period
+        count = period * round(share * self._count / period)
         if not can_span(self._problem, count, self._made) or not count:
             raise InputError(
                 f"a reserve of {counted(count, 'run')} is too small to fit the whole model"
@@ -123,6 +127,8 @@ class Planner:
 
     def chosen(self) -> Plan:
         """The least reserve whose fits seldom fail, and are about as precise as with any other."""
+        if self._problem.blocks is not None:
+            return self._in_whole_blocks(self._problem.blocks.period)
         trials = [self._tried(Plan(self._runs, 0), None)]
         for count in sorted({round(share * self._count) for share in _SHARES} - {0, self._count}):
             plans = (self._mixed(steepness, count) for steepness in self._steepnesses)
@@ -138,6 +144,16 @@ class Planner:
             return best.plan
         # The other runs were placed as if there were no reserve. Now let them allow for it.
         return _preferred([self._tried(self._completed(best.reserve), best.reserve), best]).plan
+
+    def _in_whole_blocks(self, period: int) -> Plan:
+        """Return the least reserve of whole blocks that estimates the whole model fairly well."""
+        plan, fewest = Plan(self._runs, 0), self._problem.fewest_runs
+        counts = {max(period * round(share * self._count / period), fewest) for share in _SHARES}
+        for count in sorted(count for count in counts if count < self._count):
+            if self._tried(plan, None).missed < 1:
+                return plan
+            plan = self._completed(self._best(self._whole, D, count, self._made))
+        return plan if self._tried(plan, None).missed < 1 else Plan(self._d_optimal, self._count)
 
     def _mixed(self, steepness: float, count: int) -> tuple[Plan, Design] | None:
         """So many runs in the shares of a D-optimal sheet, and the rest in the quantity's."""
@@ -196,7 +212,7 @@ class Planner:
             if self._by_simulation:
                 # A ratio's error has no mean, so it is capped. A miss counts as the cap.
                 loss = float(np.mean(np.fmin(errors, self._error_cap)) ** 2)
-        elif failures.can_fail(problem):
+        elif failures.can_fail(problem) and problem.blocks is None:
             chance = failures.chance_of_failure(problem, design)
             missed = 0.0 if chance is None else chance.value
         return _Trial(plan, reserve, missed, loss)

@@ -20,11 +20,11 @@ from ..criteria.functions_of_beta import Quantity
 from ..criteria.quantities import EffectiveDose, Estimand, Subset
 from ..engines.choice import engine_for
 from ..models import Nonlinear
-from ..problem.blocks import Blocks
 from ..problem.design import Design
 from ..problem.problem import Problem
 from ..regions.factors import as_names
 from ..solve.exact import exact_design
+from ..structures.blocks import Blocks
 from . import failures, hypotheses
 from .effects import effects_in
 from .hypotheses import Hypothesis, Precision, Replicas
@@ -267,18 +267,18 @@ def _asymptotic_runs(goal: _Goal, criterion: Criterion, sheet: Callable[[int], D
 
 def _in_whole_blocks(goal: _Goal, blocks: Blocks, sheet: Callable[[int], Design]) -> int:
     def enough(count: int) -> bool:
-        return goal.promised_by(sheet(count * blocks.size))
+        return goal.promised_by(sheet(count * blocks.period))
 
-    fewest = blocks.fewest_runs(goal.problem.term_coding.terms) // blocks.size
+    fewest = goal.problem.fewest_runs // blocks.period
     # Repeats of a small design cost no search, and say about where the answer lies.
-    small = sheet(2 * fewest * blocks.size)
+    small = sheet(2 * fewest * blocks.period)
     times = _least(lambda n: goal.promised_by(repeated(small, n)), 0, growth=1.5, closeness=0)
     too_few, count = fewest - 1, 2 * fewest * times
     while not enough(count):
         too_few, count = count, count + fewest
     if (fewer := count - 2 * fewest) > too_few:
         too_few, count = (too_few, fewer) if enough(fewer) else (fewer, count)
-    return blocks.size * (too_few + 1 + bisect_left(range(too_few + 1, count), True, key=enough))
+    return blocks.period * (too_few + 1 + bisect_left(range(too_few + 1, count), True, key=enough))
 
 
 def _least(enough: Callable[[int], bool], too_few: int, growth: float, closeness: float) -> int:

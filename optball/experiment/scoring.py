@@ -14,7 +14,7 @@ a parameter counts as *determined* only if the undamped step would no longer mov
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,6 +36,17 @@ _BOUNDLESS = 1e4  # a standard error, in the same measure
 _EXACT_FIT = 1e-16  # of the responses' mean square; a smaller variance is only rounding
 _FLOATS = 1_000_000  # in one working array
 _TINY = 1e-300
+
+
+class Curve(Protocol):
+    """What a fit needs of a model. `Equations` has it."""
+
+    @property
+    def family(self) -> Family:
+        """That of the response."""
+
+    def with_gradients(self, betas: Array, points: Array) -> tuple[Array, Array]:
+        """Return the means as [β, point, mean], and their gradients with a further axis."""
 
 
 class Data(NamedTuple):
@@ -78,7 +89,7 @@ def covariance_roots(equations: Equations, betas: Array, points: Array, sizes: A
     return np.linalg.inv(np.linalg.qr(rows, mode="r"))
 
 
-def maximize(equations: Equations, data: Data, starts: Array, steps: int) -> Ends:
+def maximize(equations: Curve, data: Data, starts: Array, steps: int) -> Ends:
     """From a start for each set of responses."""
     size = max(1, _FLOATS // (data.totals[0].size * starts.shape[1]))
     parts = []
@@ -117,7 +128,7 @@ class _Linearized(NamedTuple):
 
 
 class _Scoring:
-    def __init__(self, equations: Equations, data: Data, starts: Array) -> None:
+    def __init__(self, equations: Curve, data: Data, starts: Array) -> None:
         self._equations, self._data, self._betas = equations, data, starts.astype(float)
         self._all = np.arange(len(starts))
         self._deviances, self._rows, self._residuals = self._at(self._betas, self._all)

@@ -124,8 +124,9 @@ class RunSheet(Printable):
     def _regular(self) -> bool:
         if self._information is not None:
             return True
-        absorbed = int(self.problem.blocks is not None and self.problem.blocks.are_fixed)
-        return bool(np.isfinite(self.standard_errors[absorbed:]).all())
+        if self.problem.absorbed is not None:  # Then some errors are infinite in any design.
+            return is_regular(typical(self.problem), self.all_runs)
+        return bool(np.isfinite(self.standard_errors).all())
 
     @property
     def failure_chance(self) -> float | None:

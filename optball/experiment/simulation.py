@@ -20,7 +20,7 @@ from ..problem.problem import Problem
 from ..solve.judging import DesignLike, as_points, efficiency
 from .fitting import require_fittable
 from .replicas import SINGULAR_FITS, fitted_batches
-from .strata import repeated
+from .strata import NEEDS_A_NORMAL_RESPONSE, repeated
 from .textbook import rivals
 from .truths import typical, typical_in_words
 
@@ -133,7 +133,7 @@ def simulate(
     if not is_regular(typical(problem), own):
         raise InputError(SINGULAR_FITS)
     if problem.blocks is not None and problem.model.response != "normal":
-        raise InputError("runs in blocks are simulated for the linear model only")
+        raise InputError(NEEDS_A_NORMAL_RESPONSE)
     truth = typical(problem) if true_beta is None else problem.with_beta(true_beta)
     runs = len(own) * whole_number(replicates, "replicates", 1)
     repeats, seed = whole_number(repeats, "repeats", 2), whole_number(seed, "the seed", 0)

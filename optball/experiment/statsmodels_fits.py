@@ -91,6 +91,8 @@ def _responses(source: Any, kind: str, model: GLM) -> tuple[Array, Array, Array]
     if (trials != trials.round()).any():
         raise InputError("the fit's weights must be whole numbers of runs")
     if model.is_measured:
+        if (family := model.distribution) and not family.is_valid(means).all():
+            raise InputError(f"the fit has a response that is {family.why_invalid}")
         return means * trials, trials, repeats
     if model.response == "binary" and (means % 1)[trials == 1].any():
         raise InputError(

@@ -6,19 +6,31 @@ mean have the variance σ². That mean, times the root of the block's size n, ha
 σ²·(1 + n·ratio). So the mixed model is a weighted regression, in which each row has a *load* of 0
 or n on the variance between blocks. The blocks may have any sizes.
 
+For another measurement, the same holds to first order for the rows of its information, with means
+that are weighted by the rows' *loadings* on the block's effect.
+
 Patterson and Thompson, Biometrika 58 (1971), for REML. Giesbrecht and Burns, Biometrics 41 (1985),
 for Satterthwaite's degrees of freedom in a mixed model.
 """
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy import optimize
 
 from .._support import limits
 from .._support.inputs import Array, Indices
+from ..models.equations import Equations
 from ..problem.design import Design
 from .fitting import standardized
+from .scoring import Data
+
+NEEDS_A_NORMAL_RESPONSE = (
+    "runs in blocks are fitted and simulated for a normal response only, as for any other the "
+    "likelihood has no closed form; to fit the blocks as fixed, name their column as a category"
+)
 
 _NEGLIGIBLE = 1e-9
 _RATIOS = np.append(0, np.geomspace(1e-4, 1e8, 241))  # REML first tries these, which are 12% apart.
@@ -32,15 +44,20 @@ class Strata:
         blocks: Each run's block, numbered from 0.
         fixed: Whether the blocks' effects are fixed. Then the differences between blocks tell
             nothing, and the mean of all runs stands for the intercept.
+        loadings: How much each run moves with its block's effect; 1 for a normal response.
 
     Attributes:
         within: The residual degrees of freedom within the blocks.
     """
 
-    def __init__(self, terms: Array, blocks: Indices, *, fixed: bool) -> None:
+    def __init__(
+        self, terms: Array, blocks: Indices, *, fixed: bool, loadings: Array | None = None
+    ) -> None:
+        self._loadings = np.ones(len(terms)) if loadings is None else loadings
         terms, self._back = standardized(terms)
-        self._blocks, self._fixed, self._sizes = blocks, fixed, np.bincount(blocks)
-        deviations = terms - self._means(terms.T).T[blocks]
+        self._blocks, self._fixed = blocks, fixed
+        self._sizes = np.bincount(blocks, self._loadings**2)
+        deviations = terms - (self._loadings * self._means(terms.T)[:, blocks]).T
         basis, lengths, _ = np.linalg.svd(deviations, full_matrices=False)
         self._basis = basis[:, lengths > _NEGLIGIBLE * np.linalg.norm(terms)]
         self._rank = self._basis.shape[1]
@@ -52,18 +69,30 @@ class Strata:
 
     def _means(self, values: Array) -> Array:
         """Return each block's mean, for values that have the runs along their last axis."""
-        order, starts = np.argsort(self._blocks, kind="stable"), self._sizes.cumsum() - self._sizes
-        return np.add.reduceat(values[..., order], starts, axis=-1) / self._sizes
+        order, counts = np.argsort(self._blocks, kind="stable"), np.bincount(self._blocks)
+        weighted = (self._loadings * values)[..., order]
+        return np.add.reduceat(weighted, counts.cumsum() - counts, axis=-1) / self._sizes
+
+    def whitened(self, values: Array, ratio: float) -> Array:
+        """Return a normal response's values in coordinates whose errors are independent."""
+        kept = 0 if self._fixed else 1 / np.sqrt(1 + ratio * self._sizes)
+        grand_mean = values.mean(axis=-1, keepdims=True) * self._has_grand_mean
+        return values - ((1 - kept) * self._means(values))[..., self._blocks] + grand_mean
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the runs estimate every term, but for an intercept that fixed blocks take up."""
+        return bool(np.linalg.matrix_rank(self._rows, rtol=_NEGLIGIBLE) == self._rows.shape[1])
 
     def _reduced(self, responses: Array) -> tuple[Array, Array]:
         """Return the responses in the new coordinates, and the sum of squares of pure error."""
         means = self._means(responses)
-        deviations = responses - means[..., self._blocks]
+        deviations = responses - self._loadings * means[..., self._blocks]
         within = deviations @ self._basis
         error = ((deviations - within @ self._basis.T) ** 2).sum(axis=-1)
         between = np.sqrt(self._sizes) * means
         if self._fixed:
-            grand_mean = responses.sum(axis=-1, keepdims=True) / np.sqrt(len(self._blocks))
+            grand_mean = responses @ self._loadings[:, None] / np.sqrt(self._sizes.sum())
             between = grand_mean[..., : int(self._has_grand_mean)]
         return np.concatenate([within, between], axis=-1), error
 
@@ -155,6 +184,38 @@ class Strata:
         through = np.linalg.lstsq(information, slopes, rcond=_NEGLIGIBLE)[0]
         is_known = np.abs(information @ through - slopes).max() <= 1e-6 * slopes.max()
         return float(1 / (slopes @ through)) if is_known and slopes @ through > 0 else 0.0
+
+    def joint_degrees(self, sums: Array, ratio: float, times: float = 1) -> float:
+        """Return those of the F test that several sums of the terms are all zero.
+
+        The sums are turned into independent ones, and the mean of F is matched with that of their
+        t² (Fai and Cornelius, Journal of Statistical Computation and Simulation 54, 1996).
+        """
+        images = sums @ self.covariance_root(ratio)
+        independent = np.linalg.svd(images, full_matrices=False).U.T @ sums
+        each = np.array([self.degrees(one, ratio, times) for one in independent])
+        if len(each) == 1 or each.min() <= 2:  # With so few, t² has no mean.
+            return float(each.min())
+        mean = (each / (each - 2)).sum()
+        return float(2 * mean / (mean - len(each)))
+
+
+class WhitenedCurve:
+    """A normal curve in blocks of a known ratio, as an ordinary curve with independent errors."""
+
+    def __init__(self, equations: Equations, strata: Strata, ratio: float) -> None:
+        self._equations, self.family = equations, equations.family
+        self._whitened = partial(strata.whitened, ratio=ratio)
+
+    def data(self, points: Array, responses: Array) -> Data:
+        """Return responses[set, run] in the same coordinates."""
+        return Data(points, self._whitened(responses)[..., None], np.ones(len(points)))
+
+    def with_gradients(self, betas: Array, points: Array) -> tuple[Array, Array]:
+        """Return the whitened means and gradients, for the points of all the runs."""
+        means, gradients = self._equations.with_gradients(betas, points)
+        means, gradients = self._whitened(means.mT).mT, self._whitened(gradients[:, :, 0].mT).mT
+        return means, gradients[:, :, None]
 
 
 def repeated(design: Design, times: int) -> Design:

@@ -2,11 +2,11 @@
 
 from .._support.inputs import choice
 from .base import Family
-from .counts import Binomial, Multinomial, Poisson
+from .counts import Binomial, Counts, SeveralOutcomes
 from .gamma import Gamma
 from .normal import Normal
 
-NORMAL, BINOMIAL, POISSON, MULTINOMIAL = Normal(), Binomial(), Poisson(), Multinomial()
+NORMAL, BINOMIAL, POISSON, MULTINOMIAL = Normal(), Binomial(), Counts(), SeveralOutcomes()
 # To give a new family a name, list it here.
 NAMED = {family.name: family for family in (NORMAL, BINOMIAL, POISSON, MULTINOMIAL, Gamma())}
 

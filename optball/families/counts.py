@@ -9,8 +9,8 @@ from .._support.inputs import Array
 from .base import ROUNDING, Family
 
 
-class Poisson(Family):
-    """A number of events, with V = μ."""
+class Counts(Family):
+    """The Poisson family: a number of events, with V = μ."""
 
     name, words, mean_is_called = "count", ("poisson", "count"), "rate"
     least, is_measurement, why_invalid = 0.0, False, "negative"
@@ -47,7 +47,7 @@ class Binomial(_Outcomes):
         return (mean + ROUNDING) * (1 - mean + ROUNDING)
 
     def deviance(self, means: Array, totals: Array, runs: Array) -> Array:
-        of_one = Poisson().deviance
+        of_one = Counts().deviance
         return of_one(means, totals, runs) + of_one(1 - means, runs - totals, runs)
 
     def draw(self, means: Array, runs: Array, rng: np.random.Generator) -> Array:
@@ -57,8 +57,8 @@ class Binomial(_Outcomes):
         return 1 / self.variance(means) - 6
 
 
-class Multinomial(_Outcomes):
-    """One of several outcomes, whose chances lie along the last axis.
+class SeveralOutcomes(_Outcomes):
+    """The multinomial family: one of several outcomes, whose chances lie along the last axis.
 
     As the chances sum to 1, the likelihood is that of an independent count for each outcome.
     """
@@ -66,10 +66,10 @@ class Multinomial(_Outcomes):
     name = "categorical"
 
     def variance(self, mean: Any) -> Any:
-        return Poisson().variance(mean)
+        return Counts().variance(mean)
 
     def deviance(self, means: Array, totals: Array, runs: Array) -> Array:
-        return Poisson().deviance(means, totals, runs)
+        return Counts().deviance(means, totals, runs)
 
     def draw(self, means: Array, runs: Array, rng: np.random.Generator) -> Array:
         return rng.multinomial(runs[..., 0], np.clip(means, 0, 1))

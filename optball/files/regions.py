@@ -9,7 +9,6 @@ import numpy as np
 
 from .._support import limits
 from .._support.errors import InputError
-from ..problem.blocks import Blocks
 from ..problem.levels import checked_values, grid_of
 from ..problem.problem import Problem
 from ..regions.base import Region, Shape, checked_bounds
@@ -21,6 +20,7 @@ from ..regions.listed import ListedRuns, UnboundList
 from ..regions.product import Product
 from ..regions.simplex import Simplex
 from ..regions.subregion import Subregion
+from ..structures.blocks import Blocks
 from .cuts import read_cuts
 from .settings import BLOCK_KEYS, FORMAT_KEYS, SHAPE_KEYS, Settings
 
@@ -208,7 +208,11 @@ def describe_layout(problem: Problem) -> dict[str, Any]:
     tables = {"levels": plain(problem.levels)}
     if (blocks := problem.blocks) is not None:
         kind = {"fixed": True} if blocks.are_fixed else {"ratio": blocks.ratio}
-        tables["blocks"] = {"size": blocks.size, **kind, **plain({"hard": list(blocks.hard)})}
+        tables["blocks"] = {
+            "size": np.array(blocks.size).tolist(),
+            **kind,
+            **plain({"hard": list(blocks.hard)}),
+        }
     return plain(tables)
 
 

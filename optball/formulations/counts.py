@@ -12,7 +12,7 @@ from .._support import limits
 from .._support.errors import InputError
 from .._support.inputs import whole_number
 from ..checker.covariance import is_regular
-from ..checker.general.information import rows_of_runs
+from ..checker.general.rows import rows_of_runs
 from ..problem.problem import Problem
 from ..solve.judging import as_points
 

@@ -63,7 +63,8 @@ def candidate_weights(
 
     Args:
         problem: What to design for.
-        points: The candidates, one per row, in the user's units.
+        points: The candidates, one per row, in the user's units. In blocks, each block of them is
+            a candidate and has one weight. With several sizes, each choice of one of every size is.
         criterion: What to maximise.
 
     Returns:
@@ -80,8 +81,10 @@ def candidate_weights(
     criterion = criterion_for(problem, criterion)
     if not reduces(problem, criterion):
         coded = coded_problem(problem, criterion)
-        candidates = GeneralEngine(problem, criterion).candidate_points(as_points(problem, points))
-        inputs = coded.coding.region.encode(candidates)
+        GeneralEngine(problem, criterion).require_estimable(
+            candidates := as_points(problem, points)
+        )
+        inputs = coded.candidates(candidates)
         return candidate_model(objective_for(coded, inputs), inputs, coded.shift)
     inputs = problem.to_canonical(candidate_design(problem, points).points)
     with solver_errors():

@@ -11,9 +11,9 @@ _MOST_BARS, _MOST_TICKS = 40, 20
 
 def settings_by_block(ax: Axes, problem: Problem, design: Design) -> Axes:
     """A row for each factor and a column for each run, with lines between any blocks."""
-    size, points, across = 1, design.points, "point"
+    sizes, points, across = np.ones(len(design), dtype=int), design.points, "point"
     if problem.blocks is not None and design.blocks is not None:
-        size, points = problem.blocks.size, points[np.argsort(design.blocks, kind="stable")]
+        sizes, points = np.bincount(design.blocks), points[np.argsort(design.blocks, kind="stable")]
         across = "whole plot" if problem.blocks.hard else "block"
     low, high = problem.region.whole.bounds
     low = np.append(low, np.zeros(len(problem.categories)))
@@ -21,12 +21,12 @@ def settings_by_block(ax: Axes, problem: Problem, design: Design) -> Axes:
     cells = ax.imshow(
         ((points - low) / (high - low)).T, cmap="Blues", vmin=0, vmax=1, aspect="auto"
     )
-    starts = np.arange(0, len(points), size)
-    if size > 1:
+    starts = np.cumsum(sizes) - sizes
+    if sizes.max() > 1:
         ax.vlines(starts[1:] - 0.5, -0.5, len(low) - 0.5, color="black", linewidth=1.5)
     ax.hlines(np.arange(1, len(low)) - 0.5, -0.5, len(points) - 0.5, color=GREY, linewidth=0.5)
     shown = np.arange(0, len(starts), 1 + len(starts) // _MOST_TICKS)
-    ax.set_xticks(starts[shown] + (size - 1) / 2, shown + 1)
+    ax.set_xticks(starts[shown] + (sizes[shown] - 1) / 2, shown + 1)
     ax.set_yticks(range(len(low)), problem.columns, parse_math=False)
     ax.grid(False)
     scale = ax.figure.colorbar(cells, ax=ax, shrink=0.8)

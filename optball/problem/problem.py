@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._support import limits
 from .._support.display import Printable, Table
 from .._support.errors import InputError
-from .._support.inputs import Array, assign, finite_array, frozen, whole_number
+from .._support.inputs import Array, assign, finite_array, frozen, instance, whole_number
 from ..models import GLM, Categorical, Model, ModelLike, as_model, require_glm
 from ..models.coded.base import Coding
 from ..models.coded.formula import FormulaCoding
@@ -30,12 +30,13 @@ from ..regions.ellipsoid import Ellipsoid
 from ..regions.factors import Categories, Factors, default_names
 from ..regions.grid import Grid
 from ..regions.listed import ListedRuns, UnboundList
+from ..structures.block_space import BlockSpace
+from ..structures.blocks import Blocks
 from . import summary
 from .arguments import Given, structure_of
-from .blocks import Blocks, checked_blocks
 from .canonical import CanonicalForm, Line
 from .counting import count_slopes
-from .design import Design
+from .design import Design, Orbits
 from .foreign_guesses import as_guess
 from .guesses import BetaLike, checked_dispersion, labels_and_guess, require_resolved, require_room
 from .priors import Prior, WorstCase
@@ -131,9 +132,9 @@ class Problem(CanonicalForm, Printable):
         assign(self, _names=found.names, _basis=found.basis)
         assign(self, dispersion=checked_dispersion(self.model, dispersion), blocks=blocks)
         if blocks is not None:
-            assign(
-                self, notes=self.notes + checked_blocks(blocks, self.model, self.basis, self.region)
-            )
+            instance(blocks, Blocks, "blocks")
+            blocks.require_room_in(self.model, self.basis.factors, self.region)
+            assign(self, notes=self.notes + blocks.notes_on(self.model))
         zeros = np.zeros(self.k + 1 if self._basis is None else len(self._basis))
         self._set_beta(zeros if beta is None else beta, labels, zeros if guess is None else guess)
         assign(self, has_guess=beta is not None)
@@ -222,9 +223,36 @@ class Problem(CanonicalForm, Printable):
     @property
     def fewest_runs(self) -> int:
         """With fewer, no design estimates every parameter."""
-        if self.blocks is not None:
-            return self.blocks.fewest_runs(self.term_coding.terms)
-        return math.ceil(self.parameters / self.rows_per_run)
+        runs = math.ceil(self.estimated_parameters / self.rows_per_run)
+        if self.blocks is None:
+            return runs
+        if self.rows_per_run > 1:  # A fixed block uses up only one of a run's rows.
+            return self.blocks.period * math.ceil(runs / self.blocks.period)
+        return self.blocks.fewest_runs(runs, len(self.hard_terms))
+
+    @cached_property
+    def absorbed(self) -> int | None:
+        """The coded parameter whose place fixed blocks take; None if there is no such parameter."""
+        has_fixed_blocks = self.blocks is not None and self.blocks.are_fixed
+        return self.coding.intercept_place(self.beta) if has_fixed_blocks else None
+
+    @property
+    def estimated_parameters(self) -> int:
+        """The number of parameters that a design can estimate."""
+        return self.parameters - (self.absorbed is not None)
+
+    @property
+    def hard_terms(self) -> list[str]:
+        """Those of a GLM's terms that are constant within a block."""
+        if self.blocks is None or not isinstance(self.basis, Terms):
+            return []
+        return np.array(self.terms)[self.blocks.hard_terms(self.basis)].tolist()
+
+    @cached_property
+    def block_space(self) -> BlockSpace:
+        """The coded region of whole blocks, for a problem that has them."""
+        assert self.blocks is not None
+        return BlockSpace(self.coding.region, self.blocks)
 
     @property
     def usual_runs(self) -> int:
@@ -278,6 +306,15 @@ class Problem(CanonicalForm, Printable):
     def without_blocks(self) -> Problem:
         """The same problem for independent runs."""
         return self if self.blocks is None else self._with(blocks=None)
+
+    def as_made(self, design: Design | Orbits) -> Problem:
+        """Return the same problem with blocks of the sizes that this design has."""
+        if self.blocks is None or not isinstance(design, Design) or design.blocks is None:
+            return self
+        blocks = self.blocks.as_made(design.blocks, design.weights)
+        if blocks is not self.blocks and blocks not in self.memo:
+            self.memo[blocks] = self._with(blocks=blocks)
+        return self if blocks is self.blocks else self.memo[blocks]
 
     def _with(self, **fields: Any) -> Problem:
         other = object.__new__(Problem)

@@ -18,6 +18,7 @@ from .base import Region, Shape
 from .box import Box
 from .coded.continuous import CodedRegion
 from .coded.finite import Rows
+from .coded.held import Held
 from .factors import Factors
 from .grid import NoFactors
 
@@ -188,8 +189,29 @@ class CodedList(CodedRegion):
         size = self.finite.size
         return self.finite.take(np.random.default_rng(0).choice(size, min(size, tries), False))
 
-    def neighbours(self, points: Array, held: Mask | None = None) -> tuple[Array, Mask]:
-        """Return every other row."""
-        every = self.finite.take(np.arange(self.finite.size))
-        near = np.broadcast_to(every, (*points.shape[:-1], *every.shape))
-        return near, (near != points[..., None, :]).any(axis=-1)
+    @cached_property
+    def rows(self) -> Array:
+        """All the coded rows. Only a short list is asked for them."""
+        return self.finite.take(np.arange(self.finite.size))
+
+    @cached_property
+    def _index(self) -> tuple[Array, Array, Indices]:
+        direction = np.random.default_rng(0).uniform(1, 2, self.k + 1)
+        return direction, *np.unique((self.rows * direction).sum(axis=-1), return_index=True)
+
+    def numbers_of(self, coded: Array) -> Indices:
+        """Return the first row that holds each point; for a point that is not listed, any row."""
+        direction, keys, first_rows = self._index
+        return first_rows[np.searchsorted((keys[1:] + keys[:-1]) / 2, coded @ direction)]
+
+    def allowed(self, coded: Array) -> Mask:
+        return np.asarray((self.rows[self.numbers_of(coded)] == coded).all(axis=-1))
+
+    def neighbours(self, points: Array, held: Held | None = None) -> tuple[Array, Mask]:
+        """Return every row. It is allowed if it is another, and has the same held factors."""
+        origins = points[..., None, :]
+        near = np.broadcast_to(self.rows, (*points.shape[:-1], *self.rows.shape))
+        differs = (near != origins).any(axis=-1)
+        return near, differs & (held.merged(origins, near) == near).all(
+            axis=-1
+        ) if held else differs

@@ -95,11 +95,13 @@ def exact_design(
     runs = problem.usual_runs if runs is None else whole_number(runs, "runs", 1)
     _require_room(problem, runs, None)
     if runs < fewest and not engine.criterion.partial:
+        if problem.blocks is not None:
+            raise InputError(f"in these blocks the terms need at least {fewest} runs, not {runs}")
         what = f"{problem.k} factors" if problem.plain else f"{problem.parameters} parameters"
         raise InputError(f"{what} need at least {fewest} runs, not {runs}")
     method = choice(method, METHODS, "method")
     require_solver_for(method, binding, options)
-    first = None if start is None else _block_by_block(as_points(problem, start))
+    first = None if start is None else _block_by_block(problem, as_points(problem, start))
     if first is not None and len(first) != runs:
         raise InputError(f"the start has {len(first)} runs, but {runs} are asked for")
     settings = _settings(seed, starts, seconds, progress, binding, options, first)
@@ -168,16 +170,20 @@ def _require_room(problem: Problem, runs: int, made: Design | None) -> None:
     """In the blocks, or on a list whose rows may be run only so often."""
     if problem.blocks is not None:
         limits.at_most(runs, limits.BLOCKED_RUNS, "runs for a search in blocks")
-        problem.blocks.require_runs(runs, len(made or ()), problem.term_coding.terms)
+        earlier = 0 if made is None or made.blocks is None else made.blocks.max() + 1
+        problem.blocks.require_runs(runs, earlier, problem.hard_terms)
     region = problem.region
     if isinstance(region, ListedRuns) and runs > region.most_runs:
         raise InputError(f"the candidates allow {region.most_runs:,} runs, and not {runs:,}")
 
 
-def _block_by_block(design: Design) -> Array:
-    if design.blocks is None:
+def _block_by_block(problem: Problem, design: Design) -> Array:
+    """Return the runs of a start in the order in which they fill the problem's blocks."""
+    if problem.blocks is None or design.blocks is None:
         return design.points
-    return design.points[np.argsort(design.blocks, kind="stable")]
+    if not problem.blocks.has_these_sizes(design.blocks, design.weights):
+        raise InputError(f"the start must have the problem's {problem.blocks.describe()}")
+    return design.points[problem.blocks.in_turn(design.blocks)]
 
 
 def _settings(
@@ -238,6 +244,7 @@ def _result(engine: Engine, outcome: ExactOutcome, made: Design | None) -> Resul
     problem, new, report = engine.problem, outcome.runs, outcome.report
     design = new if made is None else made.followed_by(new)
     found = invariants.judged_or_kept(outcome.judge or engine, design)
+    found = invariants.with_its_block_sizes(problem, found)
     if math.isnan(found.log_value):
         outcome = outcome._replace(status=found.status)
     if found.certificate.singular and (

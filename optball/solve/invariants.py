@@ -14,14 +14,16 @@ it. A breach that can be mended is mended, and every breach leaves a note in the
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from optball_solvers.exact.rounding import efficient_rounding, largest_remainders
 
+from .._support.display import counted
 from .._support.errors import InputError, SolverError
+from .._support.inputs import Array, Indices
 from ..checker.certificate import Certificate
 from ..checker.information import require_fit
 from ..engines.base import Engine, ExactOutcome
@@ -121,23 +123,54 @@ def _better_of_both(judge: Engine, outcome: ExactOutcome) -> ExactOutcome:
 
 def _roundings(problem: Problem, optimum: Design, runs: int) -> Iterator[Design]:
     """Yield the optimum as so many runs, by each of the two usual rules."""
-    if problem.blocks is not None and optimum.blocks is None:
-        return  # The optimum over blocks was out of reach.
-    # A block is rounded as a whole, and a run without a block is a unit of its own.
-    units = np.arange(len(optimum)) if optimum.blocks is None else optimum.blocks
-    size, weights = len(optimum) // (units.max() + 1), np.bincount(units, optimum.weights)
-    points = optimum.points[np.argsort(units, kind="stable")].reshape(len(weights), size, -1)
-    points, weights = points[weights > 0], weights[weights > 0]
-    blocks = None if optimum.blocks is None else np.arange(runs) // size
     for rule in (efficient_rounding, largest_remainders):
-        counts = rule(weights, runs // size)
-        yield problem.design(points.repeat(counts, axis=0).reshape(runs, -1), blocks=blocks)
+        if problem.blocks is None:
+            points, weights = optimum.points, optimum.weights
+            yield problem.design(
+                points[weights > 0].repeat(rule(weights[weights > 0], runs), axis=0)
+            )
+        elif optimum.blocks is not None:  # Otherwise the optimum over blocks was out of reach.
+            yield _whole_blocks(problem, optimum, runs, rule)
+
+
+def _whole_blocks(
+    problem: Problem, optimum: Design, runs: int, rule: Callable[[Array, int], Indices]
+) -> Design:
+    """Round the weights of the blocks of each size to as many blocks as that size must have."""
+    assert problem.blocks is not None and optimum.blocks is not None
+    labels, order = problem.blocks.labels(runs), np.argsort(optimum.blocks, kind="stable")
+    sizes, own_sizes = np.bincount(labels)[labels], np.bincount(optimum.blocks)[optimum.blocks]
+    points = np.empty((runs, optimum.points.shape[1]))
+    for size in np.unique(sizes):
+        blocks = order[(own_sizes[order] == size) & (optimum.weights[order] > 0)].reshape(-1, size)
+        weights = optimum.weights[blocks[:, 0]]
+        counts = rule(weights / weights.sum(), np.count_nonzero(sizes == size) // size)
+        points[sizes == size] = optimum.points[blocks.repeat(counts, axis=0).ravel()]
+    return problem.design(points, blocks=labels)
+
+
+def with_its_block_sizes(problem: Problem, found: Found) -> Found:
+    """Say so if the blocks are not of the problem's sizes, as after a lost run."""
+    blocks, design = problem.blocks, found.design
+    if blocks is None or not isinstance(design, Design) or design.blocks is None:
+        return found
+    if blocks.has_these_sizes(design.blocks, design.weights):
+        return found
+    sizes, counts = np.unique(np.bincount(design.blocks), return_counts=True)
+    pairs = zip(counts.tolist(), sizes.tolist(), strict=True)
+    each = [f"{counted(count, 'block')} of {size}" for count, size in pairs]
+    note = f"the design has {' and '.join(each)}"
+    if problem.as_made(design) is not problem:
+        note += ", so it is compared with the best designs in blocks of those sizes"
+        return replace(found, notes=(*found.notes, note))
+    verdict = replace(found.certificate, optimal=False)  # It is no design of the problem.
+    return replace(found, certificate=verdict, notes=(*found.notes, note))
 
 
 def judged_or_kept(engine: Engine, design: Design) -> Found:
     """Return the design with its certificate; or without one, if the check does not finish."""
     try:
-        return engine.judge(design, quick=True)
+        return engine.for_design(design).judge(design, quick=True)
     except KeyboardInterrupt:
         status, cause = "interrupted", "was interrupted"
     except NUMERICAL_FAILURES as error:

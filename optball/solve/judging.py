@@ -24,6 +24,7 @@ from ..engines.result import Result
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
 from ..regions.factors import level_of
+from .invariants import with_its_block_sizes
 
 DesignLike = Design | Orbits | Result | ArrayLike
 
@@ -97,6 +98,8 @@ def judged(
 ) -> Found:
     """As the checker sees it, in its usual time or in the time that is given."""
     engine, design = engine_for(problem, criterion), _judgeable(problem, design, criterion)
+    if problem.blocks is not None:
+        return with_its_block_sizes(problem, engine.for_design(design).judge(design, tolerance))
     if seconds is None:
         return engine.judge(design, tolerance)
     end = time.monotonic() + positive_number(seconds, "seconds")
@@ -193,9 +196,15 @@ def _in_its_blocks(problem: Problem, design: Design) -> Design:
         if design.blocks is not None:
             warnings.warn("not used, as the problem has none: the design's blocks", stacklevel=4)
         return design if design.blocks is None else design.in_blocks(None)
-    if design.blocks is None:
-        design = design.in_blocks(np.arange(len(design)) // problem.blocks.size)
-    problem.blocks.require_fit(design, problem.basis.factors)
+    blocks, labels = problem.blocks, design.blocks
+    if labels is None:
+        if len(design) % blocks.period:
+            raise InputError(
+                f"{len(design)} runs do not fill the {blocks.describe().partition(';')[0]}; after "
+                "a lost run, say which block each is in, as in Design(points, blocks=)"
+            )
+        design = design.in_blocks(labels := blocks.labels(len(design)))
+    blocks.require_fit(design.points, design.weights, labels, problem.basis.factors)
     return design
 
 

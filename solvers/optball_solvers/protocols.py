@@ -148,6 +148,20 @@ class ChartProtocol(Protocol):
         """The point, and the function that turns a gradient in it into one in the variables."""
 
 
+class HeldProtocol(Protocol):
+    """Some factors of a coded point, such as those that are hard to change. It is true if any."""
+
+    @property
+    def others(self) -> "HeldProtocol":
+        """The opposite choice."""
+
+    def merged(self, source: Array, points: Array) -> Array:
+        """Return the points, with these factors taken from the `source`."""
+
+    def cleared(self, points: Array) -> Array:
+        """Return the points with zeros in place of these factors."""
+
+
 class RegionProtocol(Protocol):
     """A region in coded form. A point is u, in the unit ball or cube, and a group's number.
 
@@ -179,15 +193,26 @@ class RegionProtocol(Protocol):
         """High points, each on another face of the cube; none where a sample does as well."""
 
     def most_sensitive(
-        self, height: Callable[[Array], Array], cost: int, count: int, rng: np.random.Generator
+        self,
+        height: Callable[[Array], Array],
+        cost: int,
+        count: int,
+        rng: np.random.Generator,
+        known: Array | None = None,
     ) -> Array:
-        """Of a discrete region: up to so many high points, highest first."""
+        """Of a discrete region: up to so many high points, highest first. Some may be `known`."""
 
     def allowed(self, coded: Array) -> Mask:
         """Whether each point meets the constraints."""
 
-    def neighbours(self, points: Array, held: Mask | None = None) -> tuple[Array, Mask]:
+    def neighbours(self, points: Array, held: Any = None) -> tuple[Array, Mask]:
         """Where each point may jump, as [..., neighbour, coordinate]; and which are allowed."""
+
+    def steps(self, points: Array, length: float, held: Any) -> Array:
+        """Each point's steps of this length along the continuous axes that are not held."""
+
+    def inside_holding(self, coded: Array, held: Any) -> Array:
+        """The points moved into the region, if the factors that are not held can do that."""
 
     def constraint_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
         """All constraints but the ball or the cube, at a u of another library's variables."""
@@ -213,6 +238,9 @@ class RowsProtocol(Protocol):
 
     def rows_under(self, betas: Array, coded: Array) -> Array:
         """As [β, the axes of the points, row, parameter]."""
+
+    def loadings_under(self, betas: Array, coded: Array) -> Array:
+        """The column that a block's effect has beside them: [β, the axes of the points, row]."""
 
     def derivatives_under(self, betas: Array, coded: Array) -> Array:
         """In u, as [β, the axes of the points, coordinate, row, parameter]."""

@@ -93,25 +93,19 @@ class OneSlope(Criterion):
 
     def sensitivity(self, covariance):
         row = covariance.root[..., 2:3, :]
-        return row.mT @ row / (row**2).sum()
+        return row.mT @ row / (row**2).sum(axis=-1, keepdims=True)
 
     def convex_form(self, blocks):
         return blocks[-1].whitened[-1, -1], []
 
 
-@pytest.mark.parametrize(
-    "call",
-    [
-        ob.optimal_design,
-        ob.compare,
-        lambda problem, criterion: ob.exact_design(problem, criterion=criterion),
-        lambda problem, criterion: ob.certify(problem, ob.Orbits([0.5, -0.5]), criterion=criterion),
-        lambda problem, criterion: ob.formulations.marginal_weights(problem, criterion=criterion),
-    ],
-)
-def test_a_criterion_that_is_not_invariant_is_refused(call):
-    with pytest.raises(ob.InputError, match="not invariant"):
-        call(logit(), OneSlope())
+def test_a_criterion_that_is_not_invariant_is_never_solved_on_orbits():
+    problem, criterion = logit(), OneSlope()
+    with pytest.raises(ob.InputError, match="only for the paper's criteria"):
+        ob.formulations.marginal_weights(problem, criterion=criterion)
+    runs = ob.exact_design(problem, 6, criterion=criterion, starts=4)
+    assert runs.method == "general" and runs.orbits is None
+    assert runs.criterion.describe().endswith("in coded factors)")
 
 
 def test_a_criterion_with_a_wrong_gradient_is_refused():

@@ -43,6 +43,17 @@ SUITE = {
         "D",
         GRID[GRID.sum(axis=1) <= 1],
     ),
+    "a mixture": (
+        ob.Problem("linear", terms="quadratic", region=ob.Simplex([0, 0], [1, 1])),
+        "I",
+        np.hstack([1 + LINE, 1 - LINE]) / 2,
+    ),
+    "levels": (ob.Problem("logit", [0, 2], levels={"x1": LINE.ravel()}), "D", LINE),
+    "a list, with a trace": (
+        ob.Problem("gamma", [3, 1, 1], region=ob.Candidates(GRID)),
+        ob.Trace([1, 2, 3]),
+        GRID,
+    ),
     "emax": (ob.Problem(EMAX, [0, 0.47, 25], region=DOSES), "D", 75 * (LINE + 1)),
     "ordinal": (ob.Problem(ORDINAL, [-1, 0.5, 2, -1], region=SQUARE), "D", GRID),
 }

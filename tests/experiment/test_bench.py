@@ -95,12 +95,11 @@ def test_a_useless_pilot_gets_advice(data, model, message):
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("successes ~ dwell_s - 1", {}, "intercept"),
         ("successes ~ dwell_s + np.sqrt(pressure_bar)", {}, "sqrt"),
         ("successes ~ dwell_s", {"exposure": FRAME.trials}, "offset"),
         (
             "successes ~ dwell_s",
-            {"family": sm.families.Gamma(sm.families.links.Log())},
+            {"family": sm.families.Tweedie(sm.families.links.Log())},
             "no model matches",
         ),
     ],

@@ -199,16 +199,3 @@ def test_an_ordinal_model_takes_the_labels_of_r(cli):
 def test_a_box_of_beta_has_a_limit():
     with pytest.raises(ob.InputError, match="too many uncertain entries"):
         ob.WorstCase.box(np.zeros(20), np.ones(20))
-
-
-def test_a_lost_run_in_blocks_is_one_line(cli, tmp_path):
-    (path := tmp_path / "runs.csv").write_text("block,a,b\n1,0,0\n1,0,1\n2,1,0\n3,1,0\n3,1,1\n")
-    words = "--model linear --levels a=0,1 --levels b=0,1 --block-size 2 --hard a"
-    status, _, error = cli("check", str(path), *words.split())
-    assert status == 2 and "block 2 has 1 run" in error
-
-
-def test_the_fit_of_a_mixture_says_what_it_is():
-    data = {"a": [1, 0, 0, 0.5], "b": [0, 1, 0, 0.5], "c": [0, 0, 1, 0], "y": [1, 2, 3, 4]}
-    with pytest.raises(ob.InputError, match="as a mixture's components do"):
-        ob.fit(data, "linear")

@@ -13,6 +13,12 @@ from optball_solvers.general.support import Support
 
 PROBLEMS = {name: ob.Problem(name, [0.2, 1.5, -1], region=SQUARE) for name in MODELS} | {
     "own intensity": ob.Problem(lambda z: 1 / np.cosh(z), [0.2, 1.5, -1], region=SQUARE),
+    "gamma": ob.Problem("gamma", [3e-6, 1.5e-6, -1e-6], region=SQUARE),
+    "gamma-log": ob.Problem("gamma-log", [0.2, 1.5, -1], region=SQUARE),
+    "no intercept": ob.Problem("poisson", [1, -1, 0.5], terms="~ x1*x2 - 1", region=SQUARE),
+    "emax, with a proportional error": ob.Problem(
+        ob.Nonlinear("emax", response="gamma"), [0.1, 0.47, 25], region=DOSES
+    ),
     "emax": ob.Problem(examples.EMAX, [0, 0.47, 25], region=DOSES),
     "emax, with its derivative and a log dose": ob.Problem(
         ob.Information(examples.emax_rows, 3, examples.emax_derivative),

@@ -117,7 +117,7 @@ def line(response, beta):
         (lambda: line("binary", [0.1, 0.4]), "the chance is 1.*not between 0 and 1, at x = [23]"),
         (lambda: line("binary", [0, 0.1]), "at x = 0, where one run would have infinite"),
         (lambda: line("poisson", [1, -1]), "the rate is -.*negative"),
-        (lambda: line("gamma", [1, 1]), "unknown response"),
+        (lambda: line("weibull", [1, 1]), "unknown response"),
         (lambda: ob.Nonlinear("a*x"), "list of its parameters"),
         (lambda: ob.Nonlinear("natural-mortality", sigma=2), "normal response"),
         (lambda: ob.Problem("emax", [0, 1, 1]), "needs the range of its dose"),

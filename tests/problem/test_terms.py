@@ -111,7 +111,7 @@ def test_a_factor_in_no_term_is_named():
         (lambda: terms_of(["a", "c"], 3), "unknown term 'c'.*a, b"),
         (lambda: terms_of(["a", "sqrt(b)"], 3), "unknown term"),
         (lambda: terms_of(["a:b", "b:a"], 3), "a:b is given twice"),
-        (lambda: terms_of("a + b - 1", 2), "intercept cannot be left out"),
+        (lambda: terms_of("a + (b - 1)", 2), "out of the whole formula"),
         (lambda: terms_of("a + log(a) + b", 4), "as it is or by its logarithm"),
         (lambda: terms_of("log(a) + log10(a):b", 3), "two bases"),
         (lambda: terms_of("(poly(a, 2, raw=TRUE) + a:b)^2", 6), "its own factor"),

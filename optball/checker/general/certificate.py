@@ -34,7 +34,7 @@ from .cells import bounded, worth_trying
 from .information import DesignInformation, coded, information_of
 from .radial import radial_bound
 from .search import Peak, highest, highest_among
-from .sensitivity import GLMSensitivity, SensitivityFunction, sensitivity_function
+from .sensitivity import BlockSensitivity, GLMSensitivity, SensitivityFunction, sensitivity_function
 
 FULL_EFFORT = 4e9  # numbers computed for the cells, which takes about ten seconds
 _NEARLY_ROTATABLE = 1e-4  # of a radial bound above 1, within which cells could add nothing
@@ -42,6 +42,8 @@ _GAP = 1e-7  # between the highest peak and the bound, unless the tolerance asks
 _MOST_LOG_RATIO = 600
 _HARMLESS_ROUNDING = 1e-12  # A formula that keeps twelve digits is not looked at more closely.
 _BETAS_FOR_ROUNDING = 64  # So many of a prior's values stand for all in that look.
+_WHOLE_BLOCKS = "whole blocks, the most sensitive of which is shown by one of its runs"
+_MOST_OWN_BLOCKS = 200  # A search starts from at most so many of the design's own.
 _NO_BOUND = "a search alone, as a model that is given as a function has no bound over the region"
 
 
@@ -94,15 +96,18 @@ def certificate(
     """For a design whose objective is `log_value`; by default for the dual's own design."""
     sensitivity, dual_value = sensitivity_of(problem, criterion, dual, known)
     if sensitivity is None or log_value == -math.inf:
-        return Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance)
+        return Certificate(math.inf, None, 0.0, False, problem.estimated_parameters, tolerance)
     peak, upper = _highest_and_bound(sensitivity, coded(problem, dual.design)[1], effort, tolerance)
 
     factor = 1.0 if log_value is None else math.exp(min(dual_value - log_value, _MOST_LOG_RATIO))
     scope = None if problem.is_glm or problem.equations or upper is not None else _NO_BOUND
+    scope = _WHOLE_BLOCKS if problem.blocks is not None else scope
     if (noise := _rounding_of(sensitivity)) > tolerance / 100:
         factor *= (1 + noise) ** 2
         scope = f"the formula loses digits, which may change the sensitivity by {2 * noise:.0e}"
-    blank = Certificate(math.inf, None, 0.0, False, problem.parameters, tolerance, scope=scope)
+    blank = Certificate(
+        math.inf, None, 0.0, False, problem.estimated_parameters, tolerance, scope=scope
+    )
     return with_peak(blank, Searched(problem, sensitivity, peak, factor), upper)
 
 
@@ -129,13 +134,13 @@ def with_peak(verdict: Certificate, searched: Searched, upper: float | None) -> 
     levels = zip(problem.categories.values(), argmax[problem.k :], strict=True)
     return replace(
         verdict,
-        max_sensitivity=problem.parameters * ratio,
+        max_sensitivity=problem.estimated_parameters * ratio,
         argmax=frozen(argmax),
         efficiency_bound=efficiency,
         optimal=upper is not None and efficiency >= 1 - verdict.tolerance,
         exhaustive=upper is not None,
         levels=tuple(labels[int(index)] for labels, index in levels),
-        _searched=searched if upper is None else None,
+        _searched=searched if upper is None and problem.blocks is None else None,
     )
 
 
@@ -145,6 +150,8 @@ def _highest_and_bound(
     """The highest peak, and a bound over the whole region; None if that would cost too much."""
     good_enough, gap = 1 + tolerance / 4, min(_GAP, tolerance / 4)
     coding = sensitivity.coding
+    if isinstance(sensitivity, BlockSensitivity):
+        return _highest_block(sensitivity, design)
     if coding.region.finite is not None and coding.region.can_scan(len(sensitivity.betas)):
         number, (value,) = coding.region.finite.highest(sensitivity, 1)
         return Peak(float(value), coding.region.finite.take(number)[0]), float(value)
@@ -170,6 +177,16 @@ def _highest_and_bound(
         with suppress(InputError):  # the user's intensity may fail just beyond the region
             return bounded(sensitivity, peak, good_enough, gap, effort)
     return peak, None
+
+
+def _highest_block(sensitivity: BlockSensitivity, design: Array) -> tuple[Peak, float | None]:
+    """Scan every block if there are not too many, which gives a bound; and else search."""
+    space, betas, rng = sensitivity.space, len(sensitivity.betas), np.random.default_rng(1)
+    unit = space.most_sensitive(
+        sensitivity, betas, 1, rng, rng.permutation(design)[:_MOST_OWN_BLOCKS]
+    )[0]
+    peak = Peak(float(sensitivity(unit[None])[0]), space.split(unit)[-1][0])
+    return peak, peak.value if space.can_scan(betas) else None
 
 
 def _in_units(problem: Problem, sensitivity: SensitivityFunction, point: Array) -> Array:

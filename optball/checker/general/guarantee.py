@@ -65,7 +65,12 @@ def _suits_slabs(sensitivity: SensitivityFunction) -> bool:
 
 def takes_slabs_by_default(problem: Problem) -> bool:
     """Second order on a ball of four factors: cells seldom end there, and slabs take seconds."""
-    if not problem.is_glm or problem.uncertain or problem.k != _CELLS_ON_A_BALL + 1:
+    if (
+        not problem.is_glm
+        or problem.uncertain
+        or problem.blocks
+        or problem.k != _CELLS_ON_A_BALL + 1
+    ):
         return False
     coding = problem.term_coding
     has_squares = any(len(set(term)) < len(term) for term in coding.terms.products)

@@ -17,6 +17,7 @@ from ...models.coded.rows import RowCoding
 from ...models.coded.terms import TermCoding
 from ...problem.design import Design, Orbits, distinct_rows
 from ...problem.problem import Problem
+from .rows import rows_of_blocks
 
 _FLOATS = 4_000_000  # in one working array
 _FLAT = 1e-11  # points that span a direction less than this, beside rounding, do not span it
@@ -39,6 +40,7 @@ class DesignInformation(NamedTuple):
         null_space: For a singular design, orthonormal columns that span what it cannot estimate,
             with each parameter in its `units`. They may have a first axis for β, and zero columns.
         user_rows: For a singular design, its rows under the first β, in the user's own parameters.
+        shift: With fixed blocks, the direction of the first β that they take up, as a row.
     """
 
     coding: Coding
@@ -49,6 +51,7 @@ class DesignInformation(NamedTuple):
     null_space: Array
     units: Array
     user_rows: Array | None = None
+    shift: Array | None = None
 
     @property
     def regular(self) -> bool:
@@ -106,6 +109,14 @@ class DesignInformation(NamedTuple):
         with np.errstate(over="ignore"):
             values = ((quantities.T @ self.covariance.root[0]) ** 2).sum(axis=1)
             values = values * np.exp(-self.log_scales[0])
+        if self.shift is not None:
+            sizes = (
+                np.abs(quantities.T / self.units).max(axis=1)
+                * np.abs(self.shift * self.units).max()
+            )
+            values = np.where(
+                np.abs(self.shift[0] @ quantities) > _ESTIMABLE * sizes, np.inf, values
+            )
         return np.where([self.estimates(one[:, None]) for one in quantities.T], values, np.inf)
 
     def in_units(self) -> Array:
@@ -122,7 +133,13 @@ class DesignInformation(NamedTuple):
 
 
 def coded(problem: Problem, design: Design | Orbits) -> tuple[Coding, Array, Array]:
-    """The coding, and the design's distinct points in it, with their weights."""
+    """Return the coding, and the design's distinct points in it, with their weights.
+
+    In blocks, those points are the units of a `BlockSpace`.
+    """
+    if isinstance(design, Design) and design.blocks is not None and problem.blocks is not None:
+        runs = problem.coding.region.encode(design.points)
+        return problem.coding, *problem.block_space.units_of(runs, design.blocks, design.weights)
     kept = design.weights > 0
     if isinstance(design, Orbits):
         orbits = problem.orbit_coding
@@ -138,10 +155,7 @@ def information_of(
     """`partial` says that the design may be singular by intent."""
     flat = max(_NEARLY_FLAT if partial else _FLAT, 4 * problem.region.rounding)
     if problem.blocks is not None:
-        blocks, weights = blocks_of(problem, design)
-        rows_under = functools.partial(rows_of_blocks, problem, blocks)
-        units = np.ones(problem.parameters)
-        return _of_any_rows(problem.coding, rows_under, weights, units, betas, flat)
+        return _in_blocks(problem, design, betas, flat)
     coding, points, weights = coded(problem, design)
     if isinstance(coding, RowCoding):
         rows_under = functools.partial(coding.rows_under, coded=points)
@@ -155,6 +169,34 @@ def information_of(
         return info
     used = np.unique(design.points[design.weights > 0], axis=0)
     return info._replace(user_rows=problem.regressors(used))
+
+
+def _in_blocks(
+    problem: Problem, design: Design | Orbits, betas: Array, flat: float
+) -> DesignInformation:
+    """The blocks may have any sizes, as they have after a lost run."""
+    if not isinstance(design, Design) or design.blocks is None:
+        raise InputError("this is not offered for runs in blocks")
+    order = np.argsort(design.blocks, kind="stable")
+    runs, weights = problem.coding.region.encode(design.points[order]), design.weights[order]
+    sizes = np.bincount(design.blocks)[design.blocks[order]]
+
+    def rows_under(part: Array) -> Array:
+        each = []
+        for size in np.unique(sizes):
+            rows = rows_of_blocks(
+                problem, runs[sizes == size].reshape(-1, size, runs.shape[1]), part
+            )
+            shares = size * weights[sizes == size][::size]
+            each.append(
+                (np.sqrt(shares)[:, None, None] * rows).reshape(len(part), -1, 1, rows.shape[-1])
+            )
+        return np.concatenate(each, axis=1)
+
+    count = rows_under(betas[:1]).shape[1]
+    coding = problem.coding
+    info = _of_any_rows(coding, rows_under, np.ones(count), coding.column_sizes, betas, flat)
+    return info if problem.absorbed is None else info._replace(shift=coding.shifts(betas[:1]))
 
 
 def _in_parts(betas: Array, floats_each: int) -> list[Array]:
@@ -197,44 +239,6 @@ def _triangles(terms: Array, log_intensities: Array, weights: Array) -> tuple[Ar
     order, log_scales = np.argsort(-logs, axis=1), logs.max(axis=1)
     sizes = np.exp((np.take_along_axis(logs, order, axis=1) - log_scales[:, None]) / 2)
     return log_scales, np.asarray(np.linalg.qr(sizes[..., None] * terms[order], mode="r"))
-
-
-def rows_of_runs(problem: Problem, betas: Array, points: Array) -> Array:
-    """R[β, point, row, parameter] for coded points, with RᵀR the information of one run."""
-    if isinstance(coding := problem.coding, RowCoding):
-        return coding.rows_under(betas, points)
-    terms = problem.term_coding.rows(points)
-    log_intensities = problem.glm.log(problem.term_coding.betas(betas) @ terms.T)
-    return (np.exp(log_intensities / 2)[..., None] * terms)[:, :, None]
-
-
-def blocks_of(problem: Problem, design: Design | Orbits) -> tuple[Array, Array]:
-    """The coded runs as [block, run, coordinate], and the weights of the blocks."""
-    if problem.blocks is None or not isinstance(design, Design) or design.blocks is None:
-        raise InputError("this is not offered for runs in blocks")
-    order = np.argsort(design.blocks, kind="stable").reshape(-1, problem.blocks.size)
-    return problem.coding.region.encode(design.points[order]), design.weights[order].sum(axis=1)
-
-
-def rows_of_blocks(problem: Problem, blocks: Array, betas: Array) -> Array:
-    """Rows R[β, block] with RᵀR = XᵀV⁻¹X over the block's size.
-
-    They are the runs' deviations from their weighted mean, which a block's effect does not touch,
-    and that mean, which has the variance 1/Σλ + ratio. For fixed blocks a 1 for the intercept takes
-    the mean's place, which leaves the other terms' information and its determinant as they are.
-    """
-    assert problem.blocks is not None
-    coding, ratio, size = problem.term_coding, problem.blocks.ratio, problem.blocks.size
-    terms = coding.rows(blocks)
-    predictors = np.einsum("bp,nrp->bnr", coding.betas(betas), terms)
-    intensities = np.exp(problem.glm.log(predictors))[..., None]
-    totals = intensities.sum(axis=2, keepdims=True) + _LEAST_PIVOT
-    means = (intensities * terms).sum(axis=2, keepdims=True) / totals
-    if ratio is None:
-        between = np.sqrt(size) * np.eye(1, terms.shape[-1]) + 0 * means
-    else:
-        between = means / np.sqrt(1 / totals + ratio)
-    return np.concatenate([np.sqrt(intensities) * (terms - means), between], axis=2) / np.sqrt(size)
 
 
 def _of_any_rows(

@@ -17,6 +17,7 @@ from ...models.coded.rows import RowCoding
 from ...models.coded.terms import TermCoding
 from ...problem.problem import Problem
 from .information import DesignInformation
+from .rows import rows_of_blocks
 
 _FLOATS = 1_000_000  # in one working array
 _MOST_LOG = 300.0  # of λ, relative to the design's: a sensitivity beyond it is as good as infinite
@@ -125,10 +126,36 @@ class RowSensitivity(SensitivityFunction):
         return (images**2).sum(axis=(0, 2, 3)), np.einsum("bnrp,bnkrp->nk", by_rows, derivatives)
 
 
+class BlockSensitivity(SensitivityFunction):
+    """The same sum for the rows of whole blocks. Its points are the units of a `BlockSpace`."""
+
+    def __init__(
+        self, problem: Problem, info: DesignInformation, criterion: Criterion, weights: Array
+    ) -> None:
+        super().__init__(info, criterion, weights)
+        self.coding, self.space, self._problem = info.coding, problem.block_space, problem
+        self._own_betas = info.betas
+        rows = (self.space.sizes * self.coding.rank + 1).sum()
+        self._at_once = max(1, _FLOATS // (self.betas.size * rows))
+
+    def _values(self, points: Array) -> Array:
+        total = np.zeros(len(points))
+        for blocks, share in zip(self.space.split(points), self.space.shares, strict=True):
+            rows = rows_of_blocks(self._problem, blocks, self._own_betas)
+            images = rows.reshape(len(rows), -1, rows.shape[-1]) @ self.halves.mT
+            total += share * (images**2).sum(axis=(0, 2)).reshape(len(points), -1).sum(axis=1)
+        return total
+
+    def _values_and_gradients(self, points: Array) -> tuple[Array, Array]:
+        raise NotImplementedError("blocks are searched by jumps and steps, with no gradients")
+
+
 def sensitivity_function(
     problem: Problem, info: DesignInformation, criterion: Criterion, weights: Array
 ) -> SensitivityFunction:
     """For a regular design, and a prior with these weights on the information's values of β."""
+    if problem.blocks is not None:
+        return BlockSensitivity(problem, info, criterion, weights)
     if problem.is_glm:
         return GLMSensitivity(problem.glm, info, criterion, weights)
     return RowSensitivity(info, criterion, weights)

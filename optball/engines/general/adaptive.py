@@ -170,7 +170,7 @@ class AdaptiveEngine(Engine):
         self, runs: int, method: str, settings: SearchSettings, made: Design | None
     ) -> ExactOutcome:
         first, budget = self._rule(0), settings.budget
-        if method not in ("auto", "search", default.METHOD):
+        if not searches.is_the_default(method):
             return first.exact(runs, method, settings, made)._replace(judge=first)
 
         unfinished = first.reference_in_time(budget)
@@ -211,7 +211,7 @@ class AdaptiveEngine(Engine):
         coded = CodedProblem.of(self.problem.with_beta(Prior(nodes)), self.criterion)
         coded = replace(coded.after(made, runs), coarse_above=_EXPLORING_NODES)
         part = replace(settings, start=None, budget=settings.budget.part(_TIME_FOR_EXPLORING))
-        return searches.searcher(default.METHOD, lambda _: None)(coded, runs, part)[0].rivals
+        return searches.searcher(default.METHOD, searches.Optimum())(coded, runs, part)[0].rivals
 
 
 def _compared_under(engine: Engine, design: Design | Orbits) -> RelativeEfficiency:

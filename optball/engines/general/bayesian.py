@@ -59,7 +59,9 @@ def checked(
     prior = problem.prior
     quadrature = prior if isinstance(prior, Prior) and prior.continuous else None
     verdict = replace(verdict, scope=joined_scopes(quadrature_scope(problem), verdict.scope))
-    notes = (SINGULAR,) if log_det == -math.inf < log_value else ()
+    notes: tuple[str, ...] = (SINGULAR,) if log_det == -math.inf < log_value else ()
+    if problem.blocks is not None and quadrature is not None and quadrature.adaptive:
+        notes += (f"with blocks, the prior's rule stays at {len(problem.betas):,} nodes",)
     return Found(design, log_det, log_value, verdict, dual, notes=notes, quadrature=quadrature)
 
 

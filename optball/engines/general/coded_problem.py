@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optball_solvers.approximate import singular
 from optball_solvers.budget import Budget
 from optball_solvers.general import candidates as candidate_sets
+from optball_solvers.general.blocks import Blocking, BlockRows
 from optball_solvers.general.glm import CodedGLM
 from optball_solvers.general.information import CodedModel, CodedRows
 from optball_solvers.general.objective import DesignObjective
@@ -21,7 +22,7 @@ from optball_solvers.protocols import Record
 
 from ..._support.inputs import Array
 from ...checker.general.information import coded
-from ...criteria import Criterion, D
+from ...criteria import Criterion
 from ...models.coded.base import Coding
 from ...models.coded.rows import RowCoding
 from ...models.coded.terms import TermCoding
@@ -29,7 +30,9 @@ from ...problem.design import Design, Orbits
 from ...problem.priors import Prior
 from ...problem.problem import Problem
 from ..result import Duals
+from . import blocks
 
+_LEAST_RATIO = 1e-150  # Blocks with no variance have this, so that it can be divided by.
 _RIDGE_FOR_FIRST_POINTS = 0.1  # so large that they cover all the parameters
 
 
@@ -42,6 +45,7 @@ class CodedProblem:
         fixed: The runs already made, with their share of the weight.
         made: The same runs, in the user's units.
         coarse_above: With more values of β than this, a search explores on a few of them.
+        in_blocks: Whether its points are whole blocks, which are the units of a `BlockSpace`.
     """
 
     problem: Problem
@@ -55,11 +59,35 @@ class CodedProblem:
     made: Design | None = None
     coarse_above: int = COARSE_NODES
     budget: Budget = field(default_factory=Budget)
+    in_blocks: bool = False
 
     @classmethod
     def of(cls, problem: Problem, criterion: Criterion, *, orbits: bool = False) -> CodedProblem:
         coding = problem.orbit_coding if orbits else problem.coding
-        return cls(problem, criterion, coding, *prior_of(problem))
+        return cls(
+            problem, criterion, coding, *prior_of(problem), in_blocks=problem.blocks is not None
+        )
+
+    @cached_property
+    def region(self) -> Any:
+        """Where its points lie: the coded region, or the space of its blocks."""
+        return self.problem.block_space if self.in_blocks else self.coding.region
+
+    @cached_property
+    def run_by_run(self) -> CodedProblem:
+        """The same problem with single runs for its points, and with none of them fixed."""
+        return replace(self, in_blocks=False, start=None, fixed=None)
+
+    @property
+    def blocking(self) -> Blocking:
+        """What the solvers need to know of the problem's blocks."""
+        problem = self.problem
+        assert problem.blocks is not None
+        ratio = problem.blocks.ratio
+        precision = 0.0 if ratio is None else 1 / max(ratio, _LEAST_RATIO)
+        by_determinant = getattr(self.criterion.source, "is_determinant", False)
+        hard, shifts = problem.block_space.hard, self.coding.shifts
+        return Blocking(precision, hard, problem.absorbed, shifts, by_determinant)
 
     @property
     def size(self) -> int:
@@ -67,10 +95,13 @@ class CodedProblem:
         return len(self.coding.counts)
 
     def _objective(self, betas: Array, weights: Array) -> DesignObjective:
-        coding, model = self.coding, self._model(self.coding.betas(betas))
-        criterion, is_d = self.criterion.at(betas), self.criterion.name == D.name
+        model, criterion = self._model(self.coding.betas(betas)), self.criterion.at(betas)
+        if self.in_blocks:
+            source = BlockRows(model, self.blocking, self.region.sizes, self.region.shares)
+            model = CodedRows(betas=model.betas, counts=model.counts, source=source)
+        is_d = criterion.is_determinant
         return DesignObjective(
-            coding.region, model, criterion, is_d, weights, self.offsets, self.fixed
+            self.region, model, criterion, is_d, weights, self.offsets, self.fixed
         )
 
     def _model(self, betas: Array) -> CodedModel:
@@ -110,7 +141,7 @@ class CodedProblem:
     def sample(self) -> Array:
         """Points all over the region."""
         sample = candidate_sets.sample_of_region(self.coarse, np.random.default_rng(0))
-        if self.coding.region.finite is None:
+        if self.coding.region.finite is None or self.in_blocks:
             return sample
         return np.unique(np.vstack([sample, self.coding.survey]), axis=0)
 
@@ -144,7 +175,7 @@ class CodedProblem:
 
     def again(self, last: Support, lacking: Array | None = None) -> CodedProblem:
         """To go on from this design, with these points of the user's as well."""
-        if lacking is None:
+        if lacking is None or self.in_blocks:  # A certificate names only one run of a block.
             return replace(self, start=last)
         if self.coding.mirror is None:
             return replace(self, start=last.with_points(self.coding.region.encode(lacking)))
@@ -155,12 +186,26 @@ class CodedProblem:
     def shift(self) -> float:
         """What turns p·log φ into log det M in the user's units, for D."""
         absolute = self.offsets is None or not self.offsets.any()
-        return self.coding.log_det_to_user if self.criterion.name == D.name and absolute else 0.0
+        return self.coding.log_det_to_user if self.criterion.is_determinant and absolute else 0.0
 
     def support(self, design: Design | Orbits) -> Support:
         return Support(*coded(self.problem, design)[1:])
 
+    def candidates(self, design: Design) -> Array:
+        """Return the coded points of the user's candidates, which may be blocks."""
+        runs = self.coding.region.encode(design.points)
+        return self.region.combinations_of(runs, design.blocks) if self.in_blocks else runs
+
+    def in_units(self, points: Array) -> Array:
+        """Return coded points in the user's units. In blocks, each has a row for each run."""
+        if self.in_blocks:
+            points = points.reshape(len(points), -1, self.region.k + 1)
+        return self.coding.region.decode(points)
+
     def design(self, support: Support) -> Design | Orbits:
+        """Return an approximate design in the user's units."""
+        if self.in_blocks:
+            return blocks.weighted(self.problem, self.region.blocks_of(*support))
         if self.coding.mirror is not None:
             return Orbits(np.clip(support.points[:, 0], -1, 1), support.weights)
         order = _in_order(support.points)
@@ -170,6 +215,8 @@ class CodedProblem:
 
     def runs(self, support: Support, count: int) -> Design:
         """A row for each of so many runs, whose shares are the weights."""
+        if self.in_blocks:
+            return blocks.in_turn(self.problem, support.points)
         order = _in_order(support.points)
         replicates = (count * support.weights[order]).round().astype(int)
         points = self.coding.region.decode(support.points[order])

@@ -14,6 +14,7 @@ from optball_solvers.general.support import Support
 
 from ..._support import limits
 from ..._support.inputs import Array, frozen
+from ...problem.design import Design
 from ..result import Duals
 from .coded_problem import Attempt, CodedProblem
 
@@ -35,9 +36,9 @@ def solve(options: Options, coded: CodedProblem, tolerance: float) -> Attempt:
     return _attempt(coded, designs, end.prior, end.candidates, end.solution, "not_certified")
 
 
-def on_candidates(candidates: Array, options: Options, coded: CodedProblem, _: float) -> Attempt:
+def on_candidates(candidates: Design, options: Options, coded: CodedProblem, _: float) -> Attempt:
     """The user's points stay as they are."""
-    points = coded.coding.region.encode(candidates)
+    points = coded.candidates(candidates)
     model = general.candidate_model(objective_for(coded, points), points)
     solution, prior = solve_model(model, options), general.worst_case_duals(model)
     kept = solution.support()
@@ -70,8 +71,6 @@ def _attempt(
     status: str,
 ) -> Attempt:
     sensitivity = coded.problem.parameters * (1 - solution.slack)
-    duals = Duals(
-        frozen(coded.coding.region.decode(points)), frozen(solution.weights), frozen(sensitivity)
-    )
+    duals = Duals(frozen(coded.in_units(points)), frozen(solution.weights), frozen(sensitivity))
     status = status if solution.status == "converged" else solution.status
     return Attempt("cvxpy", designs, prior, status=status, binding=solution.solver, duals=duals)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optball_solvers.approximate import free_points, one_factor, singular
+from optball_solvers.approximate import free_points, one_factor, singular, working_set
 from optball_solvers.general.support import Support
 
 from .coded_problem import Attempt, CodedProblem
@@ -30,7 +30,10 @@ def solve(coded: CodedProblem, tolerance: float) -> Attempt:
         status = budget.stopped or "not_certified"
         history = tuple(end.history)
         prior, last = end.objective.prior, end.spread_out
-        return Attempt(METHOD, [end.design], prior, last=last, status=status, history=history)
+        design = end.design
+        if coded.in_blocks and not coded.coding.region.frozen.all():
+            design = working_set.without_twins(end.objective, design, tolerance)
+        return Attempt(METHOD, [design], prior, last=last, status=status, history=history)
 
     end = singular.solve_with_ridge(
         objective, coded.regular, start, coded.sample, rng, tolerance, budget

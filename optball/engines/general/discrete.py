@@ -1,4 +1,4 @@
-"""Exact designs on a finite region: tabu search on a list, or by neighbours if that is too long."""
+"""Exact designs on a finite region: which candidates a search gets, and how often each."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from optball_solvers.approximate import capped, singular
-from optball_solvers.exact.chains import run_chains
+from optball_solvers.approximate import capped, free_points, singular
+from optball_solvers.exact import discrete
+from optball_solvers.exact.caps import Caps
 from optball_solvers.exact.findings import Findings
-from optball_solvers.exact.neighbours import NeighbourSearch, Runs
 from optball_solvers.exact.restarts import CLOSE_ENOUGH, MANY_RUNS_PER_PARAMETER
-from optball_solvers.exact.tabu import TabuSearch
+from optball_solvers.exact.runs import Layout, Runs
 from optball_solvers.general.objective import DesignObjective
 from optball_solvers.general.support import Support
 
@@ -20,7 +20,7 @@ from ..._support import limits
 from ..._support.errors import InputError
 from ..._support.inputs import Array, Indices
 from ...problem.design import distinct_rows
-from ...regions.listed import ListedRuns
+from ...regions.listed import CodedList, ListedRuns
 from ..requests import SearchSettings
 from .coded_problem import CodedProblem
 
@@ -29,111 +29,85 @@ _RESCANS = 2  # of a list with caps, whose most sensitive rows are not those of 
 _REACHED = 1e-9
 _SAME_POINT = 12  # decimals of a coded point
 _RIDGE = 1e-7  # for a criterion that allows singular designs
-# Of many runs, only so many for each parameter are searched. The rest follow the optimum.
-_FREE_RUNS_PER_PARAMETER, _FEWEST_FREE_RUNS = 8, 120
-
-# Work is counted in multiplications.
-_CHAINS, _FEWEST_CHAINS = 32, 4
-_STEP_WORK = 1.5e8  # of all chains
-_LIST_WORK, _NEIGHBOUR_WORK = 1.2e11, 4e10  # by default, either of which takes about ten seconds
-_OVERHEAD = 5e6  # of one step
-_PASSES = 60  # over an entry, counted as multiplications, beside the matrix product
-_IN_SINGLE_PRECISION = 0.5  # the share of the time that work takes there
-_TRIAL_COST = 8  # of a gain for any other objective, over one for plain D
-_STEPS_PER_RUN, _MOST_STEPS = 8, 300  # in a leg
-_KICKS_PER_LEG, _STEPS_PER_KICK = 8, 20
+_LANDMARKS = 12  # A run in a block may also jump to so many points of a design without blocks.
 
 
 def search(
     coded: CodedProblem, guide: Support, optimum: float, runs: int, settings: SearchSettings
 ) -> Findings:
-    """`guide` is the approximate optimum, and `optimum` its value."""
-    finite = coded.coding.region.finite
-    assert finite is not None
-    many = runs > MANY_RUNS_PER_PARAMETER * coded.size and settings.starts is None
-    goal = optimum - (CLOSE_ENOUGH if many else _REACHED)
-    rng = np.random.default_rng(settings.seed)
+    """Search from the approximate optimum, the `guide`. No design passes the value `optimum`."""
+    region, effort = coded.coding.region, _effort(coded, optimum, runs, settings)
+    assert region.finite is not None
     full = coded.conditioned(coded.full, guide, singular.FINAL_RIDGES[-1])
     coarse = coded.conditioned(coded.coarse, guide, _RIDGE)
-    if coded.coding.region.is_a_list or finite.size <= _LISTED or runs > _free_runs(coded):
-        findings = _on_a_list(coded, coarse, full, guide, goal, runs, settings, rng)
+    if region.is_a_list or region.finite.size <= _LISTED or runs > discrete.free_runs(coded.size):
+        points, room, shares = _shortlist(coded, coarse, guide, runs)
+        findings = discrete.on_a_list(coarse, full, Support(points, shares), room, runs, effort)
     else:
-        findings = by_neighbours(Runs(coarse, None, runs), Runs(full, None, runs), goal, settings)
+        findings = discrete.by_neighbours(_small(Runs(coarse, runs)), Runs(full, runs), effort)
     if settings.start is not None:
-        start = Support.uniform(coded.coding.region.encode(settings.start))
+        start = Support.uniform(region.encode(settings.start))
         findings.offer(start, full.value(start))
     return findings
 
 
-def _free_runs(coded: CodedProblem) -> int:
-    return max(_FREE_RUNS_PER_PARAMETER * coded.size, _FEWEST_FREE_RUNS)
-
-
-def by_neighbours(explored: Runs, judged: Runs, goal: float, settings: SearchSettings) -> Findings:
-    """It explores under a few values of β, and judges under all."""
-    coarse, blocking, runs = explored.objective, explored.blocking, explored.count
-    region, rng = coarse.region, np.random.default_rng(settings.seed)
-    near = region.neighbours(region.sample(1, rng), blocking.hard if blocking else None)[1].size
-    entries = runs * near * len(coarse.prior) * coarse.model.rank * coarse.model.size
-    limits.at_most(entries, limits.CANDIDATE_ENTRIES, "neighbours (of all runs) times parameters")
-    by_formula = coarse.is_d and coarse.model.rank == 1
-    work = entries * (coarse.model.size + _PASSES) * (1 if by_formula else _TRIAL_COST)
-    batch = int(np.clip(_STEP_WORK / work, _FEWEST_CHAINS, _CHAINS))
-    steps_per_kick = max(_STEPS_PER_KICK, runs // 2)
-    steps = _KICKS_PER_LEG * steps_per_kick
-    step_work = batch * work * (_IN_SINGLE_PRECISION if by_formula else 1) + _OVERHEAD
-    legs = int(_NEIGHBOUR_WORK / (steps * step_work))
-    chains = NeighbourSearch(explored, batch, steps_per_kick, rng)
-    values_of = judged.values_of
-    return run_chains(chains, values_of, steps, legs, goal, settings.starts, settings.budget)
-
-
-def _on_a_list(
-    coded: CodedProblem,
-    coarse: DesignObjective,
-    full: DesignObjective,
-    guide: Support,
-    goal: float,
-    runs: int,
-    settings: SearchSettings,
-    rng: np.random.Generator,
+def search_in_blocks(
+    coded: CodedProblem, optimum: float, runs: int, settings: SearchSettings
 ) -> Findings:
-    points, room, shares = _shortlist(coded, coarse, guide, runs)
-    base = _base(shares * runs, max(runs - _free_runs(coded), 0))
-    free, room = runs - int(base.sum()), None if room is None else room - base
-    based = Support(points, base / runs).above(0).scaled(base.sum() / runs) if base.any() else None
-    coarse, full = (_beside(one, based) for one in (coarse, full))
-
-    model = coarse.model
-    work = len(coarse.prior) * model.rank * model.size * len(points) * (model.size + 30)
-    compared = min(len(points), 300) * free * (model.size + _PASSES)
-    work += compared * (1 if coarse.is_plain_d else _TRIAL_COST * len(coarse.prior) * model.rank**2)
-    batch = int(np.clip(_STEP_WORK / work, _FEWEST_CHAINS, _CHAINS))
-    steps = min(_STEPS_PER_RUN * free, _MOST_STEPS)
-    legs = int(_LIST_WORK / (steps * (batch * work + _OVERHEAD)))
-
-    # Half of the chains start from the approximate optimum, and the others from anywhere.
-    owed = np.maximum(shares * runs - base, 0)
-    even = np.full(len(points), free / len(points))
-    starts = [
-        _drawn(even if i % 2 and not base.any() else owed, room, free, rng) for i in range(batch)
-    ]
-    chains = TabuSearch.of(coarse)(coarse, points, np.array(starts), rng, room)
-    values_of = Runs(full, None, free).values_of
-    findings = run_chains(chains, values_of, steps, legs, goal, settings.starts, settings.budget)
-    if based is not None and findings.design is not None:
-        findings.design = based.followed_by(findings.design.scaled(free / runs))
-    return findings
+    """Search for runs in blocks. That moves single runs, so it sees the problem run by run."""
+    by_run, blocks, region = coded.run_by_run, coded.problem.blocks, coded.coding.region
+    assert blocks is not None
+    layout = Layout(coded.blocking, np.bincount(blocks.labels(runs)))
+    if (made := coded.made) is not None and made.blocks is not None:
+        earlier = region.encode(made.points[np.argsort(made.blocks, kind="stable")])
+        layout = layout._replace(made=(earlier, np.bincount(made.blocks)))
+    full = by_run.conditioned(by_run.full, by_run.regular, singular.FINAL_RIDGES[-1])
+    coarse = by_run.conditioned(by_run.coarse, by_run.regular, _RIDGE)
+    # For the linear model on a box, the grid of the jumps has the best places already.
+    is_plain = coded.problem.is_free_of_beta and region.is_bounded_by_the_cube
+    if region.needs_landmarks and not is_plain:
+        points, weights = free_points.sketch(coarse, by_run.sample, np.random.default_rng(0))
+        landmarks = points[np.argsort(-weights)[:_LANDMARKS]]
+        coarse = replace(coarse, region=region.with_landmarks(landmarks))
+    start = None if settings.start is None else region.encode(settings.start)
+    explored, judged = _small(Runs(coarse, runs, layout)), Runs(full, runs, layout)
+    effort = _effort(coded, optimum, runs, settings)
+    return discrete.in_blocks(explored, judged, effort, _caps(coded, runs), start)
 
 
-def _beside(objective: DesignObjective, base: Support | None) -> DesignObjective:
-    return objective if base is None else replace(objective, fixed=objective.with_fixed(base))
+def _effort(
+    coded: CodedProblem, optimum: float, runs: int, settings: SearchSettings
+) -> discrete.Effort:
+    many = runs > MANY_RUNS_PER_PARAMETER * coded.size and settings.starts is None
+    goal = optimum - (CLOSE_ENOUGH if many else _REACHED)
+    return discrete.Effort(goal, settings.starts, settings.budget, settings.seed)
+
+
+def _small(runs: Runs) -> Runs:
+    """Return the runs, unless a search by neighbours would be too large for them."""
+    what = "neighbours (of all runs) times parameters"
+    limits.at_most(discrete.entries_of_neighbours(runs), limits.CANDIDATE_ENTRIES, what)
+    return runs
+
+
+def _caps(coded: CodedProblem, runs: int) -> Caps | None:
+    """Return how often each row of a short list may be run, if that is limited."""
+    region, listed = coded.coding.region, coded.problem.region
+    if coded.problem.at_most is None:
+        return None
+    assert isinstance(region, CodedList) and isinstance(listed, ListedRuns)
+    first = np.unique(region.numbers_of(region.rows))
+    room = np.zeros(len(region.rows), dtype=int)
+    room[first] = np.clip(_room(coded, listed, region.rows[first]), 0, runs)
+    if room.sum() < runs:
+        raise InputError(f"the candidates allow {room.sum():,} runs, and not {runs:,}")
+    return Caps(region.rows, room, region.numbers_of)
 
 
 def _shortlist(
     coded: CodedProblem, objective: DesignObjective, guide: Support, runs: int
 ) -> tuple[Array, Array | None, Array]:
-    """Distinct candidates; how often each may be run; and its share of the runs at the optimum."""
+    """Return distinct candidates, how often each may be run, and its share at the optimum."""
     coding, region = coded.coding, coded.problem.region
     at_most = coded.problem.at_most
     count = _LISTED + (0 if at_most is None else 2 * runs // at_most)
@@ -169,7 +143,7 @@ def _shortlist(
 
 
 def _room(coded: CodedProblem, region: ListedRuns, points: Array) -> Indices:
-    """How often each point may still be run. Rows that are equal add up."""
+    """Return how often each point may still be run. Rows that are equal add up."""
     copies = [region.rows_at(point) for point in coded.coding.region.decode(points)]
     room = np.array([(region.at_most or 0) * rows.size for rows in copies])
     place = {rows[0]: i for i, rows in enumerate(copies)}
@@ -179,27 +153,3 @@ def _room(coded: CodedProblem, region: ListedRuns, points: Array) -> Indices:
         if (rows := region.rows_at(point)).size and rows[0] in place:
             room[place[rows[0]]] -= round(count)
     return room
-
-
-def _base(owed: Array, count: int) -> Array:
-    """So many whole runs, or fewer, in about the shares in which they are owed."""
-    whole = np.floor(owed + 1e-6)
-    while (excess := int(whole.sum()) - count) > 0:
-        (used,) = np.nonzero(whole)
-        if excess >= used.size * 2:
-            whole[used] = np.maximum(whole[used] - excess // used.size, 0)
-        else:  # first from those that are owed least
-            whole[used[np.argsort(owed[used] - whole[used], kind="stable")[:excess]]] -= 1
-    return whole.astype(int)
-
-
-def _drawn(owed: Array, room: Array | None, runs: int, rng: np.random.Generator) -> Indices:
-    """So many candidates' indices: each run goes where the most is still owed, with some noise."""
-    owed = owed + rng.uniform(0, 1, len(owed)) * np.minimum(owed * runs, 1)
-    left = np.full(len(owed), runs) if room is None else room.copy()
-    chosen = np.empty(runs, dtype=int)
-    for run in range(runs):
-        chosen[run] = place = np.where(left > 0, owed, -np.inf).argmax()
-        owed[place] -= 1
-        left[place] -= 1
-    return chosen

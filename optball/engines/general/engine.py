@@ -19,8 +19,10 @@ from ...checker.general.cells import worth_trying
 from ...checker.general.certificate import FULL_EFFORT, DualCertificate, sensitivity_of
 from ...checker.general.guarantee import takes_slabs_by_default
 from ...checker.information import BallInformation
-from ...criteria import D
+from ...criteria import Criterion
+from ...criteria.binding import criterion_for
 from ...problem.design import Design, Orbits
+from ...problem.problem import Problem
 from ...regions.box import Box
 from ..base import Engine, ExactOutcome, Neighbours
 from ..canonical_form import discretized, solver_errors
@@ -34,6 +36,7 @@ from .coded_problem import CodedProblem, Solver, prior_of
 
 # The gaps that the solvers may leave. A bound over the region needs the smallest.
 _TO_BE_SEARCHED, _FOR_MANY_PARAMETERS = 4e-6, 2e-4
+_FOR_BLOCKS, _NEAR_ENOUGH_IN_BLOCKS = 2e-5, 1e-3  # Blocks are searched without gradients.
 _MANY_PARAMETERS = 40  # beyond which an optimum has hundreds of points, and a digit takes minutes
 _FEW_FACTORS = 3  # up to which the last digits are cheap, even if no bound needs them
 _RADIAL_LOOSENESS = 20  # the radial bound is several times as far off as the peak
@@ -58,13 +61,20 @@ class GeneralEngine(Engine):
         loosest: The gap that will do, if the prior's own quadrature is no more accurate.
     """
 
-    compared_approximate = (default.METHOD, "cvxpy", "ipopt")
-    compared_exact = ("search", "ipopt")
+    compared_approximate: tuple[str, ...] = (default.METHOD, "cvxpy", "ipopt")
+    compared_exact: tuple[str, ...] = ("search", "ipopt")
 
     start: Support | None = None
     loosest = 0.0
     _reference: Found | None = None
     _certified: Found | None = None
+
+    def __init__(self, problem: Problem, criterion: Criterion) -> None:
+        super().__init__(problem, criterion)
+        if problem.blocks is not None:  # CVXPY is a check only if every block is a candidate.
+            is_listed = problem.block_space.can_scan(len(problem.betas))
+            self.compared_approximate = (default.METHOD, "cvxpy")[: 1 + is_listed]
+            self.compared_exact = ("search",)
 
     def coded(self) -> CodedProblem:
         """For the default route, which moves whole orbits where the problem has them."""
@@ -106,6 +116,8 @@ class GeneralEngine(Engine):
     @property
     def optimum_is_cheap(self) -> bool:
         is_small = self.problem.parameters < _CHEAP_PARAMETERS
+        if self.problem.blocks is not None:
+            is_small = self.problem.parameters <= searches.FEW_PARAMETERS_IN_BLOCKS
         return self.knows_the_optimum or (is_small and len(self.problem.betas) <= _CHEAP_BETAS)
 
     def _solve(
@@ -135,10 +147,13 @@ class GeneralEngine(Engine):
             return self._with_full_effort(coded, found, solver)
 
     def _solver(self, settings: WeightSettings) -> Solver:
-        given = settings.candidates
-        candidates = None if given is None else self.candidate_points(given)
+        self._require_method(settings.method, "cvxpy")
+        candidates = settings.candidates
+        if candidates is not None:
+            self.require_estimable(candidates)
         if settings.method in WEIGHT_ALGORITHMS:
-            return textbook.weight_solver(settings.method, candidates, settings.options)
+            points = None if candidates is None else candidates.points
+            return textbook.weight_solver(settings.method, points, settings.options)
         if settings.method == "ipopt":
             from . import nonlinear
 
@@ -152,12 +167,15 @@ class GeneralEngine(Engine):
     def load_solvers(self) -> None:
         from . import convex, nonlinear  # noqa: F401
 
-    def candidate_points(self, candidates: Design) -> Array:
-        """The user's, once it is known that they can estimate what is asked."""
-        evenly = self.problem.design(candidates.points)
+    def _require_method(self, method: str, *for_blocks: str) -> None:
+        if self.problem.blocks is not None and method not in for_blocks:
+            raise NotApplicableError(f"the method {method} does not take blocks")
+
+    def require_estimable(self, candidates: Design) -> None:
+        """Refuse candidates on which no design can estimate what is asked."""
+        evenly = self.problem.design(candidates.points, blocks=candidates.blocks)
         if bayesian.values(self.problem, evenly, self.criterion)[1] == -math.inf:
             raise InputError("no weights on these candidate points estimate all that is asked")
-        return candidates.points
 
     def _by_default(self) -> Found:
         coded, found = self.coded(), self.reference()
@@ -180,9 +198,9 @@ class GeneralEngine(Engine):
         return replace(better, history=(*found.history, *later))
 
     def _can_be_bounded(self, coded: CodedProblem) -> bool:
-        coding, betas = coded.coding, len(coded.betas)
-        bounded = coding.region.can_scan(betas) or worth_trying(coding, betas, FULL_EFFORT)
-        return bounded and not self.loosest
+        betas = len(coded.betas)
+        has_cells = not coded.in_blocks and worth_trying(coded.coding, betas, FULL_EFFORT)
+        return (has_cells or coded.region.can_scan(betas)) and not self.loosest
 
     def _tolerance(self, coded: CodedProblem, *, to_be_bounded: bool = True) -> float:
         """The gap that a solver may leave."""
@@ -190,8 +208,11 @@ class GeneralEngine(Engine):
         if self.loosest:
             return self.loosest
         # Only a precise optimum is estimable without its ridge. And a scan is a bound at once.
-        if self.criterion.partial or coded.coding.region.can_scan(len(coded.betas)):
+        if self.criterion.partial or coded.region.can_scan(len(coded.betas)):
             return free_points.TOLERANCE
+        if coded.in_blocks:
+            is_small = coded.size <= searches.FEW_PARAMETERS_IN_BLOCKS
+            return free_points.TOLERANCE if is_small else _FOR_BLOCKS
         if to_be_bounded and few_parameters and self.problem.is_free_of_beta:
             return free_points.TOLERANCE / _RADIAL_LOOSENESS
         cheap = not self.problem.is_glm and coded.coding.region.k <= _FEW_FACTORS
@@ -222,9 +243,17 @@ class GeneralEngine(Engine):
 
     def _near_enough(self, coded: CodedProblem) -> float:
         """The gap within which a design that was only searched is the "best found"."""
+        if coded.in_blocks:
+            return _NEAR_ENOUGH_IN_BLOCKS
         return _NEAR_ENOUGH * max(self._tolerance(coded, to_be_bounded=False), _TO_BE_SEARCHED)
 
     # Judging.
+
+    def for_design(self, design: Design | Orbits) -> Engine:
+        if (problem := self.problem.as_made(design)) is self.problem:
+            return self
+        criterion = criterion_for(problem, self.criterion)
+        return problem.memo.setdefault(("engine", criterion), type(self)(problem, criterion))
 
     def dual(self) -> DualCertificate | None:
         """The optimum's dual certificate, where a design cannot be its own."""
@@ -261,7 +290,8 @@ class GeneralEngine(Engine):
     def exact(
         self, runs: int, method: str, settings: SearchSettings, made: Design | None
     ) -> ExactOutcome:
-        if method in ("auto", "search", default.METHOD) and self._has_its_runs_on_vertices:
+        self._require_method(method, "auto", "search", default.METHOD)
+        if searches.is_the_default(method) and self._has_its_runs_on_vertices:
             on_vertices = GeneralEngine(self.problem.on_vertices, self.criterion)
             return on_vertices.exact(runs, method, settings, made)
         unfinished = self.reference_in_time(settings.budget)
@@ -278,7 +308,7 @@ class GeneralEngine(Engine):
         the vertices then finds what one with free points misses, such as a Hadamard matrix.
         """
         problem = self.problem
-        is_linear = problem.is_glm and problem.glm.constant and self.criterion.name == D.name
+        is_linear = problem.is_free_of_beta and self.criterion.is_determinant and not problem.blocks
         if not is_linear or type(problem.region) is not Box or problem.k <= _FEW_FACTORS:
             return False
         return all(len(set(term)) == len(term) for term in problem.term_coding.terms.products)
@@ -317,11 +347,11 @@ class GeneralEngine(Engine):
     ) -> tuple[CodedProblem, Findings, str | None]:
         """The problem as it was searched, what was found, and the way to IPOPT if that ran."""
         coded = self.coded_for_runs().after(made, runs)
-        optimum = partial(self._as_guide, coded, unfinished)
-        if settings.candidates is not None:
-            self.candidate_points(
-                made.followed_by(settings.candidates) if made else settings.candidates
-            )
+        optimum = searches.Optimum()
+        if searches.is_the_default(method) and settings.starts != 0:
+            optimum = self._optimum_for(coded, runs, unfinished)
+        if (candidates := settings.candidates) is not None:
+            self.require_estimable(made.followed_by(candidates) if made else candidates)
         with solver_errors():
             return coded, *self._run_search(
                 searches.searcher(method, optimum), coded, runs, settings, made
@@ -337,19 +367,19 @@ class GeneralEngine(Engine):
     ) -> tuple[Findings, str | None]:
         return searcher(coded, runs, settings)
 
-    def _as_guide(
-        self, coded: CodedProblem, unfinished: Design | Orbits | None, needed: bool
-    ) -> tuple[Support, float] | None:
-        """The approximate optimum's points and its value, if it is `needed` or is at hand."""
-        if unfinished is not None:
+    def _optimum_for(
+        self, coded: CodedProblem, runs: int, unfinished: Design | Orbits | None
+    ) -> searches.Optimum:
+        """Return the approximate optimum for a search, if it is at hand or is worth the wait."""
+        if unfinished is not None and coded.made is None:
             design, value = unfinished, math.inf
-        elif needed:
+        elif searches.repays_the_optimum(coded, runs):
             design, value = self.best_known().design, self.best_known().log_value
         else:
-            return None
+            return searches.Optimum()
         if isinstance(design, Orbits):
             design = discretized(self.problem, design, "simplex")
-        return coded.support(design), value
+        return searches.Optimum(coded.support(design), value)
 
     def outcome(
         self,

@@ -43,6 +43,8 @@ def first_count(coded: CodedProblem) -> int:
 def require_fit(coded: CodedProblem, points: int) -> None:
     """Refuse what IPOPT cannot take."""
     problem = coded.problem
+    if coded.in_blocks:
+        raise NotApplicableError("IPOPT's model has independent runs, and does not take blocks")
     if not problem.is_glm and problem.equations is None:
         raise NotApplicableError("IPOPT needs the model as a formula, and this one is a function")
     if problem.is_glm and problem.glm.kinks:

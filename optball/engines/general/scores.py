@@ -66,7 +66,7 @@ class Scores:
                 return self._in_common(local, analytic.solve(local, criterion))
             except SolverError:
                 pass  # the theorems cover D, and most intensities
-        elif local.k == 1 and local.basis.is_first_order and criterion is D:
+        elif local.k == 1 and local.basis.is_first_order and criterion is D and not local.blocks:
             with suppress(SolverError):
                 return self._on_an_interval(local)
         coded = CodedProblem.of(

@@ -19,6 +19,7 @@ from ...models.parameters.binding import BoundParameters
 from ...models.parameters.terms import Terms, TermsLike
 from ...regions.factors import as_names
 from .. import fitting
+from . import in_blocks
 from .by_equations import EquationFit
 from .goodness import SCALING_LEVEL, Goodness, Residuals, goodness_of
 from .result import Fit
@@ -61,6 +62,9 @@ def fit(
     sheet: str | None = None,
     encoding: str | None = None,
     factor_count: int | None = None,
+    blocks: str | bool | None = None,
+    fixed_blocks: bool = False,
+    mixture: Sequence[str] | None = None,
 ) -> Fit:
     """Fit a model by maximum likelihood, and test how well it fits.
 
@@ -73,8 +77,8 @@ def fit(
         data: A CSV, TSV or xlsx file; a pandas table, a dictionary of columns or a list of rows;
             or a result of statsmodels' GLM, GEE, OLS, Logit, Probit or Poisson, which needs no
             `model`.
-        model: A binary or count model, "linear" for least squares, or a nonlinear, ordinal or
-            multinomial one.
+        model: A binary, count or gamma model, "linear" for least squares, or a nonlinear, ordinal
+            or multinomial one.
         start: Starting values, in order or by name, which a nonlinear mean needs.
         names: The numeric factors' columns. By default those in the terms, or all other columns.
         terms: As for `Problem`; "linear" by default. A formula's left side names the response.
@@ -100,6 +104,12 @@ def fit(
         sheet: The sheet of a workbook that has several tables.
         encoding: Of a text file that is not Unicode, such as "cp1251".
         factor_count: The number of numeric factors, if the terms do not name them all.
+        blocks: For a normal response, the column with each run's block or whole plot; or True, if
+            that has a usual name. The fit is then by REML, with Satterthwaite's degrees of
+            freedom.
+        fixed_blocks: Take the blocks' effects as fixed, so that only differences within them count.
+        mixture: The factors that have a fixed sum, and so get Scheffé's terms. By default they are
+            found from the data, and an empty list says that there are none.
 
     Returns:
         The fit, with its `beta`, `standard_errors`, `intervals`, `deviance` and `warnings`.
@@ -136,12 +146,18 @@ def fit(
         event=event,
         response_unit=response_unit,
         lost=as_names(lost, "lost"),
+        blocks=blocks or fixed_blocks or None,
+        mixture=None if mixture is None else as_names(mixture, "mixture"),
     )
     source = read_source(data, model, terms, stated, Format(decimal, sheet, encoding), factor_count)
+    if start is not None and not isinstance(source.basis, BoundParameters):
+        source.notes.append("the starting values are not used, as a GLM needs none")
+    if source.seen.blocks is not None:
+        if dispersion is not None and str(dispersion).lower() != "pearson":
+            raise InputError("a fit in blocks estimates both variances, so give no dispersion")
+        return _fitted_in_blocks(source, start, fixed_blocks, confidence)
     if isinstance(source.basis, BoundParameters):
         return _fitted_by_equations(source, start, dispersion, confidence)
-    if start is not None:
-        source.notes.append("the starting values are not used, as a GLM needs none")
     return _fitted(source, dispersion, confidence)
 
 
@@ -160,7 +176,6 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
     model, seen = require_glm(source.model), source.seen
     assert isinstance(source.basis, Terms)
     rows = source.basis.values(seen.points)
-    _require_no_mixture(source)
     beta = _maximum(source, rows)
     z = rows @ beta + seen.offsets
     goodness = goodness_of(source.family, seen, Residuals.of_a_glm(model, seen, z), len(beta))
@@ -176,17 +191,34 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
     return _as_fit(source, beta, root, dispersion, goodness, _null_deviance(source), confidence)
 
 
-def _require_no_mixture(source: Source) -> None:
-    """Name the cause if the data are singular because their factors are a mixture's components."""
-    if source.basis.factors.log:
-        return
-    totals = source.seen.points[:, : len(source.seen.names)].sum(axis=1)
-    is_constant = totals.all() and np.ptp(totals) <= 1e-9 * abs(totals[0])
-    if is_constant and len(source.seen.names) > 1 and not source.basis.idle_factors():
-        raise InputError(
-            f"the factors sum to {totals[0]:g} in every run, as a mixture's components do; leave "
-            "one of them out (--ignore), and fit the others with an intercept"
+def _fitted_in_blocks(source: Source, start: Any, fixed: bool, confidence: float) -> Fit:
+    in_blocks.require_single_runs(source)
+    seen, basis = source.seen, source.basis
+    if isinstance(basis, BoundParameters):
+        found = EquationFit(source, None if start is None else basis.vector(start, "the start"))
+        beta, residuals, blocks = in_blocks.curve_fit(
+            source, basis.equations, found.beta, fixed=fixed
         )
+        variance = blocks.strata.estimates(residuals, blocks.ratio or 0.0)[1]
+    else:
+        rows = basis.values(seen.points)
+        _maximum(source, rows)  # This names the cause if the data are singular even without blocks.
+        blocks = in_blocks.linear_fit(source, rows, seen.totals, fixed=fixed)
+        beta, variance = blocks.strata.estimates(seen.totals, blocks.ratio or 0.0)
+        residuals = seen.totals - rows @ beta
+    if variance <= _EXACT_FIT * _mean_square(source):
+        raise InputError("the data leave no residual within the blocks to estimate a variance from")
+    if blocks.ratio == 0:
+        source.notes.append("the blocks differ no more than their runs do, so their variance is 0")
+    squares, degrees = float(residuals @ residuals), round(blocks.strata.within)
+    goodness = Goodness(squares, squares, len(residuals) - len(beta), None, {}, None)
+    root = blocks.strata.covariance_root(blocks.ratio or 0.0) * variance**0.5
+    dispersion, null = (
+        _Dispersion(float(variance), degrees),
+        float(seen.totals.var() * len(residuals)),
+    )
+    fit = _as_fit(source, beta, root, dispersion, goodness, null, confidence)
+    return replace(fit, blocks=blocks)
 
 
 def _root_of(covariance: Array) -> Array:
@@ -264,6 +296,8 @@ def _doubts_about_the_layout(source: Source) -> list[str]:
     doubts = [
         f"the column {name!r} is not used, so the runs are taken as independent; if they were made "
         "in blocks or whole plots, the errors and p-values may be far too small"
+        + f", so say --blocks {name!r} (or blocks=)"
+        * (source.model.response == "normal")
         for name in source.seen.unused_blocks
     ]
     if isinstance(source.model, Nonlinear) and (log := source.basis.factors.log):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._support.display import Printable, Table, counted, percent
+from ..._support.display import Printable, Table
 from ..._support.inputs import Array, frozen
 from ...criteria.functions_of_beta import Quantity
 from ...criteria.quantities import EffectiveDose
@@ -21,20 +21,15 @@ from ...models import Model
 from ...models.parameters.base import ByTerm
 from ...models.parameters.binding import BoundParameters
 from ...models.parameters.terms import Terms
-from ...problem.summary import facts_on_model
 from .. import wald
-from ..effects import CENTRED, Effects, effects_of
+from ..effects import Effects, effects_of
 from ..hypotheses import Hypothesis, of_effects
 from ..wald import critical_value
+from . import printing
 from .doses import Dose, DoseLine
-from .goodness import EITHER, LACK_OF_FIT, OVERDISPERSION, Goodness, on_degrees
+from .goodness import Goodness
+from .in_blocks import BlockFit
 
-# The causes are named only in a warning, so that a glance at the output cannot mislead.
-_TEST_NAMES = {
-    OVERDISPERSION: "between replicates",
-    LACK_OF_FIT: "about the model",
-    EITHER: "test of fit",
-}
 _MOST_DOSE_GROUPS = 50  # combinations of levels for which a dose is printed
 
 
@@ -82,6 +77,8 @@ class Fit(Printable):
         notes: What was assumed, and what was left out.
         data: The `points`, `totals` and `trials` that were fitted.
         basis: The parameters as an object.
+        blocks: For runs in blocks, their `count` and the `ratio` of the variances. The dispersion
+            is then the variance within blocks, and each test has its own degrees of freedom.
     """
 
     model: Model
@@ -96,6 +93,7 @@ class Fit(Printable):
     notes: tuple[str, ...]
     data: Observations
     basis: Terms | BoundParameters
+    blocks: BlockFit | None = None
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -133,22 +131,47 @@ class Fit(Printable):
         return np.sqrt(self.covariance.diagonal())
 
     @property
+    def block_variance(self) -> float | None:
+        """The variance between random blocks; None if there are none."""
+        ratio = None if self.blocks is None else self.blocks.ratio
+        return None if ratio is None else ratio * self.dispersion
+
+    def _degrees_of(self, sums: Array) -> float | None:
+        """Return those of the test that these weighted sums of β are zero."""
+        return self.dispersion_degrees if self.blocks is None else self.blocks.degrees(sums)
+
+    def _quantile_of(self, weights: Array) -> float:
+        return critical_value(1 - self.confidence, self._degrees_of(weights))
+
+    @cached_property
+    def degrees(self) -> Array | None:
+        """The degrees of freedom of each entry of β; None if the dispersion is known."""
+        if self.blocks is not None:
+            return frozen(np.array([self.blocks.degrees(one) for one in np.eye(self.beta.size)]))
+        if self.dispersion_degrees is None:
+            return None
+        return frozen(np.full(self.beta.size, float(self.dispersion_degrees)))
+
+    @property
     def intervals(self) -> Array:
-        """Wald's: a row of the two ends for each term."""
-        return self.beta[:, None] + np.outer(self.standard_errors, [-self.quantile, self.quantile])
+        """Wald's intervals, as a row of the two ends for each term."""
+        tail = (1 - self.confidence) / 2
+        reach = self.quantile if self.blocks is None else -special.stdtrit(self.degrees, tail)
+        return self.beta[:, None] + np.outer(reach * self.standard_errors, [-1, 1])
 
     @property
     def p_values(self) -> Array:
-        """Of the two-sided Wald test that each entry of β is zero. See also `effects`."""
+        """Those of the two-sided Wald test that each entry of β is zero. See also `effects`."""
         ratios = -np.abs(self.beta / self.standard_errors)
-        if self.dispersion_degrees is None:
+        if self.degrees is None:
             return 2 * special.ndtr(ratios)
-        return 2 * special.stdtr(self.dispersion_degrees, ratios)
+        return 2 * special.stdtr(self.degrees, ratios)
 
     @property
     def quantile(self) -> float:
-        """The standard errors from an estimate to an end of its interval."""
-        return critical_value(1 - self.confidence, self.dispersion_degrees)
+        """The standard errors from an estimate to an end of its interval; in blocks, the most."""
+        degrees = self.dispersion_degrees if self.degrees is None else self.degrees.min()
+        return critical_value(1 - self.confidence, degrees)
 
     @cached_property
     def _effects(self) -> Effects:
@@ -167,7 +190,7 @@ class Fit(Printable):
         return {test.name: self._tested(test) for test in of_effects(self._effects)}
 
     def _tested(self, test: Hypothesis) -> EffectTest:
-        sizes, degrees = test.effects(self.beta), self.dispersion_degrees
+        sizes, degrees = test.effects(self.beta), self._degrees_of(test.sums(self.beta.size))
         covariance = test.covariances(self.covariance_root, self.beta)
         statistic = float(wald.statistics(sizes, covariance))
         p_value = wald.p_value(statistic, test.size, degrees)
@@ -232,14 +255,9 @@ class Fit(Printable):
         quantity = quantity if isinstance(quantity, Quantity) else Quantity(quantity)
         (values,), (gradients,) = quantity.under(self.basis, self.beta[None])
         errors = np.linalg.norm(gradients.T @ self.covariance_root, axis=1)
-        return {
-            name: Estimate(
-                value, error, value - self.quantile * error, value + self.quantile * error
-            )
-            for name, value, error in zip(
-                quantity.formulas, values.tolist(), errors.tolist(), strict=True
-            )
-        }
+        reaches = errors * [self._quantile_of(one) for one in gradients.T]
+        rows = np.column_stack([values, errors, values - reaches, values + reaches]).tolist()
+        return {name: Estimate(*row) for name, row in zip(quantity.formulas, rows, strict=True)}
 
     @property
     def all_notes(self) -> tuple[str, ...]:
@@ -270,100 +288,11 @@ class Fit(Printable):
             "tests": {cause: test._asdict() for cause, test in goodness.tests.items()},
             "dispersion": self.dispersion,
             "sigma": self.sigma,
+            "degrees": None if self.degrees is None else self.degrees.tolist(),
+            "block_variance": self.block_variance,
             "warnings": list(self.warnings),
             "notes": list(self.all_notes),
         }
 
     def tables(self, doses: Iterable[Dose] = (), quantity: Quantity | None = None) -> list[Table]:
-        read = [[name, reading] for name, reading in self.columns.items()]
-        return [
-            *([Table("How the columns were read", None, read)] if read else []),
-            *self._estimates_tables(),
-            *self._doses_table(list(doses)),
-            *([] if quantity is None else [self._quantities_table(quantity)]),
-            Table("", None, facts_on_model(self.model) + self._facts()),
-        ]
-
-    def _quantities_table(self, quantity: Quantity) -> Table:
-        rows = [
-            [name, *(f"{x:.4g}" for x in one)] for name, one in self.quantities(quantity).items()
-        ]
-        header = ["", "estimate", "std. error", f"{percent(self.confidence)} from", "to"]
-        return Table("Functions of the parameters, by the delta method", header, rows)
-
-    def _estimates_tables(self) -> list[Table]:
-        """Lead with the tests of the effects, if those are not the coefficients themselves."""
-        header = ["estimate", "std. error", f"{percent(self.confidence)} from", "to"]
-        of_tests = ["z" if self.dispersion_degrees is None else "t", "p"]
-        title = f"{self.model.name} fit to {counted(self.data.trials.sum(), 'run')}"
-        tests = {name: _cells_of(test) for name, test in self.effects.items()}
-        joint = [[f"{name}, jointly", *tests[name]] for name in self._effects.groups]
-        columns = self.terms, self.beta, self.standard_errors, self.intervals
-        rows = [
-            [term, f"{beta:.5g}", f"{error:.3g}", f"{low:.4g}", f"{high:.4g}"]
-            for term, beta, error, (low, high) in zip(*columns, strict=True)
-        ]
-        if self._effects.differ_from_beta:
-            single = [[name, *tests[name]] for name in self.terms if name in tests]
-            return [
-                Table(f"{title}: the effects", ["effect", *header, *of_tests], single + joint),
-                Table("Its coefficients, in your units", ["term", *header], rows),
-            ]
-        if not tests:
-            return [Table(title, ["term", *header], rows)]
-        rows = [[*row, *tests.get(row[0], [""] * len(of_tests))[-len(of_tests) :]] for row in rows]
-        return [Table(title, ["term", *header, *of_tests], rows + joint)]
-
-    def _doses_table(self, doses: list[Dose]) -> list[Table]:
-        if not doses:
-            return []
-        rows = []
-        for dose in doses:
-            held = [
-                value if isinstance(value, str) else f"{value:.6g}" for value in dose.at.values()
-            ]
-            figures = [
-                f"{x:.4g}" for x in (dose.estimate, dose.standard_error, dose.low, dose.high)
-            ]
-            remark = "outside the doses tried" if dose.extrapolated else ""
-            if np.isnan(dose.estimate):
-                remark = "no one dose gives this"
-            rows.append([dose.name, *held, *figures, remark])
-        ends = [f"{percent(self.confidence)} from", "to"]
-        header = ["", *doses[0].at, "estimate", "std. error", *ends, ""]
-        return [Table(f"Effective {doses[0].factor}, with Fieller's intervals", header, rows)]
-
-    def _facts(self) -> list[list[str]]:
-        goodness = self.goodness
-        degrees = on_degrees(goodness.degrees)
-        if self.sigma is not None:
-            explained = 1 - goodness.deviance / self.null_deviance if self.null_deviance else 0
-            source = "as given" if self.dispersion_degrees is None else degrees
-            facts = [
-                ["residual standard deviation", f"{self.sigma:.4g} {source}"],
-                ["deviance", f"{goodness.deviance:.4g}, the residual sum of squares"],
-                ["R²", f"{explained:.4f}"],
-            ]
-        else:
-            facts = [
-                ["deviance", f"{goodness.deviance:.4g} {degrees}"],
-                ["null deviance", f"{self.null_deviance:.4g}, of the intercept alone"],
-                ["Pearson's X²", f"{goodness.pearson:.4g}"],
-                *([["dispersion", f"{self.dispersion:.4g}"]] if self.dispersion != 1 else []),
-            ]
-        if self.sigma is None and (family := self.model.distribution) and family.is_measurement:
-            facts.append([family.spread_is_called, f"{self.dispersion**0.5:.4g}"])
-        for cause, test in goodness.tests.items():
-            facts.append([_TEST_NAMES[cause], test.describe()])
-        facts += [["note", CENTRED]] if self._effects.differ_from_beta else []
-        facts += [["note", note] for note in self.notes]
-        return facts + [["warning", warning] for warning in self.warnings]
-
-
-def _cells_of(test: EffectTest) -> list[str]:
-    """Return a test's row. A group shows only its p-value, as its statistic is of another kind."""
-    if test.estimate is None:
-        return ["", "", "", "", "", f"{test.p_value:.2g}"]
-    interval = f"{test.low:.4g}", f"{test.high:.4g}"
-    ratio, p_value = f"{test.statistic:.2f}", f"{test.p_value:.2g}"
-    return [f"{test.estimate:.5g}", f"{test.standard_error:.3g}", *interval, ratio, p_value]
+        return printing.tables(self, list(doses), quantity)

@@ -33,6 +33,7 @@ from ...problem.foreign_guesses import (
 from ...regions.factors import Factors
 from ..fitting import require_fittable
 from ..statsmodels_fits import ForeignFit, read_fit
+from .mixtures import terms_for
 
 
 @dataclass
@@ -74,10 +75,12 @@ def read_source(
     table = _table(data, stated, layout)
     stated = with_formula(stated, terms, table, factor_count)
     seen = observations(table, stated, fitted)
-    basis = Terms.of(Factors.of(seen.names, stated.log, seen.categories), terms or "linear")
+    factors = Factors.of(seen.names, stated.log, seen.categories)
     if isinstance(fitted, Categorical):
-        return Source(fitted, seen, bind_terms(fitted, basis), table.notes)
-    return Source(fitted, seen, basis, table.notes)
+        basis = bind_terms(fitted, Terms.of(factors, terms or "linear"))
+        return Source(fitted, seen, basis, table.notes + unused_note(mixture=stated.mixture))
+    of_a_glm, notes = terms_for(seen, factors, terms or "linear", stated.mixture)
+    return Source(fitted, seen, of_a_glm, table.notes + notes)
 
 
 def _for_a_formula(
@@ -108,6 +111,8 @@ def _for_a_formula(
 def _from_statsmodels(
     result: Any, model: ModelLike | None, terms: TermsLike | None, stated: Stated, layout: Format
 ) -> Source:
+    if stated.blocks is not None:
+        raise InputError("a fit by statsmodels does not hold the blocks; give its table instead")
     foreign = read_fit(result, stated.names)
     if model is not None and as_glm(model).name != foreign.model.name:
         raise InputError(f"the GLM is a {foreign.model.name} fit, not {as_glm(model).name}")

@@ -40,12 +40,12 @@ class LeastSquares:
             self.design = Design.from_counts(settings, counts.round(), **design.labels)
         points = self.design.points
         if terms is None:
-            self._weights, self._rows = np.ones(len(points)), self._own_rows(points)
+            self._rows, self._loadings = self._own_rows(points), np.ones((len(points), 1))
         else:
-            self._weights = np.exp(problem.glm.log(problem.predictor(points)) / 2)  # √λ
-            self._rows = (self._weights[:, None] * terms.values(points))[:, None]
+            self._loadings = np.exp(problem.glm.log(problem.predictor(points)) / 2)[:, None]  # √λ
+            self._rows = (self._loadings * terms.values(points))[:, None]
         self._penalty = np.empty((0, problem.parameters))
-        self._nuisance: list[int] = []
+        self._of_blocks: tuple[Array, Array] | None = None  # the rows and penalty of those alone
         if problem.blocks is not None:
             self._add_blocks(problem.blocks.ratio)
         self._root = _inverse_root(self._stacked(self._rows, self._penalty))
@@ -61,16 +61,18 @@ class LeastSquares:
         limits.at_most(len(self.design), limits.BLOCKED_RUNS, "runs in blocks for this")
         if ratio == 0:
             return
-        size, members = self._problem.parameters, np.eye(self.design.blocks.max() + 1)
-        if ratio is None:  # they sum to 0, so the intercept is that of the mean block
-            members = members[:, 1:] - members[:, :1]
-        count = members.shape[1]
-        effects = self._weights[:, None] * members[self.design.blocks]
-        self._rows = np.concatenate([self._rows, effects[:, None]], axis=2)
-        self._nuisance = [0] * (ratio is None) + list(range(size, size + count))
-        self._penalty = np.empty((0, size + count))
-        if ratio is not None:
-            self._penalty = np.eye(count, size + count, size) / np.sqrt(ratio)
+        problem, coding = self._problem, self._problem.coding
+        if isinstance(coding, RowCoding):
+            coded = coding.region.encode(self.design.points)
+            self._loadings = coding.loadings_under(problem.beta[None], coded)[0]
+        members = np.eye(self.design.blocks.max() + 1)
+        effects = self._loadings[..., None] * members[self.design.blocks][:, None]
+        penalty = members[:0] if ratio is None else members / np.sqrt(ratio)
+        self._of_blocks = effects, penalty
+        if problem.absorbed is not None:  # They sum to 0, so the intercept is the mean block's.
+            effects, penalty = effects[..., 1:] - effects[..., :1], penalty[:, 1:]
+        self._rows = np.concatenate([self._rows, effects], axis=2)
+        self._penalty = np.pad(penalty, [(0, 0), (problem.parameters, 0)])
 
     def _stacked(self, rows: Array, penalty: Array) -> Array:
         """The matrix of the whole experiment."""
@@ -104,7 +106,7 @@ class LeastSquares:
         """The bias of each estimate, for each unit of an omitted term with these values."""
         assert self._root is not None
         matrix = self._stacked(self._rows, self._penalty)
-        columns = (self._weights[:, None] * omitted)[:, None]
+        columns = (self._loadings * omitted)[:, None]
         columns = self._stacked(columns, np.zeros((len(self._penalty), omitted.shape[1])))
         return self._root[: self._problem.parameters] @ (matrix @ self._root).T @ columns
 
@@ -115,12 +117,14 @@ class LeastSquares:
         """
         assert self._root is not None
         left = _share_left(self._rows, self._root)
-        is_indispensable, size = left == 0, self._rows.shape[-1] - len(self._nuisance)
-        if self._nuisance:
-            rows, penalty = self._rows[..., self._nuisance], self._penalty[:, self._nuisance]
+        is_indispensable, size = left == 0, self._problem.estimated_parameters
+        if self._of_blocks is not None:
+            rows, penalty = self._of_blocks
             root = _inverse_root(self._stacked(rows, penalty))
             assert root is not None
-            left = left / np.maximum(_share_left(rows, root), _INDISPENSABLE)
+            of_blocks = _share_left(rows, root)
+            is_indispensable &= of_blocks > 0  # A run that is alone in a fixed block tells nothing.
+            left = np.where(of_blocks > 0, left / np.maximum(of_blocks, _INDISPENSABLE), 1)
         return np.where(is_indispensable, 1.0, np.maximum(1 - left ** (1 / size), 0))
 
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.errors import InputError
-from ..._support.inputs import Array, Mask
+from ..._support.inputs import Array, Indices, Mask
 from ...models import Categorical, Model
 from ...regions.factors import Categories, checked_categories
 from .. import vocabulary
-from ..labels import category_column, levels_in, require_legible
+from ..labels import as_label, category_column, levels_in, require_legible
 from ..names import is_called
 from ..numbers import are_signs, is_number
 from ..remarks import drop_remarks
@@ -46,6 +46,7 @@ class Observations(NamedTuple):
     columns: Mapping[str, str] = MappingProxyType({})  # how each column of a table was read
     response: str = "response"
     warnings: tuple[str, ...] = ()
+    blocks: Indices | None = None  # each row's block, numbered from 0, if those are to be fitted
     unused_blocks: tuple[str, ...] = ()  # the names of columns that seem to give each run's block
 
 
@@ -119,6 +120,7 @@ def observations(table: DataTable, stated: Stated, model: Model) -> Observations
         columns=readings,
         response="response" if roles.side_by_side else table.header[roles.response],
         warnings=warnings,
+        blocks=None if roles.blocks is None else _blocks(table, roles.blocks),
         unused_blocks=tuple(
             name
             for j, name in enumerate(table.header)
@@ -127,6 +129,12 @@ def observations(table: DataTable, stated: Stated, model: Model) -> Observations
             and 1 < len(set(table.cells(j))) < len(points)
         ),
     )
+
+
+def _blocks(table: DataTable, column: int) -> Indices:
+    cells = table.cells(column)
+    table.require_all(np.array([not is_missing(cell) for cell in cells]), "it has no block")
+    return np.unique([as_label(cell).casefold() for cell in cells], return_inverse=True)[1]
 
 
 def _drop_rows_without_data(table: DataTable, roles: Roles, stated: Stated) -> None:
@@ -224,6 +232,7 @@ def _readings(
     """For each column's name, how it was read."""
     read = {j: role for role, j in roles.outcome.items()}
     read[roles.response] = f"response: {outcomes.reading}"
+    read |= {} if roles.blocks is None else {roles.blocks: "blocks"}
     for name, j in roles.factors.items():
         read[j] = "factor, per percent" if name in in_percent else "factor"
         if j in table.shown_as_percent:

@@ -29,6 +29,7 @@ class Roles:
         side_by_side: In a wide table, all the replicates' columns of a role.
         guessed: The columns whose role the user did not state.
         ignored: Those that the user said play no part.
+        blocks: The column with each run's block, if the blocks are to be fitted.
     """
 
     outcome: dict[str, int] = field(default_factory=dict)
@@ -38,6 +39,7 @@ class Roles:
     side_by_side: dict[str, list[int]] = field(default_factory=dict)
     guessed: set[int] = field(default_factory=set)
     ignored: set[int] = field(default_factory=set)
+    blocks: int | None = None
 
     @property
     def response(self) -> int:
@@ -87,6 +89,15 @@ class _Assignment:
 
     def _take_what_is_stated(self) -> None:
         table, stated, roles = self._table, self._stated, self._roles
+        if isinstance(stated.blocks, str):
+            roles.blocks = table.require(stated.blocks)
+        elif (
+            stated.blocks
+            and (found := table.find(vocabulary.BLOCKS, "the blocks (--blocks)")) is not None
+        ):
+            roles.blocks = found
+        elif stated.blocks:
+            raise InputError(f"{table.source}: which column holds each run's block? Say --blocks")
         roles.categories = {name: table.require(name) for name in stated.categories}
         factors = stated.names
         if factors is None:

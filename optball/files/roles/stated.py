@@ -41,6 +41,8 @@ class Stated:
     trials: ColumnNames | int | None = None
     failures: ColumnNames | None = None
     frequency: str | None = None
+    blocks: str | bool | None = None  # True stands for the column with a usual name.
+    mixture: Sequence[str] | None = None
     exposure: str | None = None
     offset: str | None = None
     ignore: Sequence[str] = ()

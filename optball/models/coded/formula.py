@@ -12,8 +12,9 @@ from ..._support.inputs import Array, Mask
 from ...algebra.expressions import NEARLY_ZERO
 from ...algebra.programs import FLOATS, Arithmetic
 from ...regions.base import Region
-from .. import Model
+from .. import Categorical, Model
 from ..parameters.binding import BoundParameters
+from .base import giving_ones
 from .narrow_features import Features, narrow_features
 from .rows import RowCoding
 from .validity import Validity
@@ -24,6 +25,7 @@ _INSIDE = 1e-15
 # A derivative that is so many times greater on a face than this near it is taken to be infinite.
 _STEEPER, _NEAR_A_FACE, _FACE_POINTS = 1.5, 1e-9, 20
 
+_SHIFT_POINTS = 300  # So many points show whether some parameters only add a constant.
 _INSPECTED_BETAS = 6  # Under so many of a prior's values, narrow features and rounding are sought.
 _LINES, _MOST_LINES = 6, 24  # They are sought along so many lines for each factor, and in all.
 _ON_A_FEATURE = 0.4  # This share of a sample lies on them, if there are any.
@@ -101,6 +103,26 @@ class FormulaCoding(RowCoding):
 
     def _each(self, betas: Array, points: Array) -> Array:
         return self.equations.rows(betas, points)
+
+    def loadings_under(self, betas: Array, coded: Array) -> Array:
+        """Return the column of an effect that is added to the mean, or to every predictor."""
+        if isinstance(self.model, Categorical):
+            is_intercept = np.isin(self.equations.parameters, self.model.intercept_names)
+            return self.rows_under(betas, coded) @ is_intercept
+        points = self.region.within_limits(coded.reshape(-1, coded.shape[-1]))
+        means = self.equations.values(self.equations.mean_program, betas, points)
+        # Past a cut the mean may be invalid. Such a run is never taken, and only must not be NaN.
+        with np.errstate(all="ignore"):
+            loadings = np.nan_to_num(self.equations.family.root_of_precision(means), posinf=0)
+        return loadings.reshape(len(betas), *coded.shape[:-1], 1)
+
+    def shifts(self, betas: Array) -> Array | None:
+        if isinstance(self.model, Categorical):
+            is_intercept = np.isin(self.equations.parameters, self.model.intercept_names)
+            return np.tile(1.0 * is_intercept, (len(betas), 1))
+        points = self.region.within_limits(self.survey[:_SHIFT_POINTS])
+        found = [giving_ones(one[:, 0]) for one in self.equations.with_gradients(betas, points)[1]]
+        return None if any(one is None for one in found) else np.array(found)
 
     @property
     def finest_scales(self) -> Array:

@@ -48,6 +48,10 @@ class RowCoding(Coding):
         rows = self._rows(betas, self.region.within_limits(flat))
         return rows.reshape(len(betas), *coded.shape[:-1], *rows.shape[2:])
 
+    def loadings_under(self, betas: Array, coded: Array) -> Array:
+        """Return the column that a block's effect adds to F, as [β, the points' axes, row]."""
+        raise InputError(f"the model {self.model.name} does not say where a block's effect enters")
+
     def derivatives_under(self, betas: Array, coded: Array) -> Array:
         """Of F in u, as [β, the axes of the points, coordinate, row, parameter]."""
         flat = coded.reshape(-1, self.region.k + 1)

@@ -73,7 +73,9 @@ class Terms(Parameters):
         return cls(factors, tuple(products))
 
     @classmethod
-    def scheffe(cls, factors: Factors, terms: TermsLike, mixtures: Sequence[range]) -> Terms:
+    def scheffe(
+        cls, factors: Factors, terms: TermsLike, mixtures: Sequence[Sequence[int]]
+    ) -> Terms:
         """Return the terms for factors of which these columns have fixed sums.
 
         The first mixture's components sum to a constant, so they replace the intercept. Likewise

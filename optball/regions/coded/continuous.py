@@ -11,6 +11,7 @@ factors that u does hold are called *independent*.
 
 from __future__ import annotations
 
+import copy
 import itertools
 import operator
 from collections.abc import Callable, Iterable, Iterator
@@ -27,6 +28,7 @@ from ...algebra.sampling import sobol
 from ..factors import Factors
 from . import faces
 from .finite import FiniteSet, Height, climbed
+from .held import Held
 from .levels import CodedLevels
 from .log_ellipsoid import LogEllipsoidChart
 
@@ -97,6 +99,7 @@ class CodedRegion:
         self.finite = self._finite() if self.frozen.all() else None
         self.parameters = self.k + 1
         self._focus: Focus | None = None
+        self._landmarks = np.empty((0, self.k + 1))
 
     def _coded_levels(self) -> list[Array | None]:
         """Return the values that each coordinate may take, and None for a continuous one."""
@@ -318,18 +321,73 @@ class CodedRegion:
 
     # Where a function is high. The checker uses these too, so they cannot live in the solvers.
 
-    def neighbours(self, points: Array, held: Mask | None = None) -> tuple[Array, Mask]:
+    def held(self, columns: Mask) -> Held:
+        """Return these entries of the user's points as a choice of coordinates and categories."""
+        return Held(columns[self.independent], columns[self.factors.k :], self.levels)
+
+    @property
+    def is_bounded_by_the_cube(self) -> bool:
+        """Whether every combination of the coordinates' own values is allowed."""
+        return not (self.round or self.constraint_count or self.is_a_list)
+
+    @property
+    def needs_landmarks(self) -> bool:
+        """Whether jumps on a coarse grid may well miss the best places, or others cost little."""
+        is_awkward = self.k <= faces.FEW_FACTORS or bool(self.constraint_count)
+        return is_awkward and not self.frozen.all()
+
+    def with_landmarks(self, points: Array) -> CodedRegion:
+        """Return the same region, in which a point may also jump to any of these."""
+        other = copy.copy(self)
+        other._landmarks = points
+        return other
+
+    def neighbours(self, points: Array, held: Held | None = None) -> tuple[Array, Mask]:
         """Return where each point may jump, as [..., neighbour, coordinate], and which are allowed.
 
-        The coordinates that are `held` stay as they are.
+        The factors that are `held` stay as they are.
         """
-        free = np.ones(self.k + 1, dtype=bool) if held is None else ~held
-        near = self.discrete.with_grid(_GRID).neighbours(points, free)
-        if not (self.round or self.constraint_count):
+        grid, origins = self.discrete.with_grid(_GRID), points[..., None, :]
+        if held:
+            grid = CodedLevels([*grid.values[:-1], held.free_groups])
+            near = grid.neighbours(held.cleared(points), np.append(~held.coordinates, True))
+        else:
+            near = grid.neighbours(points, np.ones(self.k + 1, dtype=bool))
+        if len(self._landmarks):
+            landmarks = np.broadcast_to(
+                self._landmarks, (*points.shape[:-1], *self._landmarks.shape)
+            )
+            near = np.concatenate([near, landmarks], axis=-2)
+        near = held.merged(origins, near) if held else near
+        if self.is_bounded_by_the_cube:
             return near, np.ones(near.shape[:-1], dtype=bool)
-        if free.all() and not self.frozen.any():
+        if not held and not self.frozen.any():
             near = self.inside(near)
         return near, self.allowed(near)
+
+    def steps(self, points: Array, length: float, held: Held) -> Array:
+        """Return each point's steps of this length along the continuous axes that are not held."""
+        axes = np.eye(self.k + 1)[:-1][~(self.frozen | held.coordinates)]
+        near = points[..., None, :] + length * np.vstack([axes, -axes])
+        near[..., :-1] = np.clip(near[..., :-1], -1, 1)
+        return near
+
+    def inside_holding(self, coded: Array, held: Held) -> Array:
+        """Return the points moved into the region, if the factors that are not held can do that."""
+        fixed = self.frozen | held.coordinates
+        if self.is_bounded_by_the_cube or fixed.all():
+            return coded
+        if not fixed.any():
+            return self.inside(coded)
+        points = coded.copy()
+        u = points[..., :-1]
+        if self.round:
+            room = np.sqrt(np.maximum(1 - np.vecdot(u * fixed, u), 0))
+            shrinking = np.minimum(room / (np.sqrt(np.vecdot(u * ~fixed, u)) + 1e-300), 1)
+            u *= np.where(fixed, 1, shrinking[..., None])
+        if self.cut_count and (outside := ~self.allowed(points)).any():
+            u[outside] = np.where(fixed, u[outside], self._projected(u[outside], fixed))
+        return points
 
     def can_scan(self, betas: int) -> bool:
         """Whether there is time to look at every point, under so many values of β."""
@@ -337,9 +395,17 @@ class CodedRegion:
         return self.finite is not None and self.finite.size * work <= _SCAN_WORK
 
     def most_sensitive(
-        self, sensitivity: Height, betas: int, count: int, rng: np.random.Generator
+        self,
+        sensitivity: Height,
+        betas: int,
+        count: int,
+        rng: np.random.Generator,
+        known: Array | None = None,
     ) -> Array:
-        """Return up to so many high points, highest first: by a scan, or else by climbing."""
+        """Return up to so many high points, highest first: by a scan, or else by climbing.
+
+        The points that are `known` to be high are not needed, as a climb meets them exactly.
+        """
         if self.finite is not None and self.can_scan(betas):
             return self.finite.take(self.finite.highest(sensitivity, count)[0])
         starts = self.sample(min(count, _CLIMBS_PER_PARAMETER * self.parameters), rng)

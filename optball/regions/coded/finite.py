@@ -98,12 +98,15 @@ class Combinations(FiniteSet):
 
 
 def climbed(
-    height: Height, neighbours: Callable[[Array], tuple[Array, Mask]], starts: Array
+    height: Height,
+    neighbours: Callable[[Array], tuple[Array, Mask]],
+    starts: Array,
+    most_steps: float = math.inf,
 ) -> Array:
     """From each start, go to the highest allowed neighbour until none is higher."""
     points, heights = starts.copy(), height(starts)
     going = np.arange(len(points))
-    while going.size:
+    while going.size and (most_steps := most_steps - 1) >= 0:
         near, allowed = neighbours(points[going])
         values = np.full(allowed.shape, -np.inf)
         if allowed.any():

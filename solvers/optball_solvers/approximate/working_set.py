@@ -29,6 +29,7 @@ _ROUGH_GAP = 1e-3  # on the first pool, which is only a sample
 # The most sensitive points crowd on one hill, so they are drawn with a chance that is this power
 # of their excess.
 _POWER = 3
+_TWINS = 0.02  # Points within this coded distance may stand for a single one.
 
 
 def solve(
@@ -46,7 +47,7 @@ def solve(
         objective, design = _on_the_pool(objective, design, pool, wanted, rng, budget)
         evaluation = objective.at(design)
         sensitivity = partial(objective.sensitivity, evaluation.gradients)
-        found = region.most_sensitive(sensitivity, len(objective.prior), size, rng)
+        found = region.most_sensitive(sensitivity, len(objective.prior), size, rng, design.points)
         level = sensitivity(design.points) @ design.weights
         gap = float(np.log1p(max(sensitivity(found[:1])[0] - level, 0)))
         gap += evaluation.above_the_least if objective.is_maximin else 0
@@ -93,3 +94,23 @@ def _on_the_pool(
 def _without_repeats(design: Support) -> Support:
     points, place = np.unique(design.points, axis=0, return_inverse=True)
     return Support(points, np.bincount(place.ravel(), design.weights))
+
+
+def without_twins(objective: DesignObjective, design: Support, tolerance: float) -> Support:
+    """Replace points that are nearly the same by their mean, unless that loses the tolerance.
+
+    That is for blocks with continuous factors, which this method treats as a discrete region.
+    """
+    distances = np.abs(design.points[:, None] - design.points).max(axis=-1)
+    twins = (distances < _TWINS).argmax(axis=1)
+    _, first, labels = np.unique(twins, return_index=True, return_inverse=True)
+    totals, offsets = (
+        np.bincount(labels, design.weights),
+        design.points - design.points[first][labels],
+    )
+    shifts = np.column_stack([np.bincount(labels, design.weights * one) for one in offsets.T])
+    merged = Support(design.points[first] + shifts / totals[:, None], totals)
+    if not objective.region.allowed(merged.points).all():
+        return design
+    merged = best_weights(objective, merged)[1]
+    return merged if objective.value(merged) > objective.value(design) - tolerance else design

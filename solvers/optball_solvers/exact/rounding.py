@@ -61,3 +61,27 @@ def largest_remainders(weights: Array, runs: int) -> Indices:
     counts, remainders = np.divmod(runs * weights + _NEARLY_WHOLE, 1)
     counts[np.argsort(-remainders, kind="stable")[: runs - int(counts.sum())]] += 1
     return counts.astype(int)
+
+
+def at_most_owed(owed: Array, count: int) -> Array:
+    """Return so many whole runs, or fewer, in about the shares in which they are owed."""
+    whole = np.floor(owed + 1e-6)
+    while (excess := int(whole.sum()) - count) > 0:
+        (used,) = np.nonzero(whole)
+        if excess >= used.size * 2:
+            whole[used] = np.maximum(whole[used] - excess // used.size, 0)
+        else:  # first from those that are owed least
+            whole[used[np.argsort(owed[used] - whole[used], kind="stable")[:excess]]] -= 1
+    return whole.astype(int)
+
+
+def drawn_by_debt(owed: Array, room: Array | None, runs: int, rng: np.random.Generator) -> Indices:
+    """Return a candidate for each run, which goes where the most is still owed, with some noise."""
+    owed = owed + rng.uniform(0, 1, len(owed)) * np.minimum(owed * runs, 1)
+    left = np.full(len(owed), runs) if room is None else room.copy()
+    chosen = np.empty(runs, dtype=int)
+    for run in range(runs):
+        chosen[run] = place = np.where(left > 0, owed, -np.inf).argmax()
+        owed[place] -= 1
+        left[place] -= 1
+    return chosen

@@ -60,6 +60,11 @@ class CodedGLM(CodedModel):
     def at(self, points: Array) -> RunInformation:
         return _SharedRows(self, points)
 
+    def unconditioned(self, betas: Array, points: Array) -> tuple[Array, Array]:
+        terms = self.terms.rows(points)
+        roots = np.exp(self.intensity.log(np.tensordot(betas, terms, (1, -1))) / 2)[..., None]
+        return (roots * terms)[..., None, :], roots
+
     def log_sizes(self, points: Array) -> Array:
         return self.intensity.log(self.betas @ self.terms.rows(points).T)
 
@@ -135,6 +140,9 @@ class _SharedRows(RunInformation):
 
     def rows(self) -> Array:
         return (np.sqrt(self._intensities)[..., None] * self._terms[:, None])[..., None, :]
+
+    def loadings(self) -> Array:
+        return np.sqrt(self._intensities)[..., None]
 
     def total(self, weights: Array) -> Array:
         masses = self._intensities * weights[:, None]

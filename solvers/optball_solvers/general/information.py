@@ -44,6 +44,10 @@ class RunInformation(ABC):
     def traces_and_gradients(self, matrices: Array) -> tuple[Array, Array]:
         """Those traces summed over β, and the gradient of each sum in its point's coordinates."""
 
+    @abstractmethod
+    def loadings(self) -> Array:
+        """Return the column that a block's effect has beside F, as [design, β, point, row]."""
+
     def each(self) -> Array:
         """Mᵢ itself, as [design, point, β, parameter, parameter]."""
         rows = self.rows().swapaxes(1, 2)
@@ -94,6 +98,10 @@ class CodedModel(ABC):
         """For points[design, point]. The model must be conditioned."""
 
     @abstractmethod
+    def unconditioned(self, betas: Array, points: Array) -> tuple[Array, Array]:
+        """Return the rows and the loadings as they are, with β first and then the points' axes."""
+
+    @abstractmethod
     def conditioned(self, design: Support) -> CodedModel:
         """With the `root` and the `log_scales` that make this design's information near I."""
 
@@ -141,6 +149,9 @@ class CodedRows(CodedModel):
 
     def at(self, points: Array) -> RunInformation:
         return _AnyRows(self, points)
+
+    def unconditioned(self, betas: Array, points: Array) -> tuple[Array, Array]:
+        return self.source.rows_under(betas, points), self.source.loadings_under(betas, points)
 
     def conditioned(self, design: Support) -> CodedRows:
         rows = self.source.rows_under(self.betas, design.points)
@@ -191,6 +202,11 @@ class _AnyRows(RunInformation):
 
     def rows(self) -> Array:
         return self._rows
+
+    def loadings(self) -> Array:
+        model = self._model
+        loadings = model.source.loadings_under(model.betas, self._points).swapaxes(0, 1)
+        return loadings * np.exp(-model.log_scales / 2)[:, None, None]
 
     def derivatives(self) -> Array:
         """Of the rows, as [design, β, point, coordinate, row, parameter]."""
