@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from optball_solvers.exact.lattice import Neighbours
 from optball_solvers.protocols import Record
 
 from .._support.inputs import Array
@@ -25,9 +26,6 @@ from .result import Result
 from .search_report import SearchReport
 
 _ROUNDING = 1e-9  # Values of the log criterion that are this close count as equal.
-
-# The lattice points that runs may move to, from where they are and from where they belong.
-Neighbours = Callable[[Array, Array], Array]
 
 
 class ExactOutcome(NamedTuple):

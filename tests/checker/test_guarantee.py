@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import optball as ob
 import plain
-from optball.checker.general import anytime, guarantee, quadratics, slabs
+from optball.checker.general import branch_and_bound, guarantee, quadratics, slabs
 from optball.checker.general import certificate as general
 from optball.checker.general.search import Peak
 from optball.cli import main
@@ -49,7 +49,7 @@ def blind(problem, design, monkeypatch):
     monkeypatch.setattr(general, "highest", lambda s, points: Peak(s(points[:1])[0], points[0]))
     monkeypatch.setattr(general, "worth_trying", lambda *_: False)
     monkeypatch.setattr(general, "radial_bound", lambda _: np.inf)
-    for module in (slabs, anytime):
+    for module in (slabs, branch_and_bound):
         monkeypatch.setattr(module, "higher_peak", lambda _, peak, *rest: peak)
     monkeypatch.setattr(guarantee, "_CELLS_ON_A_BOX", 3)  # so that a small box gets slabs too
     return engine_for(problem, "D").judge(design, quick=True).certificate

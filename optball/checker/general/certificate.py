@@ -11,7 +11,7 @@ weakens the bound.
 
 On a finite region, max s comes from a scan of every point. Elsewhere it is first searched for. It
 is then bounded over the whole region, if that is affordable: by `radial` for a constant intensity
-on a ball, and else by `cells` or `formula_cells`. Only after a scan or a bound is the certificate
+on a ball, and else by `branch_and_bound`. Only after a scan or a bound is the certificate
 *exhaustive*, and only then can it say "optimal". Given more time, `guarantee` takes up the rest.
 """
 
@@ -30,7 +30,7 @@ from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ..certificate import TOLERANCE, Certificate
 from . import formula_cells
-from .cells import bounded, worth_trying
+from .branch_and_bound import bounded, worth_trying
 from .information import DesignInformation, coded, information_of
 from .radial import radial_bound
 from .search import Peak, highest, highest_among
@@ -155,27 +155,29 @@ def _highest_and_bound(
     if coding.region.finite is not None and coding.region.can_scan(len(sensitivity.betas)):
         number, (value,) = coding.region.finite.highest(sensitivity, 1)
         return Peak(float(value), coding.region.finite.take(number)[0]), float(value)
+
+    def by_cells(peak: Peak, effort: float) -> tuple[Peak, float | None]:
+        def enough(peak: Peak) -> float:
+            return max(peak.value * (1 + gap), good_enough)
+
+        peak, upper, closed = bounded(sensitivity, peak, enough, design=design, effort=effort)
+        return peak, upper if closed else None
+
     if formula_cells.is_quicker_than_a_search(sensitivity):
-        peak = highest_among(sensitivity, design)
-        peak, upper = formula_cells.bounded(
-            sensitivity, peak, good_enough, gap, FULL_EFFORT, design
-        )
+        peak, upper = by_cells(highest_among(sensitivity, design), FULL_EFFORT)
         if upper is None:
             peak = max(peak, highest(sensitivity, design), key=lambda one: one.value)
         return peak, upper
 
     peak = highest(sensitivity, design)
-    if not isinstance(sensitivity, GLMSensitivity):
-        if not worth_trying(sensitivity.coding, len(sensitivity.betas), effort):
-            return peak, None
-        return formula_cells.bounded(sensitivity, peak, good_enough, gap, effort, design)
-    radial = radial_bound(sensitivity)
-    rotatable = 1 + _NEARLY_ROTATABLE if sensitivity.region.k > 2 else good_enough
-    if radial < max(peak.value * (1 + gap), rotatable):
-        return peak, max(radial, peak.value)
-    if worth_trying(sensitivity.coding, len(sensitivity.betas), effort):
-        with suppress(InputError):  # the user's intensity may fail just beyond the region
-            return bounded(sensitivity, peak, good_enough, gap, effort)
+    if isinstance(sensitivity, GLMSensitivity):
+        radial = radial_bound(sensitivity)
+        rotatable = 1 + _NEARLY_ROTATABLE if sensitivity.region.k > 2 else good_enough
+        if radial < max(peak.value * (1 + gap), rotatable):
+            return peak, max(radial, peak.value)
+    if worth_trying(coding, len(sensitivity.betas), effort):
+        with suppress(InputError):  # The user's intensity may fail just beyond the region.
+            return by_cells(peak, effort)
     return peak, None
 
 

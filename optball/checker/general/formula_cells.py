@@ -1,4 +1,4 @@
-"""Branch and bound on cells as in `cells`, for a model with equations.
+"""The cells of a model with equations, for `branch_and_bound`. `formula_bounds` bounds them.
 
 One pass over a formula costs the same for a few cells as for a few hundred. So cells are cut into
 as many pieces as that allows, and one factor takes only a few passes.
@@ -10,11 +10,11 @@ from ..._support.inputs import Array, Indices
 from ...algebra.expressions import NEARLY_ZERO
 from ...models.coded.formula import FormulaCoding
 from .formula_bounds import Boxes, upper_bounds
-from .search import Peak, higher_peak
 from .sensitivity import SensitivityFunction
 from .taylor import pairs
 
 _CHEAP_PASS = 1000  # cells times values of β, up to which a pass costs little more than one cell
+_BATCH = 10_000  # So many cells times values of β are bounded at once.
 _MOST_PIECES = 32
 _FIRST_PIECES = {1: 128, 2: 16, 3: 6}  # for each factor, by their number
 _FIRST_OCTAVES = np.arange(8, 25, 0.5)  # for one factor: further ends, at range/2^j above the least
@@ -25,7 +25,6 @@ _ABOUT_A_POINT = np.outer([-1, 1], np.linspace(0, 1, 40) ** 2.5).ravel()
 _NEAR_ZERO = 1e-6  # of the range. A cell below it is cut in equal ratios, and not equal lengths.
 _THIN = 1e-4  # a side is shrunk by this factor, to see what it adds to the bound
 _PASSES = 200
-_PROBES = 16
 _USUAL_CELLS = {1: 300, 2: 10_000, 3: 1_000_000}  # for each combination, by the continuous factors
 _MOST_OVER_USUAL = 200  # a formula that needs more has a 0/0 somewhere, and would need far more
 _WORK_PER_COEFFICIENT = 4  # numbers computed in one step of a formula
@@ -35,11 +34,6 @@ def _cell_work(coding: FormulaCoding, betas: int) -> int:
     coefficients = 4 + coding.region.k + pairs(coding.region.k)[0].size
     steps = len(coding.equations.row_program.steps) + coding.rank * len(coding.counts)
     return _WORK_PER_COEFFICIENT * coefficients * steps * betas
-
-
-def worth_trying(coding: FormulaCoding, betas: int, effort: float) -> bool:
-    """Whether the cells to be expected fit into this effort."""
-    return _usual_cells(coding) * _cell_work(coding, betas) < effort
 
 
 def _usual_cells(coding: FormulaCoding) -> float:
@@ -56,68 +50,41 @@ def is_quicker_than_a_search(sensitivity: SensitivityFunction) -> bool:
     return one_factor and len(sensitivity.betas) == 1
 
 
-def bounded(
-    sensitivity: SensitivityFunction,
-    peak: Peak,
-    good_enough: float,
-    gap: float,
-    effort: float,
-    design: Array,
-) -> tuple[Peak, float | None]:
-    """As `cells.bounded`. The design's coded points say where small cells will be needed."""
-    coding, betas = sensitivity.coding, len(sensitivity.betas)
-    assert isinstance(coding, FormulaCoding)
-    work = _cell_work(coding, betas)
-    effort = min(effort, _MOST_OVER_USUAL * _usual_cells(coding) * work)
-    boxes, upper = _first_boxes(coding, design, betas), peak.value
-    for _ in range(_PASSES):
-        if (effort := effort - boxes.groups.size * work) < 0:
-            break
-        uppers = upper_bounds(sensitivity, boxes)
-        if uppers.max() > good_enough:
-            highest = boxes.take(np.argsort(-uppers)[:_PROBES])
-            peak = higher_peak(sensitivity, peak, _centers(coding, highest), gap)
-
-        settled = uppers <= max(peak.value * (1 + gap), good_enough)
-        upper = max(upper, uppers[settled].max(initial=0))
-        if settled.all():
-            return peak, max(upper, peak.value)
-        boxes = boxes.take(~settled)
-        count, (continuous,) = boxes.groups.size, np.nonzero(~coding.region.frozen)
-        axes = np.full(count, continuous[0])
-        if continuous.size > 1:
-            effort -= continuous.size * count * work
-            axes = _axes_to_cut(sensitivity, boxes)
-        pieces = np.clip(_CHEAP_PASS // (count * betas), 2, _MOST_PIECES ** (1 / continuous.size))
-        boxes = _cut(coding, boxes, axes, int(pieces))
-    return peak, None
-
-
 class FormulaCells:
-    """These cells as a subdivision for `anytime`."""
+    """Boxes in the factors' own units, which are cut across the side that loosens a bound most."""
 
     def __init__(self, sensitivity: SensitivityFunction) -> None:
         assert isinstance(sensitivity.coding, FormulaCoding)
         self._sensitivity, self._coding = sensitivity, sensitivity.coding
-        self.batch = max(2, _CHEAP_PASS // len(sensitivity.betas))
+        self._betas, (self._axes,) = len(sensitivity.betas), np.nonzero(~sensitivity.region.frozen)
+        self.batch = max(2, _BATCH // self._betas)
 
-    def first(self) -> Boxes:
-        return _first_boxes(self._coding, np.empty(0), len(self._sensitivity.betas))
+    @staticmethod
+    def worth_trying(coding: FormulaCoding, betas: int, effort: float) -> bool:
+        return _usual_cells(coding) * _cell_work(coding, betas) < effort
+
+    def first(self, design: Array) -> Boxes:
+        return _first_boxes(self._coding, design, self._betas)
+
+    def cost(self, count: int, earlier: list[int]) -> tuple[float, float]:
+        # To choose among several sides, each is tried out on the cell that is to be cut.
+        trials = 1 + (self._axes.size / 2 if self._axes.size > 1 and earlier else 0)
+        cost = count * trials * _cell_work(self._coding, self._betas)
+        is_endless = trials * (count + sum(earlier)) > _MOST_OVER_USUAL * _usual_cells(self._coding)
+        return cost, np.inf if is_endless or len(earlier) == _PASSES else cost
 
     def bounds(self, cells: Boxes) -> tuple[Array, Boxes]:
         return upper_bounds(self._sensitivity, cells), cells
 
-    def halves(self, cells: Boxes) -> Boxes:
-        return _cut(self._coding, cells, _axes_to_cut(self._sensitivity, cells), 2)
+    def split(self, cells: Boxes) -> Boxes:
+        count, sides = cells.groups.size, self._axes.size
+        axes = _axes_to_cut(self._sensitivity, cells) if sides > 1 else self._axes.repeat(count)
+        pieces = np.clip(_CHEAP_PASS // (count * self._betas), 2, _MOST_PIECES ** (1 / sides))
+        return _cut(self._coding, cells, axes, int(pieces))
 
     def centers(self, cells: Boxes) -> Array:
-        return _centers(self._coding, cells)
-
-
-def _centers(coding: FormulaCoding, boxes: Boxes) -> Array:
-    return np.column_stack(
-        [coding.region.shape.encode((boxes.low + boxes.high).T / 2), boxes.groups]
-    )
+        middles = self._coding.region.shape.encode((cells.low + cells.high).T / 2)
+        return np.column_stack([middles, cells.groups])
 
 
 def _first_boxes(coding: FormulaCoding, design: Array, betas: int) -> Boxes:

@@ -12,7 +12,7 @@ import numpy as np
 from ..._support.errors import InputError
 from ...problem.problem import Problem
 from ..certificate import Certificate
-from . import anytime, cells, quadratics, slabs
+from . import branch_and_bound, cells, quadratics, slabs
 from .certificate import Searched, with_peak
 from .search import Peak
 from .sensitivity import GLMSensitivity, SensitivityFunction
@@ -41,8 +41,8 @@ def guaranteed(
         if _suits_slabs(sensitivity):
             assert isinstance(sensitivity, GLMSensitivity)
             peak, upper = slabs.bounded(sensitivity, peak, good_enough, spent, propose)
-        elif anytime.applies(sensitivity.coding):
-            peak, upper = anytime.bounded(sensitivity, peak, good_enough, spent)
+        elif branch_and_bound.applies(sensitivity.coding):
+            peak, upper, _ = branch_and_bound.bounded(sensitivity, peak, good_enough, spent=spent)
     closed = upper <= good_enough(peak)
     new = with_peak(verdict, searched._replace(peak=peak), upper if closed else None)
     if searched.factor != 1 and verdict.argmax is not None:  # the peak is a dual certificate's

@@ -33,7 +33,7 @@ _SHORTLIST_AT = (12, 30)  # steps, at each of which the least hopeful third of t
 _FEW_STARTS = 20
 _STEPS_OF_HOPE = 10  # a start that still rises fast may win, however low it is
 _ALONG_CONSTRAINTS = 25  # starts that SLSQP finishes
-_PROBES_TO_FOLLOW = 3
+_PROBES_TO_FOLLOW, _LEAST_RISE = 3, 1e-7
 
 
 class Peak(NamedTuple):
@@ -88,7 +88,7 @@ def higher_peak(sensitivity: SensitivityFunction, peak: Peak, probes: Array, gap
     """One above some of these points, if they are higher than the peak that is known so far."""
     probes = sensitivity.region.inside(probes)
     values = sensitivity(probes)
-    if values.max() <= peak.value * (1 + gap / 4):
+    if values.max() <= peak.value * (1 + min(gap, _LEAST_RISE) / 4):
         return peak
     return highest_from(sensitivity, probes[np.argsort(-values)[:_PROBES_TO_FOLLOW]])
 

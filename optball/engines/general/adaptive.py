@@ -23,6 +23,7 @@ import numpy as np
 from optball_solvers.approximate import singular
 from optball_solvers.budget import Budget
 from optball_solvers.exact.findings import Findings
+from optball_solvers.exact.lattice import Neighbours
 from optball_solvers.general.local_search import Accuracy, local_optima
 from optball_solvers.general.objective import DesignObjective
 from optball_solvers.general.support import Support
@@ -35,7 +36,7 @@ from ...criteria import Criterion
 from ...problem.design import Design, Orbits
 from ...problem.priors import Prior
 from ...problem.problem import Problem
-from ..base import Engine, ExactOutcome, Neighbours
+from ..base import Engine, ExactOutcome
 from ..efficiency import PendingEfficiency, RelativeEfficiency
 from ..found import Found
 from ..integration import independent_log_det

@@ -10,12 +10,13 @@ from functools import partial
 from optball_solvers.approximate import free_points
 from optball_solvers.budget import Budget
 from optball_solvers.exact.findings import Findings
+from optball_solvers.exact.lattice import Neighbours
 from optball_solvers.general.support import Support
 
 from ..._support.errors import InputError, NotApplicableError
 from ..._support.inputs import Array
 from ...checker.certificate import TOLERANCE
-from ...checker.general.cells import worth_trying
+from ...checker.general.branch_and_bound import worth_trying
 from ...checker.general.certificate import FULL_EFFORT, DualCertificate, sensitivity_of
 from ...checker.general.guarantee import takes_slabs_by_default
 from ...checker.information import BallInformation
@@ -24,7 +25,7 @@ from ...criteria.binding import criterion_for
 from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
 from ...regions.box import Box
-from ..base import Engine, ExactOutcome, Neighbours
+from ..base import Engine, ExactOutcome
 from ..canonical_form import discretized, solver_errors
 from ..efficiency import RelativeEfficiency
 from ..found import Found

@@ -1,32 +1,16 @@
-"""Rounding by the criterion: a local search among the settings that the bench can make.
-
-Rounding each run on its own can cost much: at a corner of the region, on a log scale, or where a
-quantity can be estimated only from just the right place. This is point exchange (Fedorov 1972),
-with a setting's neighbours on the lattice as its candidates. A move takes all of the setting's
-runs, half of them, or one.
-"""
+"""Rounding runs by the criterion, to the settings that the bench can make."""
 
 from collections.abc import Callable
 
-import numpy as np
-
-from optball_solvers.general.objective import DesignObjective
-from optball_solvers.general.support import Support
+from optball_solvers.exact.lattice import NEGLIGIBLE, LatticeSearch, Neighbours
 
 from ..._support.inputs import Array
-from ...problem.design import Design, distinct_rows
-from ...problem.problem import Problem
-from ..base import Neighbours
+from ...problem.design import Design
 from .coded_problem import CodedProblem
 
-_NEGLIGIBLE = 1e-4  # in log efficiency: not worth a search, nor a further setting
-_LEAST_GAIN = 1e-7
 # For a criterion that allows singular designs, the shares that go to a regular one, in turn. The
 # first shows the way to designs that estimate the quantity, and the last hardly counts.
 _RIDGES = (1e-4, 1e-7, 1e-10)
-_SWEEPS = 60
-_OVERHEAD = 20  # for each entry of a matrix that is factored, in multiplications
-_WORK = 2e9  # multiplications, which is about two seconds
 
 
 def improved(
@@ -37,76 +21,16 @@ def improved(
     others: Design | None,
     neighbours: Neighbours,
 ) -> Array:
-    """Lattice points for the `runs`, a row each, at least as good as the `rounded` ones."""
+    """Return lattice points for the `runs`, a row each, at least as good as the `rounded` ones."""
 
     def value(points: Array) -> float:
         design = coded.problem.design(points)
         return log_value(design if others is None else others.followed_by(design))
 
     first_value = value(rounded)
-    if first_value >= value(runs.points) - _NEGLIGIBLE:
+    if first_value >= value(runs.points) - NEGLIGIBLE:
         return rounded
-    search = _Search(coded.problem, runs.points, rounded, neighbours)
+    search = LatticeSearch(coded.coding.region.encode, runs.points, rounded, neighbours)
     for ridge in _RIDGES if coded.criterion.partial else (0.0,):
         search.run(coded.conditioned(coded.coarse, coded.support(runs), ridge))
     return search.points if value(search.points) > first_value else rounded
-
-
-class _Search:
-    """`points` has a row for each run, and `ideal` says where each was before rounding."""
-
-    def __init__(self, problem: Problem, ideal: Array, points: Array, near: Neighbours) -> None:
-        self._encode, self._ideal, self._neighbours = problem.coding.region.encode, ideal, near
-        self.points, self._work = points.copy(), 0.0
-
-    def run(self, objective: DesignObjective) -> None:
-        """Make each setting's best move in turn, until none gains or the loss is made up."""
-        goal = objective.value(self._support(self._ideal)) - _NEGLIGIBLE
-        for _ in range(_SWEEPS):
-            first, place = distinct_rows(np.hstack([self.points, self._ideal]))
-            information, moved = self._information(objective), False
-            for setting in range(len(first)):
-                if self._work > _WORK:
-                    return
-                change = self._move(objective, information, np.flatnonzero(place == setting))
-                if change is not None:
-                    information, moved = information + change, True
-            if not moved or objective.value(self._support(self.points)) >= goal:
-                return
-
-    def _support(self, points: Array) -> Support:
-        first, place = distinct_rows(points)
-        return Support(self._encode(points[first]), np.bincount(place) / len(points))
-
-    def _information(self, objective: DesignObjective) -> Array:
-        points, weights = self._support(self.points)
-        return objective.information(objective.model.at(points[None]), weights[None])
-
-    def _move(self, objective: DesignObjective, information: Array, runs: Array) -> Array | None:
-        """Move some of these replicates, if that gains. Returns the change in the information."""
-        here = self.points[runs[0]]
-        targets = self._neighbours(here, self._ideal[runs[0]])
-        points, now = self._encode(np.vstack([here, targets])), objective.evaluate(information)
-        # The criterion is concave, so only a more sensitive point can gain.
-        sensitivities = objective.sensitivity(now.gradients, points)
-        promising = sensitivities[1:] > sensitivities[0]
-        if not promising.any():
-            return None
-        targets, points = targets[promising], points[np.append(True, promising)]
-
-        each = objective.model.at(points[None]).each()[0]
-        differences = (each[1:] - each[0]) * objective.free_share / len(self.points)
-        best_gain, best = _LEAST_GAIN, None
-        for count in sorted({len(runs), (len(runs) + 1) // 2, 1}, reverse=True):
-            gains = objective.evaluate(information + count * differences).value - now.value
-            self._work += differences.size * (objective.model.size + _OVERHEAD)
-            if count < len(runs):  # a split makes a further setting, unless the target is one
-                new = ~(targets[:, None] == np.unique(self.points, axis=0)).all(axis=2).any(axis=1)
-                gains = gains - _NEGLIGIBLE * new
-            if gains.max() > best_gain:
-                best_gain, best = gains.max(), (count, gains.argmax())
-        if best is None:
-            return None
-        count, target = best
-        self.points[runs[:count]] = targets[target]
-        return count * differences[target]
