@@ -4,12 +4,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable
 
-.PHONY: demo test browser-test lint docs benchmarks notebooks pictures everything-installed
+.PHONY: demo quick test browser-test lint docs benchmarks notebooks pictures everything-installed
 
 demo: $(VENV)/installed
 	$(BIN)/optball design examples/sealing.toml
 	@echo
 	$(BIN)/optball compare examples/sealing.toml
+
+# The suites that every kind of part goes through, and the examples in the docstrings.
+QUICK := optball solvers tests/test_layout.py tests/test_released.py tests/problem tests/criteria \
+	tests/models/test_every_model.py tests/regions/test_every_region.py \
+	tests/engines/test_algorithms.py tests/engines/test_blocks.py tests/files/test_stored.py \
+	tests/solve/test_invariants.py tests/experiment/test_fits_in_blocks.py
+
+quick: $(VENV)/with-test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(QUICK)
 
 test: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal

@@ -23,6 +23,7 @@ EXAMPLES: dict[str, tuple[str, tuple[str, ...]]] = {
     "dose_finding": ("an Emax curve, with a prior (a Bayesian design)", ()),
     "pharmacokinetics": ("a formula, designed for its area under the curve", ()),
     "mixture": ("three components that sum to 100", ()),
+    "coating": ("a mixture that is baked, in an oven that is hard to change", ()),
     "split_plot": ("levels, with a factor that is hard to change", ()),
     "field_sites": ("counts, at sites chosen from a list", ("field_sites.csv",)),
 }

@@ -69,7 +69,7 @@ def test_a_candidates_text_stays_text_on_the_sheet(cli, tmp_path):
         ("design --model linear --names a,b --hard a", "need their size"),
         ("design --model linear --simplex", "needs its components"),
         (f"pilot people.csv {FLAGS['split plot']}", "use optball fit"),
-        (f"fit people.csv {ROOT / 'examples/split_plot.toml'}", "mixed model"),
+        (f"fit people.csv {ROOT / 'examples/split_plot.toml'}", "Say --blocks"),
     ],
 )
 def test_bad_input(command, message, cli, tmp_path):

@@ -166,3 +166,73 @@ def test_further_blocks_make_up_for_those_already_run():
 def test_bad_input(call, message):
     with pytest.raises(ob.InputError, match=message):
         call()
+
+
+def log_det_in_blocks(rows, labels, ratio):
+    covariance = np.eye(len(rows)) + ratio * (labels[:, None] == labels)
+    return np.linalg.slogdet(rows.T @ np.linalg.solve(covariance, rows) / len(rows))[1]
+
+
+def test_unequal_blocks_get_the_best_of_all_designs():
+    grid, labels = np.array([-1, 0, 0.5, 1]), np.repeat([0, 1, 2], [3, 1, 2])
+    problem = ob.Problem(
+        "linear", terms="quadratic", levels={"x": grid}, blocks=ob.Blocks([3, 1, 2], 2)
+    )
+    every = (np.vander(runs, 3) for runs in itertools.product(grid, repeat=6))
+    result = ob.exact_design(problem, starts=4)
+    assert result.design.blocks.tolist() == labels.tolist()
+    assert result.log_det == pytest.approx(
+        max(log_det_in_blocks(rows, labels, 2) for rows in every)
+    )
+    by_cvxpy = ob.optimal_design(problem, method="cvxpy")
+    assert by_cvxpy.status == "optimal"
+    assert by_cvxpy.log_det == pytest.approx(ob.optimal_design(problem).log_det, abs=1e-6)
+    assert np.bincount(ob.run_sheet(problem, result, seed=3).design.blocks).tolist() == [3, 1, 2]
+
+
+def test_a_lost_run_leaves_a_design_that_is_judged_as_it_stands_and_can_be_added_to():
+    points, labels = np.delete(BALANCED, 2, axis=0), np.delete(np.arange(16) // 2, 2)
+    left = split_plot().design(points, blocks=labels)
+    sizes = ob.Blocks([1] + [2] * 7, split_plot().blocks.ratio, ["x1"])
+    best = ob.optimal_design(ob.Problem("linear", levels=split_plot().levels, blocks=sizes))
+    own = log_det_in_blocks(split_plot().regressors(points), labels, sizes.ratio)
+    efficiency = ob.efficiency(split_plot(), left)
+    assert (
+        efficiency == pytest.approx(np.exp((own - best.log_det) / best.problem.parameters))
+        and efficiency < 1
+    )
+    more = ob.augment(split_plot(), left, runs=2, starts=2)
+    assert more.efficiency <= 1 and "1 block of 1 and 8 blocks of 2" in more.notes[0]
+
+
+def test_the_textbook_split_plot_has_one_hard_and_one_easy_category():
+    categories = {"variety": list("pqr"), "spray": list("uv")}
+    blocks = ob.Blocks(2, hard=["variety"])
+    problem = ob.Problem("linear", terms="~ variety*spray", categories=categories, blocks=blocks)
+    result = ob.exact_design(problem, 12)
+    assert result.status == "optimal" and ob.compare(problem).ok
+    assert result.design.points.tolist() == [[v, s] for v in range(3) for _ in "12" for s in (0, 1)]
+
+
+def test_rows_of_a_list_are_shared_out_among_whole_plots_once_each(rng):
+    rows, labels = np.column_stack([np.repeat([0, 1], 4), rng.random(8)]), np.repeat([0, 1, 2], 2)
+    blocks = ob.Blocks(2, hard=["x1"])
+    problem = ob.Problem("linear", region=ob.Candidates(rows, at_most=1), blocks=blocks)
+    pairs = [pair for pair in itertools.combinations(range(8), 2) if pair[0] // 4 == pair[1] // 4]
+    every = [sum(some, ()) for some in itertools.combinations(pairs, 3)]
+    best = max(
+        log_det_in_blocks(np.column_stack([np.ones(6), rows[list(chosen)]]), labels, 1)
+        for chosen in every
+        if len(set(chosen)) == 6
+    )
+    assert ob.exact_design(problem, 6, starts=8).log_det == pytest.approx(best)
+
+
+def test_cvxpy_weighs_the_users_candidate_blocks():
+    problem = ob.Problem("logit", [0, 2], blocks=ob.Blocks(2))
+    pairs = np.array(list(itertools.combinations([-1, -0.5, 0.5, 1], 2)))
+    model = ob.formulations.candidate_weights(problem, pairs.ravel())
+    assert ob.formulations.solve(model).status == "converged"
+    on_levels = ob.Problem("logit", [0, 2], levels={"x": [-1, -0.5, 0.5, 1]}, blocks=ob.Blocks(2))
+    assert model.var_dict["weights"].size == 6
+    assert model.value == pytest.approx(ob.optimal_design(on_levels).log_det, abs=1e-6)

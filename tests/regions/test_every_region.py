@@ -22,6 +22,19 @@ REGIONS = {
     "log ellipse, cut": (WIDE.cut([1, 20], 4000), ["x1"]),
     "two logs, turned": (TURNED, ["x1", "x2"]),
     "all logs": (WIDE, ["x1", "x2"]),
+    "a disc times a range": (ob.Product(ob.Ellipsoid.ball([3, 0]), ob.Box([1], [100])), ["x3"]),
+}
+TRIANGLE, OVEN = ob.Simplex([0.1, 0, 0], [0.7, 1, 1]), ob.Box([10], [200])
+# These have fewer dimensions than factors, or only some values, so a plain sample would miss them.
+THIN = {
+    "simplex": {"region": TRIANGLE},
+    "cut simplex": {"region": TRIANGLE.cut([0, 1, -1], 0.2)},
+    "product": {"region": ob.Product(OVEN, TRIANGLE), "log": ["x1"]},
+    "cut product": {"region": ob.Product(TRIANGLE, OVEN).cut([100, 0, 0, 1], 230)},
+    "product with levels": {"region": ob.Product(TRIANGLE, OVEN), "levels": {"x4": [20, 50, 90]}},
+    "levels": {"levels": {"a": [0, 1, 5], "b": [2, 3]}},
+    "levels and a cut": {"region": examples.SQUARE.cut([1, 1], 1), "levels": {"x1": [-1, 0, 1]}},
+    "list": {"region": ob.Candidates(np.random.default_rng(0).normal(size=(30, 2)))},
 }
 
 
@@ -90,3 +103,33 @@ def test_a_region_of_ones_own_works_with_every_route():
     assert ob.compare(ob.Problem("logit", [0, 1, 2], region=lens)).ok
     with pytest.raises(ob.InputError, match="strictly inside"):
         examples.Lens(examples.SQUARE, [0, 0.9])
+
+
+@pytest.mark.parametrize("blocks", [None, ob.Blocks([2, 3])], ids=["runs", "blocks"])
+@pytest.mark.parametrize("given", THIN.values(), ids=THIN)
+def test_every_move_stays_in_a_thin_region_and_no_point_beats_its_optimum(given, blocks, rng):
+    problem = ob.Problem("linear", blocks=blocks, **given)
+    region = problem.coding.region
+    coded = region.sample(500, rng)
+    assert region.encode(region.decode(coded)) == pytest.approx(coded, abs=1e-8)
+    near, allowed = region.neighbours(coded[:20])
+    moved = region.inside(coded + np.append(rng.normal(size=region.k), 0) * (not region.is_a_list))
+    points = region.decode(np.vstack([coded, near[allowed], moved]))
+    assert not problem.region.outside(points).size
+    best = ob.optimal_design(problem)
+    assert best.certificate.efficiency_bound > 1 - 1e-6
+    if blocks is None:
+        assert (
+            examples.d_sensitivity(problem, best.design, points).max() <= problem.parameters + 1e-5
+        )
+    assert ob.efficiency(problem, points[:50]) < 1
+
+
+def test_the_optimum_on_a_product_is_the_product_of_the_optima():
+    """That is Hoel's theorem, for a model whose terms are all products of the parts' terms."""
+    region = ob.Product(ob.Simplex([0, 0], [1, 1]), ob.Box([150], [200]))
+    best = ob.optimal_design(ob.Problem("linear", terms="~ (a + b + a:b)*t - t", region=region))
+    expected = [[a, 1 - a, t] for a in (0, 0.5, 1) for t in (150, 200)]
+    assert best.status == "optimal" and best.design.points == pytest.approx(
+        np.array(expected), abs=1e-5
+    )

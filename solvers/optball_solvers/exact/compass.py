@@ -14,6 +14,7 @@ from .runs import Runs
 _LENGTHS = 0.25 * 0.5 ** np.arange(19)
 _SWEEPS = 12  # At each length, the blocks are gone through at most so often.
 _STEPS_PER_RUN = 2  # A block then waits for its next turn, as the others may have to move too.
+_STALLED = 1e-9  # A sweep that gains less than this in log efficiency is the last of its length.
 _ROUNDING = 1e-12
 
 
@@ -28,7 +29,7 @@ def polished(runs: Runs, design: Array, budget: Budget) -> Array:
             before = value
             for block in blocks:
                 design, value = _climbed(runs, design, value, block, length)
-            if value == before or budget.spent():
+            if value < before + _STALLED or budget.spent():
                 break
     return design
 

@@ -32,6 +32,8 @@ _OVERHEAD = 5e6  # of one step
 _PASSES = 60  # over an entry, counted as multiplications, beside the matrix product
 _IN_SINGLE_PRECISION = 0.5  # the share of the time that work takes there
 _TRIAL_COST = 8  # of a gain for any other objective, over one for plain D
+_ONE_EVALUATION = 50_000  # For runs of higher rank, each exchange is evaluated at this cost.
+_COMPARED = 300  # A step looks closely at about so many of a list's candidates.
 _STEPS_PER_RUN, _MOST_STEPS = 8, 300  # in a leg
 _KICKS_PER_LEG, _STEPS_PER_KICK = 8, 20
 
@@ -64,6 +66,8 @@ def by_neighbours(
     """Search by jumps of single runs. It explores under a few values of β, and judges under all."""
     by_formula, size = explored.has_a_formula, explored.objective.model.size
     work = entries_of_neighbours(explored) * (size + _PASSES) * (1 if by_formula else _TRIAL_COST)
+    if (rank := explored.objective.model.rank) > 1:
+        work += entries_of_neighbours(explored) // (rank * size) * _ONE_EVALUATION
     batch = int(np.clip(_STEP_WORK / work, _FEWEST_CHAINS, _CHAINS))
     steps_per_kick = max(_STEPS_PER_KICK, explored.count // 2)
     steps = _KICKS_PER_LEG * steps_per_kick
@@ -108,8 +112,10 @@ def on_a_list(
 
     model = coarse.model
     work = len(coarse.prior) * model.rank * model.size * len(points) * (model.size + 30)
-    compared = min(len(points), 300) * free * (model.size + _PASSES)
+    compared = min(len(points), _COMPARED) * free * (model.size + _PASSES)
     work += compared * (1 if coarse.is_plain_d else _TRIAL_COST * len(coarse.prior) * model.rank**2)
+    if model.rank > 1:
+        work += min(len(points), _COMPARED) * free * len(coarse.prior) * _ONE_EVALUATION
     batch = int(np.clip(_STEP_WORK / work, _FEWEST_CHAINS, _CHAINS))
     steps = min(_STEPS_PER_RUN * free, _MOST_STEPS)
     legs = int(_LIST_WORK / (steps * (batch * work + _OVERHEAD)))

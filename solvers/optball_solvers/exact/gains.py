@@ -86,5 +86,5 @@ def _by_trial(
     for run in range(runs.shape[2]):
         without = information - runs[:, :, run].mT @ runs[:, :, run]
         trials = (without[:, None] + entering).reshape(-1, *information.shape[1:])
-        gains[:, run] = objective.evaluate(trials).value.reshape(len(runs), -1)
-    return gains - objective.evaluate(information).value[:, None, None]
+        gains[:, run] = objective.values(trials).reshape(len(runs), -1)
+    return gains - objective.values(information)[:, None, None]

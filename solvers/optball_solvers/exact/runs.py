@@ -66,14 +66,10 @@ class Runs:
         blocking, sizes, _ = self.layout
         return self._one_run * blocking.information(self.objective.model, rows, sizes) + self._known
 
-    def _values(self, information: Array) -> Array:
-        evaluation = self.objective.evaluate(information)
-        return evaluation.scores.min(axis=1) if self.objective.is_maximin else evaluation.value
-
     def values_of(self, designs: Array) -> Array:
         """Return the objective of each of designs[design, run]."""
         information = self.information(self.rows(designs))
-        return self._values(information - RIDGE * np.eye(self.objective.model.size))
+        return self.objective.values(information - RIDGE * np.eye(self.objective.model.size))
 
     def look(self, rows: Array, others: Array) -> tuple[Array, Array]:
         """Return each design's value, and the gains[design, run, neighbour], on rising scales.
@@ -96,7 +92,7 @@ class Runs:
         leaving = by_run(rows[:, :, :, None])
         entering = by_run(others if rests is None else rests.innovations(others))
         gains = exchange_gains(objective, information.repeat(runs, axis=0), leaving, entering)
-        return self._values(information), gains.reshape(designs, runs, -1)
+        return self.objective.values(information), gains.reshape(designs, runs, -1)
 
     def _for_d(
         self, information: Array, rows: Array, others: Array, rests: Rests | None

@@ -140,12 +140,26 @@ class DesignObjective:
         value = np.vecdot(prior, scores) + penalty
         return Evaluation(value, gradients * prior[..., None, None], prior, scores)
 
-    def _under_each_beta(self, information: Array) -> tuple[Array, Array]:
-        """log φ, and its gradient in the conditioned M."""
+    def values(self, information: Array) -> Array:
+        """Return the objective alone, which takes half the time. A maximin is not smoothed."""
         model, whitener = self.model, whiteners(information)
+        log_det = self._log_det(whitener)
+        if self.is_d:
+            scores = log_det / self._parameters + model.log_scales
+        else:
+            covariance = Covariance(model.root @ whitener.mT, model.counts, log_det)
+            scores = self.criterion.log_value(covariance) + model.log_scales
+        return scores @ self.prior if self.offsets is None else (scores - self.offsets).min(axis=1)
+
+    def _log_det(self, whitener: Array) -> Array:
         # The whitener is triangular, so its diagonal gives the determinant.
         log_pivots = np.log(whitener.diagonal(axis1=-2, axis2=-1))
-        log_det = self._log_det_of_basis - 2 * log_pivots @ model.counts
+        return self._log_det_of_basis - 2 * log_pivots @ self.model.counts
+
+    def _under_each_beta(self, information: Array) -> tuple[Array, Array]:
+        """Return log φ, and its gradient in the conditioned M."""
+        model, whitener = self.model, whiteners(information)
+        log_det = self._log_det(whitener)
         if self.is_d:  # the gradient of log det M is M⁻¹
             values = log_det / self._parameters
             gradients = whitener.mT @ (whitener * (model.counts / self._parameters)[:, None])
