@@ -13,7 +13,7 @@ from .._support.inputs import Array, frozen
 from ..criteria import Criterion
 from ..problem.priors import Prior
 from ..problem.problem import Problem
-from .information import BallInformation
+from .ball_information import BallInformation
 from .peaks import global_maximum, thinned
 from .slices import Slices
 

@@ -8,8 +8,8 @@ from ..criteria.quantities import Estimand
 from ..models.parameters.terms import first_order
 from ..problem.design import Design
 from ..problem.problem import Problem
-from .general.information import information_of
-from .information import BallInformation, information
+from .ball_information import BallInformation, information
+from .general.design_information import information_of
 
 
 def _in_units(problem: Problem, info: BallInformation | None) -> Array:

@@ -43,7 +43,10 @@ def _bound(problem: Problem, source: Criterion | Estimand) -> Criterion:
 
 
 def _within_fixed_blocks(problem: Problem, criterion: Criterion) -> Criterion:
-    """Fixed blocks take up the intercept, so only what does not depend on it can be estimated."""
+    """Return the criterion for fixed blocks.
+
+    They take up the intercept, so only what does not depend on it can be estimated.
+    """
     if criterion.is_determinant or (isinstance(criterion, Slopes) and problem.is_glm):
         return Volume(partial(beside_the_intercept, problem), criterion.source, criterion.meaning)
     if isinstance(criterion, OfQuantities):

@@ -41,7 +41,7 @@ class Determinant(Criterion):
 
 
 def log_det(block: Block) -> Any:
-    """log det of a block of M. Whitening only shifts it by a constant."""
+    """Return log det of a block of M. Whitening only shifts it by a constant."""
     import cvxpy as cp
 
     size = len(block.root)

@@ -43,7 +43,10 @@ class DoseCurve:
         self.guess = float(roots[np.abs(roots).argmin()])
 
     def roots(self, betas: Array) -> Array:
-        """For each β, the real root nearest to the guess's. See `is_reached` for those without."""
+        """Return, for each β, the real root nearest to the guess's.
+
+        See `is_reached` for those without.
+        """
         gaps = self._gaps(betas)
         if gaps.shape[1] == 2:
             level = gaps[:, 1] == 0
@@ -51,14 +54,14 @@ class DoseCurve:
         return np.array([self._nearest(polynomial.polyroots(gap)) for gap in gaps], dtype=complex)
 
     def rates(self, betas: Array, s: Array) -> Array:
-        """The derivative of each β's predictor at its own s."""
+        """Return the derivative of each β's predictor at its own s."""
         return polynomial.polyval(s, polynomial.polyder(self._gaps(betas).T), tensor=False)
 
     def unreached(self, under: str) -> InputError:
         return InputError(f"no design can estimate the {self._name}: under {under} no dose has it")
 
     def _gaps(self, betas: Array) -> Array:
-        """The coefficients of the predictor less the target: [β, power]."""
+        """Return the coefficients of the predictor less the target: [β, power]."""
         gaps = self._coding.betas(betas) @ self.rows.T
         gaps[np.abs(gaps) <= _ROUNDING * np.abs(gaps).max(axis=1, keepdims=True)] = 0
         gaps[:, 0] -= self._target

@@ -78,7 +78,7 @@ class Quantity(Estimand):
         return any(symbols_in(*derivatives(trees, name)) for name in symbols_in(*trees))
 
     def under(self, basis: Parameters, betas: Array) -> tuple[Array, Array]:
-        """The values as [β, quantity], and their gradients as [β, parameter, quantity]."""
+        """Return the values as [β, quantity], and their gradients as [β, parameter, quantity]."""
         trees, names = list(self._trees), symbols_in(*self._trees)
         places = [_place(basis, name) for name in names]
         program = Program([*trees, *(d for name in names for d in derivatives(trees, name))], names)
@@ -91,12 +91,12 @@ class Quantity(Estimand):
         return table[:, 0], gradients
 
     def meaning(self, problem: Problem) -> str:
-        """What the criterion minimises."""
+        """Return what the criterion minimises."""
         total = "variance" if len(self.formulas) == 1 else "total variance"
         return f"{total} of {', '.join(self.formulas)}"
 
     def gradients(self, problem: Problem, betas: Array) -> Array:
-        """In the coded parameters, under each β."""
+        """Return the gradients in the coded parameters, under each β."""
         values, gradients = self.under(problem.basis, betas)
         undefined = ~np.isfinite(values) | ~np.isfinite(gradients).all(axis=1)
         level = ~gradients.any(axis=1)
@@ -109,12 +109,12 @@ class Quantity(Estimand):
         return to_coded @ gradients
 
     def values(self, problem: Problem) -> dict[str, float]:
-        """Each quantity under the guess."""
+        """Return each quantity under the guess."""
         values = self.under(problem.basis, problem.beta[None])[0][0]
         return dict(zip(self.formulas, values.tolist(), strict=True))
 
     def settings(self) -> dict[str, Any]:
-        """Its key in a problem file."""
+        """Return its key in a problem file."""
         texts = list(self.formulas.values())
         return {"quantity": texts if texts == list(self.formulas) else dict(self.formulas)}
 

@@ -50,7 +50,7 @@ class OfQuantities(Criterion):
         return self.concave_log(blocks[0], 0)
 
     def _whitened(self, root: Array, index: int) -> Array:
-        """One β's K in the coordinates that `root` whitens."""
+        """Return one β's K in the coordinates that `root` whitens."""
         return root.T @ (self.K[index] if self.K.ndim == 3 else self.K)
 
 
@@ -112,7 +112,7 @@ class Volume(OfQuantities):
         return basis @ basis.mT / basis.shape[-1]
 
     def _orthonormal(self, root: Array, index: int) -> tuple[Array, float]:
-        """A basis of the whitened quantities, and what changing to it does to log φ."""
+        """Return a basis of the whitened quantities, and what changing to it does to log φ."""
         basis, triangle = np.linalg.qr(self._whitened(root, index))
         return basis, -2 * np.log(np.abs(triangle.diagonal())).mean()
 

@@ -46,7 +46,7 @@ def _on_cube(atoms: Term) -> float:
 
 
 def _on_ball(turn: Array) -> Callable[[Term], float]:
-    """Isserlis' sum over pairings, as for a normal vector, with the ball's radial factor."""
+    """Return Isserlis' sum over pairings, as for a normal vector, with the ball's radial factor."""
     covariance, k = turn @ turn.T, len(turn)
 
     @cache

@@ -55,23 +55,29 @@ class Estimand(ABC):
 
     @abstractmethod
     def meaning(self, problem: Problem) -> str:
-        """What the criterion minimises, in a few words."""
+        """Return what the criterion minimises, in a few words."""
 
     @abstractmethod
     def gradients(self, problem: Problem, betas: Array) -> Array:
-        """In the coded parameters: [β, parameter, quantity], without the first axis if constant."""
+        """Return them in the coded parameters, as [β, parameter, quantity].
+
+        If they do not depend on β, the first axis is left out.
+        """
 
     def directions(self, problem: Problem, betas: Array) -> Array:
-        """The gradients, up to a factor for each β. A prior's mean of logs does not see that."""
+        """Return the gradients, up to a factor for each β.
+
+        A prior's mean of logs does not see that.
+        """
         return self.gradients(problem, betas)
 
     @abstractmethod
     def values(self, problem: Problem) -> dict[str, float]:
-        """Each quantity under the problem's guess, by name."""
+        """Return each quantity under the problem's guess, by name."""
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:
-        """The keys of a problem file that ask for this criterion."""
+        """Return the keys of a problem file that ask for this criterion."""
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -115,20 +121,20 @@ class Contrast(Estimand):
         return np.array([problem.basis.vector(one, "the contrast", missing=0) for one in self.c])
 
     def meaning(self, problem: Problem) -> str:
-        """What the criterion minimises."""
+        """Return what the criterion minimises."""
         return "variance of a contrast" if len(self.c) == 1 else "total variance of the contrasts"
 
     def gradients(self, problem: Problem, betas: Array) -> Array:
-        """The contrasts in the coded parameters."""
+        """Return the contrasts in the coded parameters."""
         return in_coded_parameters(problem, self._rows(problem).T)
 
     def values(self, problem: Problem) -> dict[str, float]:
-        """Each contrast under the guess."""
+        """Return each contrast under the guess."""
         values = (self._rows(problem) @ problem.beta).tolist()
         return {f"contrast {i}": value for i, value in enumerate(values, 1)}
 
     def settings(self) -> dict[str, Any]:
-        """Its key in a problem file."""
+        """Return its key in a problem file."""
         return {"contrast": list(self.c)}
 
 
@@ -172,20 +178,20 @@ class Subset(Estimand):
         return places
 
     def meaning(self, problem: Problem) -> str:
-        """What the criterion minimises."""
+        """Return what the criterion minimises."""
         return f"volume of the confidence ellipsoid of {', '.join(self.values(problem))}"
 
     def gradients(self, problem: Problem, betas: Array) -> Array:
-        """The terms' coefficients in the coded parameters."""
+        """Return the terms' coefficients in the coded parameters."""
         chosen = np.eye(problem.parameters)[:, self._places(problem)]
         return in_coded_parameters(problem, chosen)
 
     def values(self, problem: Problem) -> dict[str, float]:
-        """Each term's coefficient under the guess."""
+        """Return each term's coefficient under the guess."""
         return {problem.terms[j]: float(problem.beta[j]) for j in self._places(problem)}
 
     def settings(self) -> dict[str, Any]:
-        """Its key in a problem file."""
+        """Return its key in a problem file."""
         return {"subset": list(self.terms)}
 
 
@@ -230,7 +236,7 @@ class EffectiveDose(Estimand):
         return True
 
     def meaning(self, problem: Problem) -> str:
-        """What the criterion minimises."""
+        """Return what the criterion minimises."""
         axis, point = self._line(problem)
         held = problem.design([point]).columns()
         others = [
@@ -242,18 +248,21 @@ class EffectiveDose(Estimand):
         return f"variance of the effective {problem.names[axis]}{place}"
 
     def gradients(self, problem: Problem, betas: Array) -> Array:
-        """−f/(dz/dx) at each β's dose, by the implicit function theorem."""
+        """Return −f/(dz/dx) at each β's dose, by the implicit function theorem."""
         return self._solved(problem, betas)[1][..., None]
 
     def directions(self, problem: Problem, betas: Array) -> Array:
-        """f at each β's dose, scaled to length 1. It stays finite where a slope passes zero."""
+        """Return f at each β's dose, scaled to length 1.
+
+        It stays finite where a slope passes zero.
+        """
         curve = self._curve(problem)
         self._require_reached(problem, curve)
         rows = polynomial.polyval(curve.roots(betas).real, curve.rows).T
         return (rows / np.linalg.norm(rows, axis=1, keepdims=True))[..., None]
 
     def errors(self, problem: Problem, estimates: Array) -> Array:
-        """How far each estimate of β puts the dose from the guess's.
+        """Return how far each estimate of β puts the dose from the guess's.
 
         For a factor in `log` that is the dose times the error of its logarithm. It is NaN where the
         estimate is, where it has no such dose, and where its curve slopes the other way.
@@ -268,16 +277,16 @@ class EffectiveDose(Estimand):
         return errors * curve.half * (self.values(problem)[self.name] if curve.logged else 1)
 
     def values(self, problem: Problem) -> dict[str, float]:
-        """The dose under the guess."""
+        """Return the dose under the guess."""
         return {self.name: float(self._solved(problem, problem.beta[None])[0][0])}
 
     def settings(self) -> dict[str, Any]:
-        """Its keys in a problem file."""
+        """Return its keys in a problem file."""
         keys = {"effective_dose": self.level, "along": self.factor, "at": self.at}
         return {key: value for key, value in keys.items() if value}
 
     def _line(self, problem: Problem) -> tuple[int, Array]:
-        """The dose's column, and a point that holds the other factors."""
+        """Return the dose's column, and a point that holds the other factors."""
         factor = self.factor or (*problem.log, *problem.names)[0]
         others = [name for name in problem.columns if name != factor]
         if factor not in problem.names:
@@ -299,7 +308,7 @@ class EffectiveDose(Estimand):
         return problem.memo[key]
 
     def _require_reached(self, problem: Problem, curve: DoseCurve) -> None:
-        """The far tails of a continuous prior may lack the dose, and other values of β may not."""
+        """Refuse values of β that have no such dose, but for a continuous prior's far tails."""
         lacking, prior = ~is_reached(curve.roots(problem.betas)), problem.prior
         if isinstance(prior, Prior) and prior.continuous:
             lacking = lacking & (prior.weights @ lacking > _NEGLIGIBLE_WEIGHT)
@@ -307,7 +316,7 @@ class EffectiveDose(Estimand):
             raise curve.unreached("some value of beta")
 
     def _solved(self, problem: Problem, betas: Array) -> tuple[Array, Array]:
-        """Each β's dose and its gradient."""
+        """Return each β's dose and its gradient."""
         curve = self._curve(problem)
         roots = curve.roots(betas)
         if not is_reached(roots).all():
@@ -321,7 +330,7 @@ class EffectiveDose(Estimand):
         return doses, -polynomial.polyval(s, curve.rows).T / rates[:, None]
 
     def predictor(self, model: Any) -> float:
-        """The value of the linear predictor at which the model gives the dose's probability."""
+        """Return the linear predictor at which the model gives the dose's probability."""
         if not isinstance(model, GLM):
             raise InputError(
                 f"an effective dose needs a generalized linear model; for {model.name}, write it "
@@ -349,6 +358,6 @@ def _as_a_formula(model: str, level: float) -> str:
 
 
 def named_dose(name: Any) -> float | None:
-    """The level in a name such as "ED95" or "LC50"; None for any other."""
+    """Return the level in a name such as "ED95" or "LC50"; None for any other."""
     found = re.fullmatch(r"(?:[el][dc]|ic)[-_ ]?(\d+\.?\d*)", str(name).strip().lower())
     return float(found[1]) / 100 if found else None

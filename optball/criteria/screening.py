@@ -42,7 +42,10 @@ def _value(criterion: Criterion, root: Array) -> float:
 
 
 def _require_gradient(criterion: Criterion, root: Array, direction: Array) -> None:
-    """In whitened coordinates M is I; adding h·v·vᵀ must raise log φ by h·vᵀSv."""
+    """Refuse a wrong gradient.
+
+    In whitened coordinates M is I, and adding h·v·vᵀ must raise log φ by h·vᵀSv.
+    """
 
     def moved(step: float) -> float:
         factor = np.linalg.cholesky(np.eye(len(root)) + step * np.outer(direction, direction))

@@ -12,9 +12,9 @@ from optball_solvers.exact.lattice import Neighbours
 from optball_solvers.protocols import Record
 
 from .._support.inputs import Array
+from ..checker.ball_information import BallInformation
 from ..checker.certificate import TOLERANCE
 from ..checker.exact.bounding import Bounded
-from ..checker.information import BallInformation
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem
@@ -73,44 +73,52 @@ class Engine(ABC):
 
     @abstractmethod
     def approximate(self, settings: WeightSettings) -> Found:
-        """The approximate optimum by the method that is asked for, checked."""
+        """Return the approximate optimum by the method that is asked for, checked."""
 
     @abstractmethod
     def exact(
         self, runs: int, method: str, settings: SearchSettings, made: Design | None
     ) -> ExactOutcome:
-        """So many runs, to go with any that are already `made`."""
+        """Return so many runs, to go with any that are already `made`."""
 
     @abstractmethod
     def judge(
         self, design: Design | Orbits, tolerance: float = TOLERANCE, *, quick: bool = False
     ) -> Found:
-        """Any design, as the checker sees it. If `quick`, it may search where it could bound."""
+        """Return any design as the checker sees it.
+
+        If `quick`, that may search where it could bound.
+        """
 
     @abstractmethod
     def log_value(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
-        """The design's objective; −∞ if it is singular. Its information may be `known` already."""
+        """Return the design's objective; −∞ if it is singular.
+
+        Its information may be `known` already.
+        """
 
     @abstractmethod
     def load_solvers(self) -> None:
         """Import CVXPY and Pyomo now, so that it is no part of a route's time."""
 
     def information(self, design: Design) -> BallInformation | None:
-        """The design's factored information, if that is dear enough to be worth keeping."""
+        """Return the design's factored information, if that is dear enough to be worth keeping."""
         return None
 
     def sensitivity(self, design: Design) -> Callable[[Array], Array] | None:
-        """The design's sensitivity at coded points, if rounding and plots need it in that form."""
+        """Return the design's sensitivity at coded points, if rounding and plots need it in that
+        form.
+        """
         return None
 
     def on_lattice(
         self, runs: Design, rounded: Array, others: Design | None, neighbours: Neighbours
     ) -> Array:
-        """Points for the runs that are at least as good as those `rounded` one by one."""
+        """Return points for the runs that are at least as good as those `rounded` one by one."""
         return rounded
 
     def for_comparison(self) -> Engine:
-        """The engine whose problem all the routes can take."""
+        """Return the engine whose problem all the routes can take."""
         return self
 
     @property
@@ -175,7 +183,10 @@ class Engine(ABC):
         return self.result(self.best_known())
 
     def result(self, found: Found, **fields: Any) -> Result:
-        """For a design that the checker has seen. `fields` take the place of what it found."""
+        """Return the result for a design that the checker has seen.
+
+        `fields` take the place of what it found.
+        """
         design = found.design
         compared = fields.pop(
             "_compared", PendingEfficiency(self.compared, design, found.log_value)
@@ -204,7 +215,7 @@ class Engine(ABC):
         return Result(self.problem, self.criterion, **(own | fields))
 
     def _shift(self, found: Found) -> float:
-        """What turns an objective into the user's units: for D, into log det M over p."""
+        """Return what turns an objective into the user's units: for D, into log det M over p."""
         if (
             not self.criterion.is_determinant
             or found.worst_efficiency
@@ -214,6 +225,6 @@ class Engine(ABC):
         return found.log_det / self.problem.parameters - found.log_value
 
     def _upper(self) -> float:
-        """What the certificate of the reference says that no design exceeds."""
+        """Return what the certificate of the reference says that no design exceeds."""
         best = self.best_known()
         return best.log_value - math.log(best.certificate.efficiency_bound)

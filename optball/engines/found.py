@@ -9,8 +9,8 @@ import numpy as np
 from optball_solvers.protocols import Record
 
 from .._support.inputs import Array
+from ..checker.ball_information import BallInformation, information
 from ..checker.certificate import Certificate, certificate
-from ..checker.information import BallInformation, information
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.priors import Prior
@@ -64,7 +64,7 @@ def checked(
 
 
 def in_full(dual: Array | None, design: Design | Orbits) -> Array | None:
-    """An invariant dual matrix, in the size of this design's information matrix."""
+    """Return an invariant dual matrix, in the size of this design's information matrix."""
     if dual is None or isinstance(design, Orbits):
         return dual
     full = np.eye(design.points.shape[1] + 1) * dual[-1, -1]

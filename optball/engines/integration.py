@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checker.general.information import information_of
+from ..checker.general.design_information import information_of
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.priors import Prior
@@ -42,7 +42,7 @@ class Integration(NamedTuple):
 
 
 def independent_log_det(problem: Problem, prior: Prior, design: Design | Orbits) -> float:
-    """The prior's mean of log det M, on nodes that no search has seen."""
+    """Return the prior's mean of log det M, on nodes that no search has seen."""
     if prior.axes <= _MOST_GAUSS_AXES:
         rule = prior.rule(_GAUSS_LEVEL)
         return float(information_of(problem, design, rule.betas).log_dets() @ rule.weights)

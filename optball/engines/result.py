@@ -11,10 +11,10 @@ from .._support import limits
 from .._support.display import Printable, Table, counted, fixed, numeric_table
 from .._support.errors import InputError
 from .._support.inputs import Array
+from ..checker.ball_information import BallInformation
 from ..checker.certificate import Certificate, quadrature_scope
 from ..checker.exact.bounding import LEVELS_ONLY, QUICK, Bounded, Effort
 from ..checker.exact.certificate import ExactCertificate, exact_certificate
-from ..checker.information import BallInformation
 from ..criteria import Criterion
 from ..problem.design import Design, Orbits
 from ..problem.priors import Prior
@@ -188,7 +188,7 @@ class Result(Printable):
         return integrated(self.problem, prior, design, self.criterion)
 
     def discretize(self, shape: str = "simplex") -> Design:
-        """The orbits as weighted points with the same information matrix.
+        """Return the orbits as weighted points with the same information matrix.
 
         `shape` is "simplex", "cube" or "cross-polytope" for each full orbit, or "fewest": two
         orbits on at most k + 2 points, which is k + 1 wherever Theorem 1 or Lemma 4 allows it.
@@ -198,7 +198,10 @@ class Result(Printable):
         return discretized(self.problem, self.orbits, shape)
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain values. `design` is None past the limit of factors for points."""
+        """Return the fields as plain values.
+
+        `design` is None past the limit of factors for points.
+        """
         parts = {
             "design": self.design if self.problem.k <= limits.FACTORS_WITH_POINTS else None,
             "orbits": self.orbits,
@@ -220,7 +223,7 @@ class Result(Printable):
         }
 
     def summary(self) -> Table:
-        """The criterion, the method and the figures, as a table."""
+        """Return the criterion, the method and the figures, as a table."""
         how = self.case or self.binding
         on_a_rule = self.status == "optimal" and quadrature_scope(self.problem) is not None
         facts = [
@@ -244,7 +247,7 @@ class Result(Printable):
         return Table(kind, None, facts)
 
     def facts_on_beta(self) -> list[list[str]]:
-        """What there is to say of a prior or a worst case, as rows of a table."""
+        """Return what there is to say of a prior or a worst case, as rows of a table."""
         prior = self._quadrature or self.problem.prior
         facts = [["design for", prior.describe()]] if prior else []
         if self.worst_efficiency is not None:

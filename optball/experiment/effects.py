@@ -75,7 +75,7 @@ def effects_in(problem: Problem) -> Effects:
     if "effects" not in problem.memo:
         points = None
         if problem.equations is not None:
-            points = problem.coding.region.decode(problem.coding.survey[:_MOST_POINTS])
+            points = problem.coding.region.decode(problem.coding.fixed_sample[:_MOST_POINTS])
         ends = problem.region.coded_ends
         problem.memo["effects"] = effects_of(
             problem.model, problem.basis, ends, problem.beta, points

@@ -14,7 +14,7 @@ import numpy as np
 from .._support.errors import InputError
 from .._support.inputs import Array, Real, positive_number
 from ..checker.covariance import is_regular, total_covariance
-from ..checker.general.information import DesignInformation, information_of
+from ..checker.general.design_information import DesignInformation, information_of
 from ..criteria.functions_of_beta import Quantity
 from ..problem.design import Design
 from ..problem.problem import Problem

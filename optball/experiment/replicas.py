@@ -154,7 +154,7 @@ def _are_impossible(truth: Problem, betas: Array) -> Mask:
     """
     equations, coding = truth.equations, truth.coding
     assert equations is not None
-    points = coding.region.decode(np.unique(coding.survey[:_POINTS_OF_THE_REGION], axis=0))
+    points = coding.region.decode(np.unique(coding.fixed_sample[:_POINTS_OF_THE_REGION], axis=0))
     means = equations.expected(betas, points)
     is_valid = equations.family.is_valid(means, _SLACK)
     # A divisor that passes 0 under the truth as well does so with its numerator.

@@ -17,7 +17,7 @@ from .._support.display import counted
 from .._support.errors import InputError
 from .._support.inputs import Array
 from ..checker.covariance import is_regular, quantity_errors, rank_of
-from ..checker.general.information import information_of
+from ..checker.general.design_information import information_of
 from ..criteria import Criterion, D
 from ..criteria.quantities import EffectiveDose
 from ..engines.choice import engine_for

@@ -147,7 +147,7 @@ def _neighbours(problem: Problem, steps: Array, roaming: bool, here: Array, idea
     points = here[:k] + np.vstack(moves)
     if roaming:  # and by jumps to anywhere in the region
         sample, unit = (
-            problem.coding.region.in_units(problem.coding.survey[:, :k]),
+            problem.coding.region.in_units(problem.coding.fixed_sample[:, :k]),
             np.where(steps, steps, 1),
         )
         points = np.vstack([points, np.where(steps, (sample / unit).round() * unit, sample)])

@@ -12,9 +12,9 @@ import numpy as np
 from .._support.display import Printable, Table, counted, decimals_for, listing, numeric_table
 from .._support.inputs import Array, frozen
 from .._support.storage import PathLike
+from ..checker.ball_information import BallInformation
 from ..checker.certificate import quadrature_scope
 from ..checker.covariance import is_regular, quantity_errors, total_covariance
-from ..checker.information import BallInformation
 from ..criteria import Criterion
 from ..criteria.quantities import EffectiveDose, Estimand
 from ..engines.choice import engine_for

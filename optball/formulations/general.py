@@ -64,7 +64,7 @@ def _has_tame_equations(coded: CodedProblem) -> bool:
         return np.where(np.abs(z) < _MOST_EXPONENT, special.expit(z), np.nan)
 
     arithmetic = {**FLOATS, "expit": plain_sigmoid, "pnorm": lambda z: np.nan * z}
-    points = coding.region.decode(coding.survey)
+    points = coding.region.decode(coding.fixed_sample)
     inputs = equations.arguments(
         list(points[:, : coded.problem.k].T), list(points[:, coded.problem.k :].T)
     )

@@ -64,7 +64,7 @@ NAMES = (
 
 
 def as_glm(model: ModelLike) -> GLM:
-    """`as_model`, for what only a generalized linear model has."""
+    """Return `as_model`, for what only a generalized linear model has."""
     return require_glm(as_model(model))
 
 
@@ -78,7 +78,7 @@ def require_glm(model: Model) -> GLM:
 
 
 def as_model(model: ModelLike) -> Model:
-    """A model from a name such as "logit" or "negative-binomial:0.5", a function, or itself."""
+    """Return the model that a name such as "logit", a function, or a model stands for."""
     if isinstance(model, Model):
         return model
     if isinstance(model, type):

@@ -53,14 +53,17 @@ class Model(ABC):
 
     @abstractmethod
     def rows(self, points: Array, beta: Array) -> Array:
-        """F at each point, as [point, row, parameter].
+        """Return F at each point, as [point, row, parameter].
 
         A point has the numeric factors in the user's units, and then each category's level as an
         index. For a GLM it has the terms f(x) instead.
         """
 
     def row_derivatives(self, points: Array, beta: Array) -> Array | None:
-        """Of F in the numeric factors: [point, row, parameter, factor]. None for differences."""
+        """Return those of F in the numeric factors, as [point, row, parameter, factor].
+
+        None asks for differences instead.
+        """
         return None
 
     def __repr__(self) -> str:
@@ -68,7 +71,7 @@ class Model(ABC):
 
 
 def parameter_names(parameters: Any) -> tuple[str, ...]:
-    """From a list of them, or from their number."""
+    """Return the parameters' names, from a list of them or from their number."""
     if isinstance(parameters, Integral):
         count = whole_number(parameters, "the number of parameters", 1)
         limits.at_most(count, limits.PARAMETERS, "parameters")

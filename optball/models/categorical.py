@@ -69,21 +69,21 @@ class Categorical(Model):
 
     @abstractmethod
     def _all_names(self, terms: Sequence[str]) -> list[str]:
-        """Of the parameters, before any is left out."""
+        """Return the parameters' names, before any is left out."""
 
     @abstractmethod
     def _chances(self, terms: list[Expression], beta: list[Expression]) -> list[Expression]:
-        """Of the outcomes, for all those parameters."""
+        """Return the chance of each outcome, in all those parameters."""
 
     @abstractmethod
     def intercepts(self, shares: Array) -> Array:
-        """Those that give the outcomes these chances, if every slope is 0."""
+        """Return those that give the outcomes these chances, if every slope is 0."""
 
     def require_valid(self, betas: Array) -> None:
         """Refuse what can be told from β alone."""
 
     def names(self, terms: Sequence[str]) -> tuple[str, ...]:
-        """Of the parameters, in the order of β, for terms that begin with the intercept."""
+        """Return the parameters' names, for terms that begin with the intercept."""
         every = self._all_names(terms)
         if len(set(every)) < len(every):
             raise InputError("two parameters have the same name; rename a factor or an outcome")
@@ -94,7 +94,8 @@ class Categorical(Model):
         return tuple(name for name in every if name not in self.without)
 
     def slopes_in(self, names: Sequence[str], terms: Sequence[str]) -> list[tuple[int, int]]:
-        """For each of these parameters, give the number of its predictor and its term's place.
+        """Return, for each of these parameters, the number of its predictor and its term's
+        place.
 
         An intercept or a threshold has the place 0.
         """
@@ -110,25 +111,25 @@ class Categorical(Model):
         return [found[name] for name in names]
 
     def term_count(self, parameters: int) -> int:
-        """The terms, with the intercept, that give so many parameters or just more."""
+        """Return the terms, with the intercept, that give so many parameters or just more."""
         intercepts = len(self.outcomes) - 1
         per_term = len(self._all_names(["intercept", "x"])) - intercepts
         return 1 + max(-((intercepts - parameters - len(self.without)) // per_term), 1)
 
     def equations(self, terms: Terms, inputs: Mapping[str, Input]) -> Equations:
-        """For terms that are trees in the symbols of these inputs."""
+        """Return the equations, for terms that are trees in the symbols of these inputs."""
         names = self.names(list(terms))
         beta = [symbol(one) if one in names else ZERO for one in self._all_names(list(terms))]
         return Equations(self._chances(list(terms.values()), beta), MULTINOMIAL, names, inputs)
 
     def rows(self, points: Array, beta: Array) -> Array:
-        """For points that hold the terms after the intercept, which are called x1, x2, ..."""
+        """Return F, for points that hold the terms after the intercept."""
         inputs = {f"column {j}": Input(j) for j in range(np.shape(points)[1])}
         terms = {"intercept": ONE} | {f"x{j}": symbol(one) for j, one in enumerate(inputs, 1)}
         return self.equations(terms, inputs).rows(np.array([beta], float), np.asarray(points))[0]
 
     def _quantiles(self, chances: Array) -> Array:
-        """The predictors at which the link's F has these values."""
+        """Return the predictors at which the link's F has these values."""
         inverses: dict[str, Callable[[Array], Array]] = {
             "logit": special.logit,
             "probit": special.ndtri,
@@ -154,7 +155,7 @@ def _labels(outcomes: Any) -> tuple[str, ...]:
 
 
 def _predictors(terms: list[Expression], beta: list[Expression]) -> list[Expression]:
-    """f(x)ᵀb, for each stretch b of β that has an entry for every term."""
+    """Return f(x)ᵀb, for each stretch b of β that has an entry for every term."""
     stretches = [beta[j : j + len(terms)] for j in range(0, len(beta), len(terms))]
     return [sum((b * f for b, f in zip(one, terms, strict=True)), ZERO) for one in stretches]
 
@@ -218,7 +219,7 @@ class Ordinal(Categorical):
         return [at_most[0], *(b - a for a, b in itertools.pairwise(at_most)), above[-1]]
 
     def intercepts(self, shares: Array) -> Array:
-        """The thresholds that give the outcomes these chances, if every slope is 0."""
+        """Return the thresholds that give the outcomes these chances, if every slope is 0."""
         return self._quantiles(np.cumsum(shares)[:-1])
 
     def require_valid(self, betas: Array) -> None:
@@ -273,7 +274,7 @@ class ContinuationRatio(Categorical):
         return [*chances, reached]
 
     def intercepts(self, shares: Array) -> Array:
-        """Those that give the outcomes these chances, if every slope is 0."""
+        """Return those that give the outcomes these chances, if every slope is 0."""
         return self._quantiles((shares / np.cumsum(shares[::-1])[::-1])[:-1])
 
 
@@ -307,5 +308,5 @@ class Multinomial(Categorical):
         return [one / total for one in odds]
 
     def intercepts(self, shares: Array) -> Array:
-        """Those that give the outcomes these chances, if every slope is 0."""
+        """Return those that give the outcomes these chances, if every slope is 0."""
         return np.log(shares[1:] / shares[0])

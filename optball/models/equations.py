@@ -100,7 +100,9 @@ class Equations:
         )
 
     def have_a_pole(self, betas: Array, points: Array) -> Mask:
-        """For each β, whether a divisor changes its sign among points of one group of levels."""
+        """Return, for each β, whether a divisor changes its sign among points of one group of
+        levels.
+        """
         divisors = self.values(self._divisor_program, betas, points)
         groups = np.unique(points[:, self.numeric_factors :], axis=0, return_inverse=True)[
             1
@@ -112,7 +114,9 @@ class Equations:
         return found
 
     def arguments(self, numeric: Sequence[Any], levels: Sequence[Any]) -> list[Any]:
-        """The `inputs`, from the numeric factors in any arithmetic and the categories' levels."""
+        """Return the `inputs`, from the numeric factors in any arithmetic and the categories'
+        levels.
+        """
         columns = [*numeric, *levels]
         return [
             columns[column] if level is None else 1.0 * (columns[column] == level)
@@ -127,7 +131,10 @@ class Equations:
     def values(
         self, program: Program, betas: Array, points: Array, zero: Any = NEARLY_ZERO
     ) -> Array:
-        """As [β, point, tree]. A factor's 0 is read as `zero`, which gives a formula its limit."""
+        """Return a program's values as [β, point, tree].
+
+        A factor's 0 is read as `zero`, which gives a formula its limit.
+        """
         arguments = self._inputs_at(points, zero)
         table = np.empty((len(betas), len(points), len(program.outputs)))
         step = max(1, _FLOATS // max(len(points), 1))
@@ -139,18 +146,18 @@ class Equations:
         return table
 
     def expected(self, betas: Array, points: Array) -> Array:
-        """The means, as [β, point, mean]."""
+        """Return the means, as [β, point, mean]."""
         means = self.values(self.mean_program, betas, points)
         return np.where(np.abs(means) < _TRACE, 0.0, means)
 
     def with_gradients(self, betas: Array, points: Array) -> tuple[Array, Array]:
-        """Those, and their gradients as [β, point, mean, parameter]."""
+        """Return those, and their gradients as [β, point, mean, parameter]."""
         table = self.values(self.gradient_program, betas, points)
         table = table.reshape(len(betas), len(points), len(self.means), 1 + len(self.parameters))
         return table[..., 0], table[..., 1:]
 
     def rows(self, betas: Array, points: Array) -> Array:
-        """F, as [β, point, row, parameter]."""
+        """Return F, as [β, point, row, parameter]."""
         table = self.values(self.row_program, betas, points)
         return table.reshape(len(betas), len(points), len(self.means), len(self.parameters))
 
@@ -165,6 +172,6 @@ class Equations:
         return np.nan_to_num(errors, nan=0, posinf=0).reshape(*shape, len(self.means), -1)
 
     def row_derivatives(self, betas: Array, points: Array) -> Array:
-        """Of F, as [β, point, numeric factor, row, parameter]."""
+        """Return those of F, as [β, point, numeric factor, row, parameter]."""
         table = self.values(self._row_derivative_program, betas, points)
         return table.reshape(len(betas), len(points), -1, len(self.means), len(self.parameters))

@@ -45,22 +45,22 @@ class GLM(Model):
 
     @abstractmethod
     def log(self, z: Real) -> Real:
-        """log λ(z)."""
+        """Return log λ(z)."""
 
     @abstractmethod
     def slope(self, z: Real) -> Real:
-        """The first derivative of log λ."""
+        """Return the first derivative of log λ."""
 
     @abstractmethod
     def curvature(self, z: Real) -> Real:
-        """The second derivative of log λ."""
+        """Return the second derivative of log λ."""
 
     def rows(self, points: Array, beta: Array) -> Array:
-        """For points that hold the terms f(x)."""
+        """Return F, for points that hold the terms f(x)."""
         return (np.exp(self.log(points @ beta) / 2)[:, None] * points)[:, None]
 
     def mean(self, z: Real) -> Real | None:
-        """The expected response, if the model defines one."""
+        """Return the expected response, if the model defines one."""
         return None
 
     def scale(self, z: Real) -> Real:
@@ -75,27 +75,28 @@ class GLM(Model):
         return np.zeros_like(mean)
 
     def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
-        """Of responses that sum to `totals` over `trials` runs, less the terms that lack z."""
+        """Return that of `trials` runs with these `totals`, less the terms that lack z."""
         raise NotImplementedError
 
     def deviance(self, z: Array, totals: Array, trials: Array) -> Array:
-        """Twice the log-likelihood that each row loses against its own best predictor."""
+        """Return twice the log-likelihood that each row loses against its own best predictor."""
         raise NotImplementedError
 
     def excess_kurtosis(self, z: Array) -> Array:
-        """Of one run's response."""
+        """Return the excess kurtosis of one run's response."""
         raise NotImplementedError
 
     def draw(self, z: Array, trials: Array, rng: np.random.Generator) -> Array:
-        """The sum of the responses of `trials` runs at each predictor."""
+        """Return the sum of the responses of `trials` runs at each predictor."""
         raise NotImplementedError
 
     def log_extremes(self, z: Array) -> tuple[Array, Array]:
-        """The log probabilities that one run gives the least response, and the greatest."""
+        """Return the log probabilities that one run gives the least response, and the greatest."""
         raise NotImplementedError
 
     def elementary_log(self, z: Any, functions: ModuleType) -> Any:
-        """log λ(z) as a plain formula in the `exp`, `log` and `atan` of a module, such as Pyomo's.
+        """Return log λ(z) as a plain formula in the `exp`, `log` and `atan` of a module, such as
+        Pyomo's.
 
         Few solvers read other functions, so these are not rearranged to be safe in the far tails.
         """
@@ -112,7 +113,7 @@ class GLM(Model):
         return self.landmark
 
     def grid(self, beta0: float, beta1: float) -> Array:
-        """Ascending positions from −1 to 1, close enough to resolve λ(β0 + β1·x).
+        """Return ascending positions from −1 to 1, close enough to resolve λ(β0 + β1·x).
 
         They are evenly spaced in angle, joined by points whose spacing is 0.08 of the width of λ
         at the landmark and grows to 8% of the distance from it.
@@ -129,14 +130,14 @@ class GLM(Model):
 
 
 def merged_grid(*parts: Real) -> Array:
-    """The distinct points of `parts` that lie in [−1, 1], ascending."""
+    """Return the distinct points of `parts` that lie in [−1, 1], ascending."""
     points = np.concatenate(parts)
     points = np.sort(points[np.abs(points) <= 1])
     return points[np.append(True, points[1:] > points[:-1])]
 
 
 def capped_exp(z: Real) -> Real:
-    """exp(z), held at exp(500): beyond that exp(−exp(z)) is zero at any scale in use."""
+    """Return exp(z), held at exp(500): beyond that exp(−exp(z)) is zero at any scale in use."""
     return np.exp(np.minimum(z, 500.0))
 
 

@@ -285,5 +285,5 @@ class UniformCensoring(_CensoredBy):
         return functions.log(1 - (1 - functions.exp(-t)) / t)
 
     def _exposure(self, z: Real) -> Real:
-        """t, held above exp(−40): below that the slope rounds to 1."""
+        """Return t, held above exp(−40): below that the slope rounds to 1."""
         return capped_exp(np.maximum(z - self.landmark, -40.0))

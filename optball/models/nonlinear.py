@@ -141,7 +141,7 @@ class Nonlinear(Model):
         return f"log does not change the mean, which takes {', '.join(factors)} as it is; {advice}"
 
     def equations(self, inputs: Mapping[str, Input]) -> Equations:
-        """For points that hold the `factors` in these places."""
+        """Return the equations, for points that hold the `factors` in these places."""
         return Equations([self.tree], self._family, self.parameters, inputs)
 
     @cached_property
@@ -149,7 +149,7 @@ class Nonlinear(Model):
         return self.equations({name: Input(j) for j, name in enumerate(self.factors)})
 
     def rows(self, points: Array, beta: Array) -> Array:
-        """For points that hold the `factors` in their order."""
+        """Return F, for points that hold the `factors` in their order."""
         return self._in_own_order.rows(np.array([beta], dtype=float), np.asarray(points))[0]
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._support.errors import InputError
 from .._support.inputs import Array
+from ..checker.ball_information import information
 from ..checker.certificate import Sensitivity
-from ..checker.information import information
 from ..criteria import Criterion, CriterionLike, D
 from ..criteria.binding import criterion_for
 from ..engines.choice import engine_for

@@ -101,7 +101,7 @@ def structure_of(model: Model, given: Given) -> Structure:
 
 
 def _checked(model: Model, given: Given) -> Given:
-    """With lists for what may be read only once, and with a table of candidates read."""
+    """Check the arguments, list what may be read only once, and read any candidates."""
     given = given._replace(terms=_listed(given.terms))
     names, region, categories = _listed(given.names), given.region, given.categories
     if isinstance(region, UnboundList):
@@ -136,7 +136,7 @@ def _is_first_order(given: Given) -> bool:
 
 
 def _numeric_factors(model: Model, given: Given) -> tuple[int, Any]:
-    """Their number, unless the region gives it; and their names, if anything does."""
+    """Return their number, unless the region gives it; and their names, if anything does."""
     labels, names, size = given.labels, given.names, given.size or 0
     numbered = [re.fullmatch(r"x([1-9][0-9]{0,6})", name) for name in given.levels]
     least = max((int(found[1]) for found in numbered if found), default=0)
@@ -193,5 +193,5 @@ def _unit_ball(k: int) -> Ellipsoid:
 
 
 def _listed(value: Any) -> Any:
-    """An iterable as a list, which can be read twice."""
+    """Return an iterable as a list, which can be read twice."""
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else value

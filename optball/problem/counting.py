@@ -27,7 +27,7 @@ def count_slopes(entries: int, region: Region | None) -> int:
 def count_factors(
     labels: Labels | None, entries: int, terms: TermsLike, categories: Categories
 ) -> int:
-    """If nothing else tells k: the highest x1, x2, ... that is named, or what fits β's length."""
+    """Return the highest x1, x2, ... that is named, or else the k that fits β's length."""
     family = family_of(terms)
     numbers = re.findall(r"\bx([0-9]{1,7})(?![0-9])", str([terms, *(labels or ())]))
     if family is None or numbers:
@@ -41,7 +41,7 @@ def count_factors(
 def factors_of_formula(
     model: Nonlinear, names: Any, region: Region | None, categories: Categories, levels: Any
 ) -> Any:
-    """The names that were given, or else those in the mean."""
+    """Return the names that were given, or else those in the mean."""
     if model.is_named and region is None and not levels:
         raise InputError(
             f"the model {model.name} needs the range of its {model.factors[0]}: --low and --high, "
@@ -71,7 +71,9 @@ def factors_of_outcomes(
     terms: TermsLike,
     categories: Categories,
 ) -> tuple[int, Any]:
-    """The number of numeric factors, and their names if those are given or in the labels of β."""
+    """Return the number of numeric factors, and their names if those are given or in the labels of
+    β.
+    """
     if labels is not None:
         intercepts = model.intercept_names
         prefixes = [name.removesuffix(":intercept") + ":" for name in intercepts]

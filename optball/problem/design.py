@@ -96,7 +96,7 @@ class Design(Printable):
 
     @classmethod
     def from_counts(cls, points: Array, counts: Array, *, listed: int = 0, **labels: Any) -> Design:
-        """The design that makes each point so many times.
+        """Return the design that makes each point so many times.
 
         Whole counts that total `listed` or less get a row for each run. Any others are weights.
         `labels` are the `names` and the `categories`.
@@ -108,18 +108,18 @@ class Design(Printable):
         return design
 
     def labelled(self, names: tuple[str, ...], categories: Categories) -> Design:
-        """A copy with these names and categories, which must fit its points."""
+        """Return a copy with these names and categories, which must fit its points."""
         design = copy.copy(self)
         assign(design, names=names, categories=categories)
         return design
 
     def distinct(self) -> Design:
-        """With each point once, and the weights of its replicates summed."""
+        """Return the design with each point once, and the weights of its replicates summed."""
         first, place = distinct_rows(self.points)
         return Design(self.points[first], np.bincount(place, self.weights), **self.labels)
 
     def followed_by(self, new: Design) -> Design:
-        """These runs and then those, with a row for each row of either."""
+        """Return these runs and then those, with a row for each row of either."""
         counts = np.append(self.counts.round(9), new.counts.round(9))
         blocks = None
         if self.blocks is not None and new.blocks is not None:
@@ -136,13 +136,13 @@ class Design(Printable):
         return design
 
     def in_blocks(self, blocks: Iterable[Any] | None) -> Design:
-        """A copy whose runs are in these blocks, or in none."""
+        """Return a copy whose runs are in these blocks, or in none."""
         design = copy.copy(self)
         assign(design, blocks=_numbered(blocks, len(self)))
         return design
 
     def with_notes(self, notes: Iterable[str]) -> Design:
-        """A copy that carries these notes."""
+        """Return a copy that carries these notes."""
         design = copy.copy(self)
         assign(design, notes=tuple(notes))
         return design
@@ -156,14 +156,16 @@ class Design(Printable):
         return {"names": self.names, "categories": self.categories}
 
     def columns(self) -> dict[str, Array]:
-        """Each factor's values by its name, a category's as labels."""
+        """Return each factor's values by its name, a category's as labels."""
         columns = dict(zip(self.names, self.points.T, strict=True))
         for name, levels in self.categories.items():
             columns[name] = np.array(levels, dtype=object)[columns[name].astype(int)]
         return columns
 
     def block_column(self) -> dict[str, Array]:
-        """The blocks counted from 1, under a name that no factor has; nothing if there are none."""
+        """Return the blocks counted from 1, under a name that no factor has; nothing if there are
+        none.
+        """
         return {} if self.blocks is None else {spare_name("block", self.names): self.blocks + 1}
 
     @property
@@ -178,7 +180,7 @@ class Design(Printable):
         return self.weights * self.total_runs
 
     def to_frame(self) -> pandas.DataFrame:
-        """The points as a pandas table, with a last column of weights."""
+        """Return the points as a pandas table, with a last column of weights."""
         import pandas
 
         return pandas.DataFrame(
@@ -190,7 +192,9 @@ class Design(Printable):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """The names, points and weights as plain values, and the categories if there are any."""
+        """Return the names, points and weights as plain values, and the categories if there are
+        any.
+        """
         fields: dict[str, Any] = {"names": list(self.names), "points": self.points.tolist()}
         if self.categories:
             fields["categories"] = {name: list(of) for name, of in self.categories.items()}
@@ -238,7 +242,7 @@ class Orbits(Printable):
         return self.positions.size
 
     def to_dict(self) -> dict[str, Any]:
-        """The positions and weights as plain values."""
+        """Return the positions and weights as plain values."""
         return {"positions": self.positions.tolist(), "weights": self.weights.tolist()}
 
     def tables(self) -> list[Table]:
@@ -264,19 +268,19 @@ def require_room(points: int, k: int) -> None:
 
 
 def distinct_rows(table: Array) -> tuple[Indices, Indices]:
-    """Where each distinct row first occurs, in that order, and which of those each row is."""
+    """Return where each distinct row first occurs, in that order, and which each row is."""
     seen: dict[bytes, int] = {}
     place = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in table + 0.0])
     return np.unique(place, return_index=True)[1], place
 
 
 def distinct_in_print(table: Array, decimals: Sequence[int]) -> tuple[Indices, Indices]:
-    """The same, for rows that are told apart only to each column's decimals."""
+    """Return the same, for rows that are told apart only to each column's decimals."""
     return distinct_rows(np.column_stack([*map(np.round, table.T, decimals)]))
 
 
 def spare_name(name: str, taken: Iterable[str]) -> str:
-    """`name`, with underscores appended until no factor has it."""
+    """Return `name`, with underscores appended until no factor has it."""
     used = {other.casefold() for other in taken}
     while name.casefold() in used:
         name += "_"
@@ -284,7 +288,7 @@ def spare_name(name: str, taken: Iterable[str]) -> str:
 
 
 def shares(weights: ArrayLike | None, count: int, what: str) -> Array:
-    """So many weights, checked and scaled to sum to 1."""
+    """Return so many weights, checked and scaled to sum to 1."""
     values = np.ones(count) if weights is None else finite_array(weights, "weights", 1)
     if values.size != count:
         raise InputError(f"there are {values.size} weights for {count} {what}")

@@ -30,7 +30,7 @@ def checked_dispersion(model: Model, given: float) -> float:
 
 
 def labels_and_guess(beta: BetaLike) -> tuple[Labels | None, Array]:
-    """The labels of β's entries, if it has any, and its one value or its mean."""
+    """Return the labels of β's entries, if it has any, and its one value or its mean."""
     if isinstance(beta, Prior | WorstCase):
         return beta.labels, beta.mean
     labels, values = split_vector(beta)
@@ -43,12 +43,12 @@ def require_room(coding: Coding, betas: Array) -> None:
 
 
 def require_resolved(model: GLM, coding: TermCoding, betas: Array) -> None:
-    """That floating point can resolve the intensity all over the region, under each β."""
+    """Refuse a β under which floating point cannot resolve the intensity on the region."""
     require_room(coding, betas)
     coded = coding.betas(betas)
     if np.isfinite(model.least_predictor):
         require_valid_predictor(model, coding.lowest_predictors(coded).min())
     # The values with the greatest and the least predictor, and the steepest, stand for all.
     extreme = {coded[:, 0].argmin(), coded[:, 0].argmax(), np.abs(coded).sum(axis=1).argmax()}
-    for z in coded[sorted(extreme)] @ coding.rows(coding.survey).T:
+    for z in coded[sorted(extreme)] @ coding.rows(coding.fixed_sample).T:
         resolving_grid(model, z.max() / 2 + z.min() / 2, z.max() / 2 - z.min() / 2)

@@ -20,7 +20,7 @@ from ..regions.grid import Grid
 
 
 def checked_values(levels: Any) -> dict[str, Array]:
-    """Each factor's levels, ascending."""
+    """Return each factor's levels, ascending."""
     if levels is None:
         return {}
     if not isinstance(levels, Mapping):
@@ -38,7 +38,10 @@ def checked_values(levels: Any) -> dict[str, Array]:
 
 
 def grid_of(levels: dict[str, Array], names: tuple[str, ...], region: Region | None) -> Grid:
-    """Without a region, a factor that has no levels goes from −1 to 1."""
+    """Return the region with these levels.
+
+    Without a region, a factor that has no levels goes from −1 to 1.
+    """
     if unknown := [name for name in levels if name not in names]:
         raise InputError(f"levels names {unknown[0]!r}; the numeric factors are {', '.join(names)}")
     columns = {j: levels[name] for j, name in enumerate(names) if name in levels}
@@ -58,7 +61,7 @@ def grid_of(levels: dict[str, Array], names: tuple[str, ...], region: Region | N
 
 
 def require_enough(levels: dict[str, Array], terms: Terms) -> None:
-    """A polynomial with n coefficients in one factor needs n levels of it."""
+    """Return a polynomial with n coefficients in one factor needs n levels of it."""
     for atom, name in enumerate(terms.factors.names, 1):
         if name not in levels:
             continue

@@ -80,7 +80,10 @@ class Prior(Printable):
 
     @classmethod
     def normal(cls, mean: ArrayLike, covariance: ArrayLike, *, nodes: int | None = None) -> Prior:
-        """The normal prior, by at most so many `nodes` if given. The covariance may be singular."""
+        """Return the normal prior, by at most so many `nodes` if given.
+
+        The covariance may be singular.
+        """
         labels, mean, covariance = split_moments(mean, covariance)
         center = finite_array(mean, "the mean", 1)
         matrix = finite_array(covariance, "covariance", 2)
@@ -94,7 +97,7 @@ class Prior(Printable):
 
     @classmethod
     def uniform(cls, low: ArrayLike, high: ArrayLike, *, nodes: int | None = None) -> Prior:
-        """The uniform prior on a box, likewise. An entry with low = high is known."""
+        """Return the uniform prior on a box, likewise. An entry with low = high is known."""
         labels, lows, highs = _limits(low, high)
         source = {"low": lows, "high": highs}
         prior = cls._by_rule(lows / 2 + highs / 2, _half_sides(lows, highs), nodes, source)
@@ -102,7 +105,7 @@ class Prior(Printable):
         return prior
 
     def reordered(self, order: Indices) -> Prior:
-        """The same prior without labels, with the entries of β taken in this order."""
+        """Return the same prior without labels, with the entries of β taken in this order."""
         source = _reordered(self.source, order)
         if "betas" in source:
             return Prior(**source)
@@ -144,13 +147,13 @@ class Prior(Printable):
         return 0 if self._spread is None else self._spread.shape[1]
 
     def rule(self, level: int) -> Prior:
-        """This prior fixed at its first rule, for level 0, or at a larger one with other nodes."""
+        """Return this prior fixed at its first rule, for level 0, or else at a larger one."""
         assert self._spread is not None
         rule = self._larger(level) if level else self._rule
         return self._on(rule, self.mean, self._spread, self.source | {"nodes": rule.nodes})
 
     def size_of_rule(self, level: int) -> int:
-        """The most nodes that `rule` has."""
+        """Return the most nodes that `rule` has."""
         return self._larger(level).nodes
 
     def _larger(self, level: int) -> _Rule:
@@ -166,14 +169,14 @@ class Prior(Printable):
         return self._spread is not None and self._spread.size > 0
 
     def sample(self, count: int, seed: int) -> Array:
-        """Scrambled Sobol points of a continuous prior, independent of its rule."""
+        """Return Scrambled Sobol points of a continuous prior, independent of its rule."""
         if self._spread is None:
             raise InputError("this prior is its values, so it has no other sample")
         points = sobol(count, self._spread.shape[1], whole_number(seed, "the seed", 0) + 1)
         return self.mean + _standard(points, "covariance" in self.source) @ self._spread.T
 
     def describe(self) -> str:
-        """The prior in a few words."""
+        """Return the prior in a few words."""
         if self._spread is None:
             return f"prior on {len(self.betas):,} values"
         kind = "normal" if "covariance" in self.source else "uniform"
@@ -188,13 +191,13 @@ class Prior(Printable):
         return [self.table("Prior", [f"beta{j}" for j in range(self.mean.size)])]
 
     def table(self, title: str, terms: Sequence[str]) -> Table:
-        """The values, under these names, with their weights."""
+        """Return the values, under these names, with their weights."""
         places = [decimals_for(size, 5) for size in np.abs(self.betas).max(axis=0)]
         columns = [*zip(terms, self.betas.T, places, strict=True), ("weight", self.weights, 6)]
         return numeric_table(title, "value", columns)
 
     def to_dict(self) -> dict[str, Any]:
-        """The values and their weights, as plain values."""
+        """Return the values and their weights, as plain values."""
         return {"betas": self.betas.tolist(), "weights": self.weights.tolist()}
 
 
@@ -234,7 +237,7 @@ class WorstCase(Printable):
 
     @classmethod
     def box(cls, low: ArrayLike, high: ArrayLike, relative: bool = True) -> WorstCase:
-        """Every β of a box, its interior too. It is searched, from the points in `betas`."""
+        """Return every β of a box, its interior too. It is searched, from the points in `betas`."""
         labels, lows, highs = _limits(low, high)
         middle, sides = lows / 2 + highs / 2, _half_sides(lows, highs)
         axes = sides.shape[1]
@@ -251,7 +254,7 @@ class WorstCase(Printable):
         return case
 
     def reordered(self, order: Indices) -> WorstCase:
-        """The same values without labels, with the entries of β taken in this order."""
+        """Return the same values without labels, with the entries of β taken in this order."""
         source = _reordered(self.source, order)
         make = WorstCase if "betas" in source else WorstCase.box
         return make(**source, relative=self.relative)
@@ -262,7 +265,7 @@ class WorstCase(Printable):
         return "low" in self.source and len(self.betas) > 1
 
     def describe(self) -> str:
-        """The worst case in a few words."""
+        """Return the worst case in a few words."""
         over = "a box of beta" if self.continuous else f"{len(self.betas):,} values of beta"
         return f"least {'efficiency' if self.relative else 'value'} over {over}"
 
@@ -275,13 +278,13 @@ def _standard(points: Array, normal: bool) -> Array:
 
 
 def _per_axis(nodes: int, axes: int) -> int:
-    """The nodes on each axis of a product rule; 0 if there would be too few."""
+    """Return the nodes on each axis of a product rule; 0 if there would be too few."""
     each = min(int(nodes ** (1 / axes) + 1e-9), _MOST_PER_AXIS) if axes else 1
     return each if each >= _LEAST_PER_AXIS or axes <= 1 else 0
 
 
 def _reordered(source: dict[str, Any], order: Indices) -> dict[str, Any]:
-    """The arguments that make a prior or a worst case, for β in another order."""
+    """Return the arguments that make a prior or a worst case, for β in another order."""
     by_term = source.keys() & {"betas", "mean", "low", "high"}
     moved = {key: source[key][..., order] for key in by_term}
     if "covariance" in source:
@@ -316,14 +319,17 @@ def _limits(low: ArrayLike, high: ArrayLike) -> tuple[Labels | None, Array, Arra
 
 
 def _half_sides(lows: Array, highs: Array) -> Array:
-    """A column for each entry that is uncertain."""
+    """Return a column for each entry that is uncertain."""
     (free,) = np.nonzero(highs > lows)
     limits.at_most(free.size, limits.PARAMETERS, "uncertain entries of beta")
     return (np.arange(lows.size)[:, None] == free) * (highs / 2 - lows / 2)[free]
 
 
 def _root(covariance: Array) -> Array:
-    """A column for each direction of uncertainty. Correlations make it indifferent to units."""
+    """Return a column for each direction of uncertainty.
+
+    Correlations make it indifferent to units.
+    """
     (free,) = np.nonzero(covariance.any(axis=0) | covariance.any(axis=1))
     part, root = covariance[np.ix_(free, free)], np.zeros((len(covariance), free.size))
     if (part.diagonal() <= 0).any():

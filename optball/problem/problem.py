@@ -170,13 +170,15 @@ class Problem(CanonicalForm, Printable):
 
     @classmethod
     def canonical(cls, model: ModelLike, k: int, beta0: float, beta1: float) -> Problem:
-        """The paper's setting: the unit ball in k dimensions, with predictor beta0 + beta1*x1."""
+        """Return the paper's setting: the unit ball in k dimensions, with predictor beta0 +
+        beta1*x1.
+        """
         k = whole_number(k, "k", 1)
         limits.at_most(k, limits.FACTORS, "factors")
         return cls(model, np.pad(finite_array([beta0, beta1], "beta", 1), (0, k - 1)))
 
     def with_beta(self, beta: BetaLike) -> Problem:
-        """The same problem under another guess, prior or worst case."""
+        """Return the same problem under another guess, prior or worst case."""
         other = object.__new__(Problem)
         assign(
             other, **{name: value for name, value in vars(self).items() if name in _FREE_OF_BETA}
@@ -409,7 +411,7 @@ class Problem(CanonicalForm, Printable):
         return OrbitCoding(self._canonical_slope)
 
     def predictor(self, points: ArrayLike) -> Array:
-        """The linear predictor under `beta`, at points in the user's units."""
+        """Return the linear predictor under `beta`, at points in the user's units."""
         x = np.asarray(points, dtype=float)
         if self._basis is None:
             center = self.region.center
@@ -418,7 +420,8 @@ class Problem(CanonicalForm, Printable):
         return coding.rows(coding.region.encode(x)) @ coding.betas(self.beta)
 
     def expected(self, points: ArrayLike) -> Array | None:
-        """The expected response under `beta` at points in the user's units, if the model has one.
+        """Return the expected response under `beta` at points in the user's units, if the model has
+        one.
 
         A categorical response has a column for the chance of each outcome.
         """
@@ -430,20 +433,20 @@ class Problem(CanonicalForm, Printable):
         return means if isinstance(self.model, Categorical) else means[:, 0]
 
     def regressors(self, points: ArrayLike) -> Array:
-        """f(x) at points in the user's units, one row each."""
+        """Return f(x) at points in the user's units, one row each."""
         x = np.asarray(points, dtype=float)
         return first_order(x) if self._basis is None else self.term_coding.terms.values(x)
 
     def design(
         self, points: ArrayLike, weights: ArrayLike | None = None, blocks: Any = None
     ) -> Design:
-        """A `Design` with this problem's names and labels."""
+        """Return a `Design` with this problem's names and labels."""
         return Design(
             points, weights, names=self.columns, categories=self.categories, blocks=blocks
         )
 
     def decimals(self, digits: int = 6, points: Array | None = None) -> list[int]:
-        """For each numeric factor, the decimals that show so many digits of its scale.
+        """Return, for each numeric factor, the decimals that show so many digits of its scale.
 
         A nonlinear model may need points very near 0, so there they also show each of `points`.
         """
@@ -455,7 +458,7 @@ class Problem(CanonicalForm, Printable):
         if self.plain:
             return self.local.beta0 - self.local.beta1, self.local.beta0 + self.local.beta1
         coding = self.term_coding
-        z = coding.rows(coding.survey) @ coding.betas(self.beta)
+        z = coding.rows(coding.fixed_sample) @ coding.betas(self.beta)
         return float(z.min()), float(z.max())
 
     def tables(self) -> list[Table]:

@@ -34,7 +34,7 @@ class Slope:
 
     @classmethod
     def common(cls, region: Ellipsoid, betas: Array, mean: Array) -> Slope | None:
-        """That of several β whose slopes all lie on one line; None if they do not."""
+        """Return the direction of several β whose slopes lie on one line; None if they do not."""
         (varied,) = np.nonzero(betas[:, 1:].any(axis=0))
         slopes = betas[:, 1 + varied] * region.half_widths[varied]
         lengths = np.linalg.norm(slopes, axis=1)
@@ -74,12 +74,14 @@ class OrbitCoding(TermCoding):
         return np.pad(betas @ self._reading, [(0, 0), (0, 1)])
 
     def points(self, positions: Array) -> Array:
-        """The coded points of orbits on the sphere."""
+        """Return the coded points of orbits on the sphere."""
         return np.column_stack([positions, np.sqrt(1 - positions**2), np.zeros(positions.size)])
 
 
 def at_center(beta: Array, center: Array) -> float:
-    """The predictor at the centre; in exact arithmetic if its terms cancel, far from the origin."""
+    """Return the predictor at the centre; in exact arithmetic if its terms cancel, far from the
+    origin.
+    """
     value = float(beta[0] + beta[1:] @ center)
     size = abs(beta[0]) + np.abs(beta[1:] * center).sum()
     if not _CANCELLING * max(abs(value), 1) < size < 1e300:
@@ -89,7 +91,7 @@ def at_center(beta: Array, center: Array) -> float:
 
 
 def rounding_noise(model: GLM, beta0: Real, beta1: Real, position: Real) -> Real:
-    """The rounding error of log λ at a position, from its own size and from that of z."""
+    """Return the rounding error of log λ at a position, from its own size and from that of z."""
     z = beta0 + beta1 * position
     steepness = np.maximum(np.abs(model.slope(z)), 1 / model.scale(z))
     size = np.abs(model.log(z)) + steepness * (np.abs(beta0) + beta1)
@@ -106,7 +108,7 @@ def require_valid_predictor(model: GLM, lowest: float) -> None:
 
 
 def resolving_grid(model: GLM, beta0: float, beta1: float) -> Array:
-    """The model's grid, unless floating point cannot tell good designs from bad ones there."""
+    """Return the model's grid, unless floating point cannot tell good designs from bad."""
     if model.constant and np.isfinite(beta0 + beta1):  # The response may be in any units.
         return model.grid(0.0, 0.0)
     require_valid_predictor(model, beta0 - beta1)

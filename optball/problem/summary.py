@@ -75,7 +75,7 @@ def decimals(problem: Problem, digits: int, points: Array | None) -> list[int]:
 
 
 def facts_on_model(model: Model) -> list[list[str]]:
-    """What its name leaves open."""
+    """Return what its name leaves open."""
     if isinstance(model, Nonlinear):
         return [[model.distribution.mean_is_called, model.formula], ["response", model.family]]
     if isinstance(model, Categorical):
@@ -85,7 +85,7 @@ def facts_on_model(model: Model) -> list[list[str]]:
 
 
 def facts_on_beta(label: str, terms: Sequence[str], beta: Array, most: int) -> list[list[str]]:
-    """Each value beside its term, so that a list in another order is seen at once."""
+    """Return each value beside its term, so that a list in another order is seen at once."""
     pairs = [f"{term} = {value + 0.0:.6g}" for term, value in zip(terms, beta[:most], strict=False)]
     if beta.size > most:
         pairs.append(f"... ({beta.size:,} in all)")

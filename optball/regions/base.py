@@ -127,21 +127,23 @@ class Region(Printable, ABC):
         return np.empty((0, self.k)), np.empty(0)
 
     def constraints(self, points: Array) -> tuple[Array, Array]:
-        """Functions that are not positive in the region, beside `whole`, and their gradients."""
+        """Return functions that are not positive in the region, beside `whole`, and their
+        gradients.
+        """
         rows, bounds = self.cuts
         return points @ rows.T - bounds, np.broadcast_to(rows, (*points.shape[:-1], *rows.shape))
 
     def inequalities(self, x: list[Any]) -> list[Any]:
-        """Those functions at one point, whose factors may be any objects with arithmetic."""
+        """Return those functions at one point, whose factors may be any objects with arithmetic."""
         return [combination(row, x) - float(bound) for row, bound in zip(*self.cuts, strict=True)]
 
     @abstractmethod
     def radii(self, points: Array) -> Array:
-        """Each point's distance from the centre, as a share of the way to the boundary."""
+        """Return each point's distance from the centre, as a share of the way to the boundary."""
 
     @abstractmethod
     def describe(self) -> str:
-        """The region in a few words."""
+        """Return the region in a few words."""
 
     @property
     def rounding(self) -> float:
@@ -149,20 +151,23 @@ class Region(Printable, ABC):
         return self.whole.rounding
 
     def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
-        """The part of the region with A·x ≤ b, in the user's units. A flat A is one constraint."""
+        """Return the part of the region with A·x ≤ b, in the user's units.
+
+        A flat A is one constraint.
+        """
         rows, bounds = checked_cuts(A, b, self.k)
         return CutRegion(self.whole, np.vstack([self.cuts[0], rows]), np.r_[self.cuts[1], bounds])
 
     def outside(self, points: Array) -> Indices:
-        """The indices of the points that lie outside by more than rounding."""
+        """Return the indices of the points that lie outside by more than rounding."""
         return np.flatnonzero(~(self.radii(points) <= 1 + SLACK + 4 * self.rounding))
 
     def why_outside(self, points: Array, index: int) -> str:
-        """The end of a sentence on one of these points."""
+        """Return the end of a sentence on one of these points."""
         return f"lies outside the region, at {self.radii(points[index]):.6g} times its radius"
 
     def drawn_in(self, points: Array) -> Array:
-        """The points, with any that lie outside moved towards the centre, onto the boundary."""
+        """Return the points, with any outside moved towards the centre, onto the boundary."""
         radii = self.radii(points)[..., None]
         moved = self.center + (points - self.center) / np.maximum(radii, 1)
         return np.where(radii > 1, moved, points)
@@ -193,19 +198,19 @@ class Shape(Region):
 
     @abstractmethod
     def encode(self, points: Array) -> Array:
-        """From the user's units to the unit ball or the cube."""
+        """Return the user's points in the unit ball or the cube."""
 
     @abstractmethod
     def decode(self, coded: Array) -> Array:
-        """The inverse of `encode`."""
+        """Return the inverse of `encode`."""
 
     @abstractmethod
     def encode_slopes(self, slopes: Array) -> Array:
-        """The slopes of the same linear function in coded factors."""
+        """Return the slopes of the same linear function in coded factors."""
 
     @abstractmethod
     def radii_from(self, origin: Array, points: Array) -> Array:
-        """`radii`, measured from another point inside."""
+        """Return `radii`, measured from another point inside."""
 
     @abstractmethod
     def with_bounds(self, low: Array, high: Array) -> Shape:
@@ -287,7 +292,8 @@ class CutRegion(Region):
 
 
 def crossings(region: Region, inner: Array, outer: Array, slack: float) -> Array:
-    """Where the segment from each `inner` point to its `outer` one leaves the region, by halving.
+    """Return where the segment from each `inner` point to its `outer` one leaves the region, by
+    halving.
 
     A radius up to 1 + `slack` counts as inside. A segment that never leaves gives its `outer` end.
     """
@@ -299,7 +305,7 @@ def crossings(region: Region, inner: Array, outer: Array, slack: float) -> Array
 
 
 def ranges(low: Array, high: Array) -> str:
-    """As a user gives them: "0 to 1, 5 to 9". Many are cut short."""
+    """Return ranges as a user gives them, such as "0 to 1, 5 to 9". Many are cut short."""
     pairs = zip(low[:_RANGES_SHOWN], high, strict=False)
     shown = ", ".join(f"{a + 0.0:.10g} to {b + 0.0:.10g}" for a, b in pairs)
     return shown if low.size <= _RANGES_SHOWN else f"{shown}, ... ({low.size:,} in all)"
@@ -317,7 +323,7 @@ def checked_cuts(A: ArrayLike, b: ArrayLike, k: int) -> tuple[Array, Array]:
 
 
 def checked_bounds(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
-    """Each factor's limits, the low below the high."""
+    """Return each factor's limits, the low below the high."""
     lows, highs = finite_array(low, "low", 1), finite_array(high, "high", 1)
     if lows.size != highs.size:
         raise InputError(f"low has {lows.size} entries but high has {highs.size}")
@@ -328,7 +334,7 @@ def checked_bounds(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
 
 
 def _deepest(normals: Array, room: Array, *, round: bool) -> tuple[Array, float]:
-    """The centre and radius of the largest ball inside, which is Chebyshev's centre."""
+    """Return the centre and radius of the largest ball inside, which is Chebyshev's centre."""
     k = normals.shape[1]
     room = np.clip(room, -2 * k, 2 * k)  # a plane farther off than this misses the cube anyway
 

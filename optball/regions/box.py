@@ -74,7 +74,7 @@ class Box(Shape):
         return (steps / np.where(steps > 0, self.high - origin, self.low - origin)).max(axis=-1)
 
     def drawn_in(self, points: Array) -> Array:
-        """The points, with each factor held within its limits."""
+        """Return the points, with each factor held within its limits."""
         return np.clip(points, self.low, self.high)
 
     def why_outside(self, points: Array, index: int) -> str:

@@ -65,13 +65,13 @@ class Ellipsoid(Shape):
 
     @classmethod
     def ball(cls, center: ArrayLike, radius: float = 1.0) -> Ellipsoid:
-        """The ball of this radius."""
+        """Return the ball of this radius."""
         middle = finite_array(center, "center", 1)
         return cls(middle, np.full(middle.size, positive_number(radius, "the radius")))
 
     @classmethod
     def from_bounds(cls, low: ArrayLike, high: ArrayLike) -> Ellipsoid:
-        """The ellipsoid inscribed in the box with these limits for each factor."""
+        """Return the ellipsoid inscribed in the box with these limits for each factor."""
         lows, highs = checked_bounds(low, high)
         ellipsoid = cls(lows / 2 + highs / 2, highs / 2 - lows / 2)
         assign(ellipsoid, _given_bounds=(lows, highs))
@@ -101,21 +101,21 @@ class Ellipsoid(Shape):
         return float((along_axes / self.semi_axes).max() * np.finfo(float).eps)
 
     def encode(self, points: Array) -> Array:
-        """From the user's units to the unit ball."""
+        """Return the user's points in the unit ball."""
         offsets = points - self.center
         return (offsets if self.rotation is None else offsets @ self.rotation) / self.semi_axes
 
     def decode(self, coded: Array) -> Array:
-        """From the unit ball to the user's units."""
+        """Return points of the unit ball in the user's units."""
         offsets = coded * self.semi_axes
         return self.center + (offsets if self.rotation is None else offsets @ self.rotation.T)
 
     def encode_slopes(self, slopes: Array) -> Array:
-        """The slopes of the same predictor in coded factors."""
+        """Return the slopes of the same predictor in coded factors."""
         return (slopes if self.rotation is None else slopes @ self.rotation) * self.semi_axes
 
     def decode_slopes(self, coded: Array) -> Array:
-        """The inverse of `encode_slopes`."""
+        """Return the inverse of `encode_slopes`."""
         slopes = coded / self.semi_axes
         return slopes if self.rotation is None else slopes @ self.rotation.T
 
@@ -123,7 +123,7 @@ class Ellipsoid(Shape):
         return Box(low, high)
 
     def radii(self, points: Array) -> Array:
-        """Each point's coded distance from the centre: 1 on the boundary."""
+        """Return each point's coded distance from the centre: 1 on the boundary."""
         with np.errstate(over="ignore"):
             return np.linalg.norm(self.encode(points), axis=-1)
 
@@ -135,7 +135,7 @@ class Ellipsoid(Shape):
         return (along + np.sqrt(along**2 + room * np.vecdot(steps, steps))) / room
 
     def why_outside(self, points: Array, index: int) -> str:
-        """The end of a sentence on one of these points, with advice if a box was meant."""
+        """Return the end of a sentence on one of these points, with advice if a box was meant."""
         reason = super().why_outside(points, index)
         if self.rotation is not None or np.abs(self.encode(points)).max() > 1 + 1e-9:
             return reason

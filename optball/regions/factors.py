@@ -34,7 +34,7 @@ class Factors:
 
     @classmethod
     def of(cls, names: tuple[str, ...], log: Any = None, categories: Any = None) -> Factors:
-        """From the user's arguments, checked."""
+        """Return the factors that the user's arguments describe, once they are checked."""
         levels = checked_categories(categories)
         if levels:
             checked_names([*names, *levels], len(names) + len(levels))
@@ -95,7 +95,9 @@ class Factors:
         return ("intercept", *numeric, *levels)
 
     def scaled(self, numeric: Array) -> Array:
-        """The numeric factors on the model's scale: those in `log` by their natural logarithm."""
+        """Return the numeric factors on the model's scale: those in `log` by their natural
+        logarithm.
+        """
         if not self.log:
             return numeric
         if (bad := (numeric <= 0) & self.logged).any():
@@ -107,7 +109,7 @@ class Factors:
         return np.where(self.logged, np.log(np.where(self.logged, numeric, 1)), numeric)
 
     def levels(self, points: Array) -> Indices:
-        """The columns of the categories, checked."""
+        """Return the columns of the categories, checked."""
         if points.shape[-1] != len(self.columns):
             raise InputError(f"a point needs a value for each of {', '.join(self.columns)}")
         return checked_levels(points[..., self.k :], self.categories)
@@ -123,7 +125,7 @@ class Factors:
 
 
 def checked_levels(values: Array, categories: Categories) -> Indices:
-    """The indices of levels, with a category along the last axis."""
+    """Return the indices of levels, with a category along the last axis."""
     for j, (name, labels) in enumerate(categories.items()):
         if (unknown := values[..., j][~np.isin(values[..., j], range(len(labels)))]).size:
             known = ", ".join(f"{i} for {label}" for i, label in enumerate(labels))
@@ -132,7 +134,7 @@ def checked_levels(values: Array, categories: Categories) -> Indices:
 
 
 def level_of(label: Any, name: str, labels: Sequence[str]) -> int:
-    """The index of a level: by its label, in any letter case, or as the same number."""
+    """Return the index of a level: by its label, in any letter case, or as the same number."""
     text = str(label).strip()
     for key in (str, name_key, _as_number, lambda one: one.removeprefix("'")):
         if len(found := [i for i, one in enumerate(labels) if key(one) == key(text)]) == 1:
@@ -171,7 +173,7 @@ def checked_categories(categories: Any) -> Categories:
 
 
 def as_names(value: Any, what: str) -> tuple[str, ...]:
-    """None, one name or several, as a tuple."""
+    """Return no name, one or several, as a tuple."""
     if value is None:
         return ()
     listed = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -185,7 +187,7 @@ def default_names(k: int) -> tuple[str, ...]:
 
 
 def name_key(name: str) -> str:
-    """What is left of a name when letter case, spacing and Unicode form are set aside."""
+    """Return what is left of a name when letter case, spacing and Unicode form are set aside."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

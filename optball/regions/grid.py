@@ -113,14 +113,14 @@ class Grid(Region):
         return Grid(self.continuous.cut(A, b), self.levels)
 
     def nearest(self, points: Array) -> Array:
-        """The points, with each factor that has levels at the nearest of them."""
+        """Return the points, with each factor that has levels at the nearest of them."""
         points = np.array(points, dtype=float)
         for j, values in self.levels.items():
             points[..., j] = nearest_level(values, points[..., j])
         return points
 
     def off_the_levels(self, points: Array) -> Mask:
-        """For each entry of the points."""
+        """Return whether each entry of the points misses its factor's levels."""
         return np.abs(self.nearest(points) - points) > _ON_A_LEVEL * 2 * self.whole.half_widths
 
     def outside(self, points: Array) -> Indices:

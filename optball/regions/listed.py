@@ -114,14 +114,14 @@ class ListedRuns(Region):
         return order, keys[order]
 
     def rows_at(self, point: Array) -> Indices:
-        """The rows that hold this point, ascending."""
+        """Return the rows that hold this point, ascending."""
         (order, keys), key = self._index, point @ self._direction
         reach = 2 * point.size + 8 * np.spacing(np.abs(point) @ self._direction)
         near = order[slice(*np.searchsorted(keys, [key - reach, key + reach]))]
         return np.sort(near[(np.abs(self.points[near] - point) <= self._tolerances).all(axis=1)])
 
     def exactly(self, points: Array) -> Array:
-        """The points, with the list's own digits for each that is on it."""
+        """Return the points, with the list's own digits for each that is on it."""
         found = points.copy()
         for point in found.reshape(-1, points.shape[-1]):
             if (rows := self.rows_at(point)).size:
@@ -129,7 +129,7 @@ class ListedRuns(Region):
         return found
 
     def assigned(self, points: Array, counts: Array | None = None) -> Indices:
-        """A row for each run, with equal rows taken in turn; −1 where none is left.
+        """Return a row for each run, with equal rows taken in turn; −1 where none is left.
 
         `counts` makes each point stand for so many runs, of which the last one's row is given.
         """

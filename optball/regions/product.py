@@ -16,7 +16,7 @@ from .._support.inputs import Array, frozen
 from ..algebra.polynomials import by_complex_steps
 from .base import SLACK, Mixture, Region, Shape, checked_cuts
 from .box import Box
-from .coded.continuous import completed
+from .coded.coordinates import completed
 
 
 class Product(Region):

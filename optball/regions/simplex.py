@@ -87,7 +87,7 @@ class Simplex(Region):
         assign(self, _cuts=(frozen(rows), frozen(bounds)))
 
     def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
-        """The mixtures with A·x ≤ b. A flat A is one constraint."""
+        """Return the mixtures with A·x ≤ b. A flat A is one constraint."""
         rows, bounds = checked_cuts(A, b, self.k)
         part = Simplex(self.low, self.high, self.total)
         part._set_cuts(np.vstack([self.cuts[0], rows]), np.r_[self.cuts[1], bounds])
@@ -137,7 +137,7 @@ class Simplex(Region):
         return np.diff(np.sort(shares), axis=1, prepend=0) / sides
 
     def completed(self, others: Array) -> Array:
-        """The mixtures that have these amounts of all components but the last."""
+        """Return the mixtures that have these amounts of all components but the last."""
         return np.concatenate([others, self.total - others.sum(axis=-1, keepdims=True)], axis=-1)
 
     def tidy(self, points: Array) -> Array:
@@ -155,19 +155,19 @@ class Simplex(Region):
         return np.where(is_inside[..., None], tidied, points)
 
     def radii(self, points: Array) -> Array:
-        """Those of the free components; and above 1, if the sum is not the total."""
+        """Return those of the free components; and above 1, if the sum is not the total."""
         error = np.abs(points.sum(axis=-1) - self.total)
         off = np.where(error > _ON_A_BOUND * self.total, 1 + error / self.spare, 0)
         return np.maximum(self.free.radii(points[..., :-1]), off)
 
     def drawn_in(self, points: Array) -> Array:
-        """The points, scaled to the total and then moved into the region."""
+        """Return the points, scaled to the total and then moved into the region."""
         above = np.maximum(points - self.low, 0)
         shares = above / np.maximum(above.sum(axis=-1, keepdims=True), 1e-300)
         return self.completed(self.free.drawn_in((self.low + self.spare * shares)[..., :-1]))
 
     def why_outside(self, points: Array, index: int) -> str:
-        """The end of a sentence on one of these points."""
+        """Return the end of a sentence on one of these points."""
         point: Any = points[index]
         if abs(point.sum() - self.total) > _ON_A_BOUND * self.total:
             return f"is no mixture: its components sum to {point.sum():.8g}, and not {self.total:g}"
@@ -176,7 +176,7 @@ class Simplex(Region):
         return "lies outside the region: it breaks a cut"
 
     def describe(self) -> str:
-        """The region in a few words."""
+        """Return the region in a few words."""
         count = len(self.cuts[1])
         cuts = f", with {count} cut{'s' * (count > 1)}" if count else ""
         bounds = f"from ({listing(self.low)}) to ({listing(self.high)})"

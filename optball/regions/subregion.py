@@ -49,7 +49,9 @@ class Subregion(Region):
 
     @abstractmethod
     def inequalities(self, x: list[Any]) -> list[Any]:
-        """Convex polynomials in the factors x[0], x[1], ... that are not positive in the region.
+        """Return convex polynomials in the factors x[0], x[1], ...
+
+        that are not positive in the region.
 
         Write them with +, −, * and whole powers. Then the one formula serves the solvers' arrays,
         Pyomo's variables, and the checker's bounds on cells.
@@ -69,11 +71,11 @@ class Subregion(Region):
         return np.stack(self.inequalities(list(np.moveaxis(points, -1, 0))), axis=-1)
 
     def constraints(self, points: Array) -> tuple[Array, Array]:
-        """The inequalities and their gradients, which a complex step gives exactly."""
+        """Return the inequalities and their gradients, which a complex step gives exactly."""
         return by_complex_steps(self.inequalities, points)
 
     def radii(self, points: Array) -> Array:
-        """By bisection along each ray from the centre."""
+        """Return each point's radius, by bisection along its ray from the centre."""
         in_whole = np.maximum(self.whole.radii_from(self.center, points), 1e-300)
         to_the_edge = (points - self.center) / in_whole[..., None]
 
@@ -89,9 +91,9 @@ class Subregion(Region):
         return in_whole / inner
 
     def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
-        """Not offered: add the cut to the `inequalities`."""
+        """Refuse the cut, which belongs among the `inequalities`."""
         raise InputError("a Subregion takes no cuts; add them to its inequalities")
 
     def describe(self) -> str:
-        """The region in a few words."""
+        """Return the region in a few words."""
         return f"a part of {self.whole.describe()} ({type(self).__name__})"

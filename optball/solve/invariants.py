@@ -24,8 +24,8 @@ from optball_solvers.exact.rounding import efficient_rounding, largest_remainder
 from .._support.display import counted
 from .._support.errors import InputError, SolverError
 from .._support.inputs import Array, Indices
+from ..checker.ball_information import require_fit
 from ..checker.certificate import Certificate
-from ..checker.information import require_fit
 from ..engines.base import Engine, ExactOutcome
 from ..engines.found import Found
 from ..engines.search_report import describe_general

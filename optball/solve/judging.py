@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._support.errors import InputError
 from .._support.frames import as_array, is_frame, labels_of
 from .._support.inputs import instance, optional_module, positive_number, whole_number
+from ..checker.ball_information import require_fit
 from ..checker.certificate import TOLERANCE, Certificate
-from ..checker.information import require_fit
 from ..criteria import Criterion, CriterionLike
 from ..criteria.binding import criterion_for
 from ..engines.canonical_form import discretized

@@ -10,11 +10,11 @@ from .._support import limits
 from .._support.errors import InputError, ProofError
 from .._support.inputs import optional_module, positive_number
 from .._support.storage import PathLike, from_json, read_bytes
+from ..checker.ball_information import information
 from ..checker.certificate import TOLERANCE
 from ..checker.exact.bounding import PATIENT, Effort
 from ..checker.exact.certificate import ExactCertificate, exact_certificate
 from ..checker.exact.list_certificate import list_certificate
-from ..checker.information import information
 from ..criteria import CriterionLike, D
 from ..criteria.binding import criterion_for
 from ..engines.gate import require_reduces

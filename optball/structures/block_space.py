@@ -18,7 +18,7 @@ import numpy as np
 
 from .._support.inputs import Array, Indices, Mask
 from ..regions.coded.continuous import CodedRegion
-from ..regions.coded.finite import Height
+from ..regions.coded.finite import PointFunction
 from .blocks import Blocks
 from .blocks_of_a_size import BlocksOfASize
 
@@ -118,7 +118,7 @@ class BlockSpace:
 
     def most_sensitive(
         self,
-        sensitivity: Height,
+        sensitivity: PointFunction,
         betas: int,
         count: int,
         rng: np.random.Generator,
@@ -135,13 +135,15 @@ class BlockSpace:
         ranks = [np.append(0, len(blocks) ** rng.random(count - 1) - 1) for blocks in peaks]
         return np.hstack([one[rank.astype(int)] for one, rank in zip(peaks, ranks, strict=True)])
 
-    def best_of_faces(self, sensitivity: Height, betas: int, rng: np.random.Generator) -> Array:
+    def best_of_faces(
+        self, sensitivity: PointFunction, betas: int, rng: np.random.Generator
+    ) -> Array:
         """Return some high units, as a discrete region has no faces."""
         return self.most_sensitive(sensitivity, betas, 10 * self.runs.parameters, rng)
 
     def _peaks(
         self,
-        sensitivity: Height,
+        sensitivity: PointFunction,
         betas: int,
         count: int,
         known: Array | None,
@@ -156,10 +158,10 @@ class BlockSpace:
 
         found = []
         for place, kind in enumerate(self._kinds):
-            height = partial(with_the_others, place) if len(self._kinds) > 1 else sensitivity
+            function = partial(with_the_others, place) if len(self._kinds) > 1 else sensitivity
             if self.can_scan(betas):
-                found.append(kind.every.take(kind.every.highest(height, count)[0]))
+                found.append(kind.every.take(kind.every.highest(function, count)[0]))
             else:
                 starts = None if known is None else np.split(known, self._ends, axis=-1)[place]
-                found.append(kind.peaks(height, starts, kind.sample(kind.climbs(betas), rng)))
+                found.append(kind.peaks(function, starts, kind.sample(kind.climbs(betas), rng)))
         return found

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._support.inputs import Array, Indices, Mask
 from ..regions.coded.continuous import CodedRegion
-from ..regions.coded.finite import FiniteSet, Height, climbed
+from ..regions.coded.finite import FiniteSet, PointFunction, climbed
 from ..regions.coded.held import Held
 
 _MOST_LISTED_RUNS = 2000
@@ -23,7 +23,7 @@ _SCAN_WORK, _WORK_PER_RUN = 1.5e9, 400  # These count multiplications.
 _CLIMBS_PER_PARAMETER, _USUAL_CLIMBS = 6, 40
 _FEW_BETAS, _FEWEST_CLIMBS = 16, 12  # With more values of β than the first, there are fewer climbs.
 _STEPS = 0.25 * 0.4 ** np.arange(12)  # The continuous factors take steps of these coded lengths.
-# Along a bent ridge short steps could go on for ever. The next search goes on from there instead.
+# Along a bent crest short steps could go on for ever. The next search goes on from there instead.
 _STEPS_PER_RUN = 3
 _RUNS_PER_PLACE = 20  # A sample of blocks draws on so many runs for each place in a block.
 _LANDMARKS = 8  # A run may also jump to so many runs of the highest blocks that are known.
@@ -88,23 +88,23 @@ class BlocksOfASize:
         count = max(_CLIMBS_PER_PARAMETER * self._region.parameters, _USUAL_CLIMBS)
         return max(min(count, count * _FEW_BETAS // betas), _FEWEST_CLIMBS)
 
-    def peaks(self, height: Height, known: Array | None, drawn: Array) -> Array:
+    def peaks(self, function: PointFunction, known: Array | None, drawn: Array) -> Array:
         """Return the distinct peaks above some known blocks and some random ones, highest first."""
         region, known = self._region, drawn[:0] if known is None else known
         if region.needs_landmarks and len(known):
             runs = self.runs_of(known).reshape(-1, region.k + 1)
             first = np.unique(runs.round(2), axis=0, return_index=True)[1]
             region = region.with_landmarks(runs[np.sort(first)[:_LANDMARKS]])
-        ends = climbed(height, partial(self._jumps, region), np.vstack([known, drawn]))
+        ends = climbed(function, partial(self._jumps, region), np.vstack([known, drawn]))
         if not region.frozen.all():
             # A jump may have left the slope of the highest peak, so the known blocks go on too.
             ends = np.unique(self._in_order(np.vstack([ends, known])), axis=0)
             most_steps = _STEPS_PER_RUN * self._size
             for length in _STEPS:
-                ends = climbed(height, partial(self._steps, length), ends, most_steps)
+                ends = climbed(function, partial(self._steps, length), ends, most_steps)
         ends = self._in_order(ends)
         ends = ends[np.unique(ends.round(5), axis=0, return_index=True)[1]]
-        return ends[np.argsort(-height(ends))]
+        return ends[np.argsort(-function(ends))]
 
     def _jumps(self, region: CodedRegion, blocks: Array) -> tuple[Array, Mask]:
         """Return the blocks in which one run has jumped, or the hard factors of all have."""

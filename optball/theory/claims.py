@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support.errors import SolverError
 from .._support.inputs import Array
-from ..checker.information import information
+from ..checker.ball_information import information
 from ..engines.result import Result
 from ..problem.design import Design, Orbits
 from ..problem.problem import Problem

@@ -1,6 +1,6 @@
 """What N runs can reach on two whole orbits, and on the orbits of the approximate optimum.
 
-These are the yardsticks by which docs/atlas.md tells the shape of a best design. Both come from the
+These are the references by which docs/atlas.md tells the shape of a best design. Both come from the
 closed form of log det M for two orbits, so they share nothing with the search for exact designs.
 """
 

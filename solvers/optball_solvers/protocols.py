@@ -46,10 +46,10 @@ class IntensityProtocol(Protocol):
         """Return about how far the predictor must move from z for λ to change much."""
 
     def elementary_log(self, z: Any, functions: ModuleType) -> Any:
-        """log λ as a plain formula in the functions of a module."""
+        """Return log λ as a plain formula in the functions of a module."""
 
     def grid(self, beta0: float, beta1: float) -> Array:
-        """Ascending positions from −1 to 1, close enough to resolve λ(β0 + β1·x)."""
+        """Return ascending positions from −1 to 1, close enough to resolve λ(β0 + β1·x)."""
 
 
 class Made(NamedTuple):
@@ -111,7 +111,7 @@ class CriterionProtocol(Protocol):
         """Whether a singular design can have a positive φ."""
 
     def quantities(self) -> Array:
-        """For a `partial` criterion, the columns K such that Kᵀβ must be estimable."""
+        """Return, for a `partial` criterion, the columns K such that Kᵀβ must be estimable."""
 
     def log_value(self, covariance: Covariance) -> Real: ...
 
@@ -142,10 +142,10 @@ class ChartProtocol(Protocol):
     """A smooth map from free variables onto a region. Points run along the last axis."""
 
     def lift(self, u: Array) -> Array:
-        """Variables that give about this point."""
+        """Return variables that give about this point."""
 
     def lower(self, variables: Array, /) -> tuple[Array, Callable[[Array], Array]]:
-        """The point, and the function that turns a gradient in it into one in the variables."""
+        """Return the point, and what turns a gradient in it into one in the variables."""
 
 
 class HeldProtocol(Protocol):
@@ -179,56 +179,56 @@ class RegionProtocol(Protocol):
         """Onto the region before its cuts, if that is not all of the ball or the cube."""
 
     def cuts(self, u: Array) -> tuple[Array, Array]:
-        """Functions that are not positive in the region, and their gradients."""
+        """Return functions that are not positive in the region, and their gradients."""
 
     def inside(self, coded: Array) -> Array:
-        """The points, with any that lie outside moved onto the boundary."""
+        """Return the points, with any that lie outside moved onto the boundary."""
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """Random points of the region."""
+        """Return random points of the region."""
 
     def best_of_faces(
-        self, height: Callable[[Array], Array], cost: int, rng: np.random.Generator
+        self, function: Callable[[Array], Array], cost: int, rng: np.random.Generator
     ) -> Array:
-        """High points, each on another face of the cube; none where a sample does as well."""
+        """Return high points, each on another face; none where a sample does as well."""
 
     def most_sensitive(
         self,
-        height: Callable[[Array], Array],
+        function: Callable[[Array], Array],
         cost: int,
         count: int,
         rng: np.random.Generator,
         known: Array | None = None,
     ) -> Array:
-        """Of a discrete region: up to so many high points, highest first. Some may be `known`."""
+        """Return up to so many high points of a discrete region. Some may be `known` already."""
 
     def allowed(self, coded: Array) -> Mask:
         """Whether each point meets the constraints."""
 
     def neighbours(self, points: Array, held: Any = None) -> tuple[Array, Mask]:
-        """Where each point may jump, as [..., neighbour, coordinate]; and which are allowed."""
+        """Return where each point may jump, as [..., neighbour, coordinate], and which count."""
 
     def steps(self, points: Array, length: float, held: Any) -> Array:
-        """Each point's steps of this length along the continuous axes that are not held."""
+        """Return each point's steps of this length along the continuous axes that are not held."""
 
     def inside_holding(self, coded: Array, held: Any) -> Array:
-        """The points moved into the region, if the factors that are not held can do that."""
+        """Return the points moved into the region, if the factors that are not held can do that."""
 
     def constraint_formulas(self, u: list[Any], exp: Callable[[Any], Any]) -> list[Any]:
-        """All constraints but the ball or the cube, at a u of another library's variables."""
+        """Return all constraints but the ball or the cube, in another library's variables."""
 
 
 class TermsProtocol(Protocol):
     """The terms f of a generalized linear model, at coded points."""
 
     def rows(self, coded: Array) -> Array:
-        """For points along the last axis."""
+        """Return the terms, for points along the last axis."""
 
     def rows_and_pullback(self, coded: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """With the function that turns a gradient in the terms into one in u."""
+        """Return the terms, and the function that turns a gradient in them into one in u."""
 
     def row_formulas(self, u: list[Any], group: int) -> Array:
-        """At one point, whose u may be another library's variables."""
+        """Return them at one point, whose u may be another library's variables."""
 
 
 class RowsProtocol(Protocol):
@@ -237,13 +237,15 @@ class RowsProtocol(Protocol):
     rank: int  # their number
 
     def rows_under(self, betas: Array, coded: Array) -> Array:
-        """As [β, the axes of the points, row, parameter]."""
+        """Return F as [β, the axes of the points, row, parameter]."""
 
     def loadings_under(self, betas: Array, coded: Array) -> Array:
-        """The column that a block's effect has beside them: [β, the axes of the points, row]."""
+        """Return the column that a block's effect has beside them: [β, the axes of the points,
+        row].
+        """
 
     def derivatives_under(self, betas: Array, coded: Array) -> Array:
-        """In u, as [β, the axes of the points, coordinate, row, parameter]."""
+        """Return its derivatives in u, as [β, the points' axes, coordinate, row, parameter]."""
 
 
 @runtime_checkable
@@ -257,4 +259,7 @@ class FormulaProtocol(Protocol):
     def row_formulas(
         self, beta: Array, u: list[Any], group: int, functions: Mapping[str, Callable[..., Any]]
     ) -> list[list[Any]]:
-        """F at one point. `functions` has the other library's "exp", "log", "expit" and so on."""
+        """Return F at one point.
+
+        `functions` has the other library's "exp", "log", "expit" and so on.
+        """

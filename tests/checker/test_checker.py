@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import optball as ob
 from helpers import MODELS, ROOT, disguised, in_ball, log_det, logit, on_sphere, sensitivity
-from optball.checker.information import information
+from optball.checker.ball_information import information
 from optball.checker.peaks import global_maximum
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import optball as ob
 from helpers import logit
-from optball.checker.information import information
+from optball.checker.ball_information import information
 from optball.criteria import Criterion
 from optball.criteria.average import AverageVariance
 

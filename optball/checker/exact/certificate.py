@@ -23,8 +23,8 @@ from ...criteria import Criterion, D
 from ...models.parameters.terms import first_order
 from ...problem.design import Design
 from ...problem.problem import Problem
+from ..ball_information import BallInformation
 from ..certificate import TOLERANCE, certificate
-from ..information import BallInformation
 from .bound import LevelBound
 from .bounding import Bounded, Effort, bound_every_design
 

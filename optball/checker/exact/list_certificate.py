@@ -16,7 +16,7 @@ from ...problem.priors import WorstCase
 from ...problem.problem import Problem
 from ...regions.listed import ListedRuns
 from ..certificate import quadrature_scope
-from ..general.information import information_of
+from ..general.design_information import information_of
 from ..general.rows import rows_of_runs
 from .certificate import ExactCertificate, slack
 from .lists import ListBound, branch

@@ -17,7 +17,7 @@ _PREDICTOR_SCALE = 4  # the distance in z over which λ changes thoroughly
 
 
 def term_models(coding: TermCoding, cells: CellSet) -> tuple[list[Taylor], Taylor]:
-    """Taylor models of each u, and of the coded terms."""
+    """Return Taylor models of each u, and of the coded terms."""
     k = coding.region.k
     u = Taylor.affine(cells.centers, np.eye(k)[..., None] * cells.half_widths)
     atoms = coding.atoms_at(np.vstack([cells.centers, cells.groups]).T).T
@@ -39,7 +39,9 @@ class CellBounds:
         self._envelopes = Envelopes(sensitivity.model, *self._range)
 
     def of(self, cells: CellSet) -> tuple[Array, Indices, Array]:
-        """Each cell's upper bound, −∞ outside the region; the axis to halve; the multipliers."""
+        """Return each cell's upper bound, −∞ outside the region; the axis to halve; the
+        multipliers.
+        """
         u, terms = term_models(self._coding, cells)
         z = terms.mapped(self._sensitivity.betas)
         with np.errstate(over="ignore", invalid="ignore"):  # a cell with no bound is just halved
@@ -53,7 +55,7 @@ class CellBounds:
         return uppers, sides.argmax(axis=0), multipliers
 
     def _intensity(self, z: Taylor) -> Taylor:
-        """A model that is nowhere below λ(z) in the region: Taylor's, or else a constant."""
+        """Return a model that is nowhere below λ(z) in the region: Taylor's, or else a constant."""
         glm, scaled, radius = self._sensitivity.model, self._sensitivity.scaled, sum(z.sizes)
         log_ceiling, log_third, kinked = self._envelopes.logs(z.value - radius, z.value + radius)
         center = np.clip(z.value, *self._range)

@@ -30,7 +30,7 @@ _HALVED_TWICE_UP_TO = 4  # factors, before the first bound is computed
 
 
 def cell_work(coding: TermCoding, betas: int) -> int:
-    """The numbers computed for one cell: a count of Taylor models, times their coefficients."""
+    """Return how many numbers one cell takes: its Taylor models, times their coefficients."""
     size, coefficients = len(coding.counts), 2 + coding.region.k + pairs(coding.region.k)[0].size
     for_each_beta, for_the_terms, for_the_region = (
         size + 12,

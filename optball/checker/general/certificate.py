@@ -31,7 +31,7 @@ from ...problem.problem import Problem
 from ..certificate import TOLERANCE, Certificate
 from . import formula_cells
 from .branch_and_bound import bounded, worth_trying
-from .information import DesignInformation, coded, information_of
+from .design_information import DesignInformation, coded, information_of
 from .radial import radial_bound
 from .search import Peak, highest, highest_among
 from .sensitivity import BlockSensitivity, GLMSensitivity, SensitivityFunction, sensitivity_function
@@ -71,7 +71,7 @@ def sensitivity_of(
     dual: DualCertificate,
     known: DesignInformation | None = None,
 ) -> tuple[SensitivityFunction | None, float]:
-    """Its sensitivity, or None if it is singular; and its mean of log φ − offset.
+    """Return its sensitivity, or None if it is singular; and its mean of log φ − offset.
 
     `known` is the information of its design under each of its values of β, if that is at hand.
     """
@@ -93,7 +93,10 @@ def certificate(
     tolerance: float = TOLERANCE,
     known: DesignInformation | None = None,
 ) -> Certificate:
-    """For a design whose objective is `log_value`; by default for the dual's own design."""
+    """Return the certificate of a design whose objective is `log_value`.
+
+    By default that is the dual's own design.
+    """
     sensitivity, dual_value = sensitivity_of(problem, criterion, dual, known)
     if sensitivity is None or log_value == -math.inf:
         return Certificate(math.inf, None, 0.0, False, problem.estimated_parameters, tolerance)
@@ -120,13 +123,13 @@ def _rounding_of(sensitivity: SensitivityFunction) -> float:
     if not isinstance(coding, FormulaCoding) or coding.rounding < _HARMLESS_ROUNDING:
         return 0.0
     step = 1 + len(sensitivity.betas) // _BETAS_FOR_ROUNDING
-    errors = coding.row_errors(sensitivity.betas[::step], coding.survey)
+    errors = coding.row_errors(sensitivity.betas[::step], coding.fixed_sample)
     images = errors @ np.abs(sensitivity.halves[::step]).mT[:, None]
     return float(np.sqrt(step * (images**2).sum(axis=(0, 2, 3)).max()))
 
 
 def with_peak(verdict: Certificate, searched: Searched, upper: float | None) -> Certificate:
-    """With the figures of this bound; or if there is none, with those of the peak."""
+    """Return the verdict with the figures of this bound, or else with those of the peak."""
     problem, sensitivity, peak, factor = searched
     ratio = factor * float(peak.value if upper is None else upper)
     efficiency = min(1 / ratio, 1.0)
@@ -147,7 +150,7 @@ def with_peak(verdict: Certificate, searched: Searched, upper: float | None) -> 
 def _highest_and_bound(
     sensitivity: SensitivityFunction, design: Array, effort: float, tolerance: float
 ) -> tuple[Peak, float | None]:
-    """The highest peak, and a bound over the whole region; None if that would cost too much."""
+    """Return the highest peak, and a bound over the region; None if that would cost too much."""
     good_enough, gap = 1 + tolerance / 4, min(_GAP, tolerance / 4)
     coding = sensitivity.coding
     if isinstance(sensitivity, BlockSensitivity):

@@ -40,7 +40,7 @@ class Envelopes:
         self._table = np.stack(rows, axis=1).reshape(2, -1)
 
     def logs(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
-        """The logs of both bounds, and whether each interval holds a kink."""
+        """Return the logs of both bounds, and whether each interval holds a kink."""
         nodes = self._nodes
         first = np.maximum(nodes.searchsorted(low) - 1, 0)
         last = np.clip(nodes.searchsorted(high), first, nodes.size - 1)

@@ -33,7 +33,7 @@ class Boxes(NamedTuple):
 
 
 def upper_bounds(sensitivity: SensitivityFunction, boxes: Boxes) -> Array:
-    """For each cell: −∞ if it misses the region, and ∞ if no bound was found."""
+    """Return each cell's bound: −∞ if it misses the region, and ∞ if none was found."""
     count = boxes.groups.size
     step = max(1, _FLOATS // len(sensitivity.betas))
     with np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ def _bounds(sensitivity: SensitivityFunction, boxes: Boxes) -> Array:
 
 
 def _rows(coding: FormulaCoding, betas: Array, boxes: Boxes) -> Taylor:
-    """Taylor models of F, as [β, row, parameter, cell]."""
+    """Return Taylor models of F, as [β, row, parameter, cell]."""
     k, size = coding.region.k, (len(betas), boxes.groups.size)
     low = np.where(boxes.low == 0, NEARLY_ZERO, boxes.low)
     high = np.maximum(boxes.high, low)

@@ -42,7 +42,7 @@ def _usual_cells(coding: FormulaCoding) -> float:
 
 
 def is_quicker_than_a_search(sensitivity: SensitivityFunction) -> bool:
-    """Then the cells are to find the peaks too, whatever effort was asked for."""
+    """Whether the cells should find the peaks too, whatever effort was asked for."""
     coding = sensitivity.coding
     one_factor = (
         isinstance(coding, FormulaCoding) and coding.region.k == 1 and coding.region.finite is None
@@ -113,14 +113,14 @@ def _first_boxes(coding: FormulaCoding, design: Array, betas: int) -> Boxes:
 
 
 def _about(points: Array) -> Array:
-    """Ends of cells that shrink towards each of these shares of the range."""
+    """Return ends of cells that shrink towards each of these shares of the range."""
     gaps = np.diff(points, prepend=-np.inf, append=np.inf)
     reaches = np.minimum(np.minimum(gaps[:-1], gaps[1:]), 1)
     return np.clip(points[:, None] + reaches[:, None] * _ABOUT_A_POINT, 0, 1)
 
 
 def _axes_to_cut(sensitivity: SensitivityFunction, boxes: Boxes) -> Indices:
-    """The side that loosens the bound most, which is tried out by shrinking each in turn."""
+    """Return the side that loosens the bound most, which is tried out by shrinking each in turn."""
     widths, units = boxes.high - boxes.low, sensitivity.region.shape.half_widths[:, None]
     bounds = []
     (continuous,) = np.nonzero(~sensitivity.region.frozen)
@@ -133,7 +133,7 @@ def _axes_to_cut(sensitivity: SensitivityFunction, boxes: Boxes) -> Indices:
 
 
 def _cut(coding: FormulaCoding, boxes: Boxes, axes: Indices, pieces: int) -> Boxes:
-    """Each cell in so many pieces, across its own axis."""
+    """Return each cell in so many pieces, across its own axis."""
     cells = np.arange(axes.size)
     low, high = boxes.low[axes, cells], boxes.high[axes, cells]
     ends: Array = np.linspace(low, high, pieces + 1)

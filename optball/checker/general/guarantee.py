@@ -18,7 +18,7 @@ from .search import Peak
 from .sensitivity import GLMSensitivity, SensitivityFunction
 
 # The factors up to which cells close the gap sooner than sums of squares do. On a ball the
-# sensitivity has long ridges, which take many cells.
+# sensitivity has long crests, which take many cells.
 _CELLS_ON_A_BALL, _CELLS_ON_A_BOX = 3, 4
 _CLOSED = 0.25  # of the tolerance: the share by which a bound that is done with may pass the peak
 
@@ -26,13 +26,13 @@ _CLOSED = 0.25  # of the tolerance: the share by which a bound that is done with
 def guaranteed(
     verdict: Certificate, propose: slabs.Proposer, spent: Callable[[], bool]
 ) -> Certificate:
-    """With a `guaranteed_efficiency`, if the problem has any bound over its region."""
+    """Add a `guaranteed_efficiency`, if the problem has any bound over its region."""
     searched = verdict._searched
     if verdict.exhaustive or not isinstance(searched, Searched):
         return verdict
 
     def good_enough(peak: Peak) -> float:
-        """A bound that shows the design optimal, or that is as low as it can get."""
+        """Return a bound that shows the design optimal, or that is as low as it can get."""
         shows_optimal = (1 - 1e-12) / (searched.factor * (1 - verdict.tolerance))
         return max(shows_optimal, peak.value * (1 + _CLOSED * verdict.tolerance))
 
@@ -64,7 +64,10 @@ def _suits_slabs(sensitivity: SensitivityFunction) -> bool:
 
 
 def takes_slabs_by_default(problem: Problem) -> bool:
-    """Second order on a ball of four factors: cells seldom end there, and slabs take seconds."""
+    """Whether the terms are of second order on a ball of four factors.
+
+    Cells seldom end there, and slabs take seconds.
+    """
     if (
         not problem.is_glm
         or problem.uncertain

@@ -33,7 +33,7 @@ class CellSet(NamedTuple):
 
     @classmethod
     def whole(cls, coding: Coding) -> CellSet:
-        """The cube, once for each group and each combination of levels, in which it is flat.
+        """Return the cube, once for each group and each combination of levels, in which it is flat.
 
         The sphere counts as one more constraint.
         """
@@ -45,7 +45,7 @@ class CellSet(NamedTuple):
 
     @classmethod
     def edges(cls, coding: Coding) -> CellSet:
-        """Those of each cube in `whole`. An edge is flat in every factor but one."""
+        """Return those of each cube in `whole`. An edge is flat in every factor but one."""
         cubes, (axes,) = cls.whole(coding), np.nonzero(~coding.region.frozen)
         ends = np.array(list(itertools.product((-1.0, 1.0), repeat=axes.size - 1))).T
         edges = cubes.take(np.tile(np.arange(cubes.groups.size), axes.size * ends.shape[1]))
@@ -59,7 +59,7 @@ class CellSet(NamedTuple):
         return CellSet(*(part[..., index] for part in self))
 
     def halved(self, axes: Indices) -> CellSet:
-        """Both halves of each cell, across its own axis."""
+        """Return both halves of each cell, across its own axis."""
         step = self.half_widths * (np.arange(len(self.centers))[:, None] == axes) / 2
         lower = self._replace(centers=self.centers - step, half_widths=self.half_widths - step)
         upper = lower._replace(centers=self.centers + step)
@@ -78,7 +78,7 @@ def _constraints(coding: Coding, u: list[Taylor]) -> list[Taylor]:
 def upper_in_region(
     coding: Coding, model: Taylor, u: list[Taylor], cells: CellSet
 ) -> tuple[Array, Array]:
-    """The lesser of the bounds on the model and on its Lagrangian, and the multipliers."""
+    """Return the lesser of the bounds on the model and on its Lagrangian, and the multipliers."""
     constraints = _constraints(coding, u)
     if not constraints:
         return model.upper(), cells.multipliers
@@ -95,7 +95,7 @@ def upper_in_region(
 
 
 def _multipliers(coding: Coding, model: Taylor, constraints: list[Taylor], cells: CellSet) -> Array:
-    """Those that cancel as much of the gradient as they can, by coordinate descent."""
+    """Return those that cancel as much of the gradient as they can, by coordinate descent."""
     touched = np.array([constraint.upper() > 0 for constraint in constraints])
     normals = np.array([constraint.linear / cells.half_widths for constraint in constraints])
     multipliers = cells.multipliers * touched
@@ -115,7 +115,8 @@ def _multipliers(coding: Coding, model: Taylor, constraints: list[Taylor], cells
 
 
 def _tilt(model: Taylor, normal: Array, multiplier: Array) -> Taylor:
-    """A linear change in the sphere's μ that leaves the model no curvature but that along it.
+    """Return a linear change in the sphere's μ that leaves the model no curvature but that along
+    it.
 
     The sensitivity is often nearly level along the sphere, and curves sharply across it. The change
     is scaled down where it could make μ negative.

@@ -25,7 +25,7 @@ def is_quadratic(coding: TermCoding) -> bool:
 
 
 def from_values(function: Callable[[Array], Array], k: int) -> Array:
-    """A quadratic for each column of `function(u)`, from its values at a few points."""
+    """Return a quadratic for each column of `function(u)`, from its values at a few points."""
     axes = np.eye(k)
     center, forwards, backwards = function(np.zeros((1, k))), function(axes), function(-axes)
     pairs = function((axes[:, None] + axes).reshape(-1, k)).reshape(k, k, -1)
@@ -51,7 +51,7 @@ class Strips(NamedTuple):
 
     @classmethod
     def of(cls, coding: TermCoding) -> Strips:
-        """The faces of a box, and the cuts. A ball's sphere is no strip."""
+        """Return the faces of a box, and the cuts. A ball's sphere is no strip."""
         count = 0 if coding.region.round else coding.region.k
         strips = cls(np.eye(coding.region.k)[:count], -np.ones(count), np.ones(count))
         if coding.region.constraint_count:
@@ -63,7 +63,7 @@ class Strips(NamedTuple):
         return strips
 
     def parted(self, normal: Array, level: float, coding: TermCoding) -> tuple[Strips, Strips]:
-        """The parts below and above a plane."""
+        """Return the parts below and above a plane."""
         (same,) = np.nonzero((self.normals == normal).all(axis=1))
         if not same.size:
             reach = np.linalg.norm(normal, 2 if coding.region.round else 1)
@@ -75,14 +75,14 @@ class Strips(NamedTuple):
         return self._replace(highs=highs), self._replace(lows=lows)
 
     def quadratics(self) -> Array:
-        """(normalᵀu − low)·(high − normalᵀu), which is negative just outside its strip."""
+        """Return (normalᵀu − low)·(high − normalᵀu), which is negative just outside its strip."""
         above = np.column_stack([-self.lows, self.normals])
         below = np.column_stack([self.highs, -self.normals])
         return (above[:, :, None] * below[:, None] + below[:, :, None] * above[:, None]) / 2
 
 
 def range_of(quadratic: Array, *, on_a_ball: bool) -> tuple[float, float]:
-    """Bounds on its values."""
+    """Return bounds on its values."""
     constant, linear, square = quadratic[0, 0], 2 * quadratic[0, 1:], quadratic[1:, 1:]
     if not on_a_ball:
         reach = np.abs(linear).sum() + np.abs(square).sum()
@@ -92,11 +92,13 @@ def range_of(quadratic: Array, *, on_a_ball: bool) -> tuple[float, float]:
 
 
 def products(left: Array, right: Array) -> Array:
-    """Σ leftₙ·rightₙ, as a table Q[i, j, k, l] of the coefficients of vᵢ·vⱼ·vₖ·vₗ."""
+    """Return Σ leftₙ·rightₙ, as a table Q[i, j, k, l] of the coefficients of vᵢ·vⱼ·vₖ·vₗ."""
     return np.tensordot(left, right, axes=(0, 0))
 
 
 def symmetrised(quartic: Array) -> Array:
-    """The same polynomial, with each coefficient shared evenly among the orders of its factors."""
+    """Return the same polynomial, with each coefficient shared evenly among the orders of its
+    factors.
+    """
     orders = list(itertools.permutations(range(4)))
     return np.mean([quartic.transpose(order) for order in orders], axis=0)

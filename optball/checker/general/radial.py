@@ -22,7 +22,7 @@ _MOST_FACTORS = 40  # the tensor of degree four has k⁴ entries
 
 
 def radial_bound(sensitivity: GLMSensitivity) -> float:
-    """Infinite, for a problem of another kind."""
+    """Return a bound on the sensitivity, which is infinite for a problem of another kind."""
     coding, model, betas = sensitivity.coding, sensitivity.model, sensitivity.betas
     levels, slopes = coding.monomial_betas(betas)
     constant = model.constant or not slopes.any()
@@ -38,7 +38,7 @@ def radial_bound(sensitivity: GLMSensitivity) -> float:
 
 
 def _sum_of_squares(c: Array, b: Array, packed: Array) -> float:
-    """Of the functions c + bᵀu + uᵀAu, one in each row."""
+    """Bound the sum of the squares of the functions c + bᵀu + uᵀAu, one in each row."""
     k = b.shape[1]
     a = np.zeros((len(c), k, k))
     a[:, *pairs(k)] = packed / 2

@@ -16,13 +16,13 @@ from .sensitivity import SensitivityFunction
 # The sample that the starts are chosen from.
 _SAMPLE = 2000  # points, which is halved for up to three factors
 _PER_PARAMETER, _PER_GROUP = 60, 30  # the fewest
-# Further points lie at log-uniform distances from the design's own. Under a steep model the hills
+# Further points lie at log-uniform distances from the design's own. Under a steep model the peaks
 # are all that near, and a level of a category that the design lacks there may be what it needs.
 _NEAR_THE_DESIGN, _DECADES, _IN_ANOTHER_GROUP = 400, 8, 0.5
 _MOST_OWN = 2000
 
-# The highest points crowd on a few hills. So starts are drawn, with a chance that is a power of the
-# sensitivity, and the lower hills have their turn.
+# The highest points crowd on a few peaks. So starts are drawn, with a chance that is a power of the
+# sensitivity, and the lower peaks have their turn.
 _POWER = 5
 _DRAWN, _DRAWN_PER_PARAMETER_AND_FACTOR = 16, 2
 _OWN_PER_PARAMETER, _HIGHEST = 10, 8
@@ -42,7 +42,11 @@ class Peak(NamedTuple):
 
 
 def highest(sensitivity: SensitivityFunction, design: Array) -> Peak:
-    """From the design's own coded points, points near them, a sample, and the faces of a box."""
+    """Return the highest peak that is found.
+
+    The starts are the design's own coded points, points near them, a sample, and the faces of a
+    box.
+    """
     coding, rng = sensitivity.coding, np.random.default_rng(1)
     size = len(coding.counts)
     own = coding.region.inside(rng.permutation(design)[:_MOST_OWN])
@@ -67,7 +71,7 @@ def highest(sensitivity: SensitivityFunction, design: Array) -> Peak:
 
 
 def highest_from(sensitivity: SensitivityFunction, starts: Array) -> Peak:
-    """The highest of the peaks above these points."""
+    """Return the highest of the peaks above these points."""
     points, logs = _ascended(sensitivity, starts)
     if sensitivity.region.constraint_count and not sensitivity.region.frozen.all():
         ranked = points[np.argsort(-logs)]
@@ -78,14 +82,14 @@ def highest_from(sensitivity: SensitivityFunction, starts: Array) -> Peak:
 
 
 def highest_among(sensitivity: SensitivityFunction, points: Array) -> Peak:
-    """The highest of these very points, each moved into the region if it is outside."""
+    """Return the highest of these very points, each moved into the region if it is outside."""
     points = sensitivity.region.inside(points)
     values = sensitivity(points)
     return Peak(float(values.max()), points[values.argmax()])
 
 
 def higher_peak(sensitivity: SensitivityFunction, peak: Peak, probes: Array, gap: float) -> Peak:
-    """One above some of these points, if they are higher than the peak that is known so far."""
+    """Return the known peak, or a peak above some of these points if they are higher."""
     probes = sensitivity.region.inside(probes)
     values = sensitivity(probes)
     if values.max() <= peak.value * (1 + min(gap, _LEAST_RISE) / 4):
@@ -94,7 +98,7 @@ def higher_peak(sensitivity: SensitivityFunction, peak: Peak, probes: Array, gap
 
 
 def _ascended(sensitivity: SensitivityFunction, points: Array) -> tuple[Array, Array]:
-    """Where all the starts end, and the log sensitivity there."""
+    """Return where all the starts end, and the log sensitivity there."""
     coding = sensitivity.coding
     logs, gradients = sensitivity.log_with_gradient(points)
     lengths = _FIRST_LENGTH / (1 + np.abs(gradients).max(axis=1))
@@ -130,7 +134,10 @@ def _ascended(sensitivity: SensitivityFunction, points: Array) -> tuple[Array, A
 
 
 def _along_constraints(sensitivity: SensitivityFunction, start: Array) -> Array:
-    """Drawing a point inside is no true projection, so on a constraint those steps stall."""
+    """Return the peak that SLSQP reaches.
+
+    Drawing a point inside is no true projection, so on a constraint the plain steps stall.
+    """
     coding, group = sensitivity.coding, start[-1]
 
     def loss(u: Array) -> tuple[float, Array]:

@@ -16,7 +16,7 @@ from ...models.coded.base import Coding
 from ...models.coded.rows import RowCoding
 from ...models.coded.terms import TermCoding
 from ...problem.problem import Problem
-from .information import DesignInformation
+from .design_information import DesignInformation
 from .rows import rows_of_blocks
 
 _FLOATS = 1_000_000  # in one working array
@@ -47,11 +47,11 @@ class SensitivityFunction(ABC):
 
     @abstractmethod
     def _values(self, points: Array) -> Array:
-        """For no more points than fit into a working array."""
+        """Return the sensitivity at no more points than fit into a working array."""
 
     @abstractmethod
     def _values_and_gradients(self, points: Array) -> tuple[Array, Array]:
-        """Likewise. The gradients are in u."""
+        """Return the same, and its gradients in u."""
 
     def _parts(self, points: Array) -> list[Array]:
         return [points[i : i + self._at_once] for i in range(0, len(points), self._at_once)]
@@ -60,7 +60,7 @@ class SensitivityFunction(ABC):
         return np.concatenate([self._values(part) for part in self._parts(points)])
 
     def log_with_gradient(self, points: Array) -> tuple[Array, Array]:
-        """Its logarithm, and the gradient of that in u."""
+        """Return its logarithm, and the gradient of that in u."""
         parts = [self._values_and_gradients(part) for part in self._parts(points)]
         values, gradients = map(np.concatenate, zip(*parts, strict=True))
         return np.log(values + _TINY), gradients / (values[:, None] + _TINY)
@@ -80,11 +80,11 @@ class GLMSensitivity(SensitivityFunction):
         self._stacked = self.halves.reshape(-1, self.halves.shape[-1])
 
     def scaled(self, logs: Array) -> Array:
-        """exp(logs), with each β's row in the scale of its information."""
+        """Return exp(logs), with each β's row in the scale of its information."""
         return np.exp(np.minimum(logs - self.log_scales[:, None], _MOST_LOG))
 
     def _summands(self, terms: Array) -> tuple[Array, Array, Array]:
-        """z, λ·H·f and λ·|H·f|², with β first and the points last."""
+        """Return z, λ·H·f and λ·|H·f|², with β first and the points last."""
         z = self.betas @ terms.T
         images = (self._stacked @ terms.T).reshape(len(z), -1, len(terms))
         weighted = images * self.scaled(self.model.log(z))[:, None]
@@ -113,7 +113,7 @@ class RowSensitivity(SensitivityFunction):
         self._at_once = max(1, _FLOATS // (self.betas.size * self.coding.rank))
 
     def _images(self, points: Array) -> Array:
-        """F·Hᵀ, as [β, point, row of F, row of H]."""
+        """Return F·Hᵀ, as [β, point, row of F, row of H]."""
         return self.coding.rows_under(self.betas, points) @ self.halves.mT[:, None]
 
     def _values(self, points: Array) -> Array:
@@ -153,7 +153,7 @@ class BlockSensitivity(SensitivityFunction):
 def sensitivity_function(
     problem: Problem, info: DesignInformation, criterion: Criterion, weights: Array
 ) -> SensitivityFunction:
-    """For a regular design, and a prior with these weights on the information's values of β."""
+    """Return that of a regular design, under a prior with these weights on its values of β."""
     if problem.blocks is not None:
         return BlockSensitivity(problem, info, criterion, weights)
     if problem.is_glm:

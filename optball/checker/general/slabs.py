@@ -35,7 +35,7 @@ _MARGIN = 0.005  # in η, about its range, so that this is never one point
 # bound. On a box, planes along the faces help far sooner than halving does.
 _THIN_ON_A_BALL, _THIN_ON_A_BOX, _MISFIT_SHARE = 0.15, 1.0, 0.5
 _MOST_STEPS = 60  # from the whole region to one part. What is left then is the solver's inaccuracy.
-_OFF_THE_SIDES = 0.15  # of a strip's width, so that neither part of it is a sliver
+_OFF_THE_SIDES = 0.15  # of a strip's width, so that neither part of it is very thin
 _MOST_LOG = 600
 
 
@@ -65,7 +65,7 @@ Proposer = Callable[[Array, Array, Array, Array, Array], tuple[Array, ...]]
 
 
 def left_over(slab: Slab, proposal: Proposal, on_a_ball: bool) -> float:
-    """ε, such that P ≤ m(ζ) + ε all over the slab."""
+    """Return ε, such that P ≤ m(ζ) + ε all over the slab."""
     one, zeta, g = np.zeros_like(slab.zeta), slab.zeta, slab.constraints
     one[0, 0] = 1
     m0, m1, m2 = proposal.m
@@ -108,7 +108,7 @@ class _SlabPart(NamedTuple):
         return [child._replace(high=middle), child._replace(low=middle)]
 
     def sides(self, coding: TermCoding) -> list[_SlabPart]:
-        """Those of a plane across the direction in which the moments are spread most."""
+        """Return those of a plane across the direction in which the moments are spread most."""
         assert self.moments is not None
         mean = self.moments[0, 1:]
         spread = self.moments[1:, 1:] - np.outer(mean, mean)
@@ -134,7 +134,7 @@ def bounded(
     spent: Callable[[], bool],
     propose: Proposer,
 ) -> tuple[Peak, float]:
-    """The highest peak that is known, and the bound.
+    """Return the highest peak that is known, and the bound.
 
     It stops when that is good enough, when it can fall no further, or when time is over.
     """
@@ -179,7 +179,7 @@ class _GroupBounds:
         self._greatest = float((np.abs(ranges).max(axis=1) ** 2).sum())  # of P
 
     def crude(self, part: _SlabPart) -> float:
-        """From the greatest λ and the greatest P. It settles the slabs where λ is tiny."""
+        """Bound the slab by the greatest λ and the greatest P, which suffices where λ is tiny."""
         return self._highest(part, lambda zeta: np.full(zeta.shape, self._greatest))
 
     def is_thin(self, part: _SlabPart, excess: float) -> bool:
@@ -195,7 +195,7 @@ class _GroupBounds:
         return bool(np.ptp(best_fit) < _MISFIT_SHARE * excess)
 
     def by_squares(self, part: _SlabPart) -> tuple[float, Array]:
-        """The bound, and the relaxation's moments."""
+        """Return the bound, and the relaxation's moments."""
         middle, half = (part.low + part.high) / 2, (part.high - part.low) / 2
         one = np.zeros_like(self._predictor)
         one[0, 0] = 1

@@ -22,7 +22,7 @@ from ...problem.problem import Problem
 from ..certificate import Certificate
 from ..slices import Slices
 from .balls import Ball, below, positive_definite, precision
-from .information import Enclosure, enclose
+from .enclosed_information import Enclosure, enclose
 from .intensities import bits_for, require_built_in
 from .taylor import product_bound
 

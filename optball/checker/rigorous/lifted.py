@@ -24,7 +24,7 @@ from flint import arb, arb_mat
 from ...problem.problem import Problem
 from ..exact.lifted.cells import LEVEL, LIFT, CellCut, Cells, RunCell, children, first_cells
 from .balls import Ball, above, below, interval, variable
-from .information import Enclosure
+from .enclosed_information import Enclosure
 from .intensities import branches, ceiling
 
 _MOST_BOXES = 100_000  # for one ceiling

@@ -23,7 +23,7 @@ from ...problem.design import Design
 from ...problem.problem import Problem
 from ..exact.branches import Branch, cover, groups
 from .balls import Ball, precision
-from .information import Enclosure, enclose
+from .enclosed_information import Enclosure, enclose
 from .intensities import bits_for, require_built_in
 from .lifted import LiftedProof, lifted_flaw
 from .taylor import product_bound

@@ -13,7 +13,7 @@ from ..found import Found, checked
 
 
 def solve(problem: Problem, criterion: Criterion) -> Found:
-    """The first stationary two-orbit design that the checker passes."""
+    """Return the first stationary two-orbit design that the checker passes."""
     if criterion.name != D.name:
         raise NotApplicableError("the theorems are about D-optimality only")
     tried = []
@@ -30,7 +30,7 @@ def solve(problem: Problem, criterion: Criterion) -> Found:
 
 
 def _case(problem: Problem, design: Candidate) -> str:
-    """Which case of the theorems describes the design. It played no part in choosing it."""
+    """Return which case of the theorems describes the design. It played no part in choosing it."""
     model, k = problem.glm, problem.k
     if problem.beta1 == 0 or model.constant:
         return "constant intensity: a regular simplex"

@@ -17,7 +17,7 @@ from optball_solvers.protocols import SolverFailure
 from ..._support import limits
 from ..._support.errors import InputError
 from ..._support.inputs import Array, finite_array, frozen, whole_number
-from ...checker.information import information, require_fit
+from ...checker.ball_information import information, require_fit
 from ...criteria import Criterion
 from ...problem.design import Design, Orbits
 from ...problem.problem import Problem
@@ -54,7 +54,10 @@ def adaptive_grid(problem: Problem, criterion: Criterion, options: Options = Non
 
 
 def fixed_grid(problem: Problem, criterion: Criterion, grid: ArrayLike, options: Options) -> Found:
-    """One solve on the user's grid. The orbits stay on it, so that convergence can be studied."""
+    """Return one solve on the user's grid.
+
+    The orbits stay on it, so that convergence can be studied.
+    """
     positions, reduced = grid_positions(grid), canonical(problem)
     step = adaptive.on_grid(
         reduced, positions, criterion, Basis.of_grid(reduced, positions), options
@@ -65,7 +68,7 @@ def fixed_grid(problem: Problem, criterion: Criterion, grid: ArrayLike, options:
 def candidate_points(
     problem: Problem, criterion: Criterion, points: Design, options: Options, dual: Array | None
 ) -> Found:
-    """The full-dimensional problem, solved again in the basis of its first solution."""
+    """Return the full-dimensional problem, solved again in the basis of its first solution."""
     candidates = candidate_design(problem, points).points
     reduced, coded = canonical(problem), problem.to_canonical(candidates)
     first = solve(candidate_weights(reduced, coded, criterion), options)
@@ -79,7 +82,7 @@ def candidate_points(
 
 
 def grid_positions(grid: Any) -> Array:
-    """A number of evenly spaced positions, or the positions themselves."""
+    """Return a number of evenly spaced positions, or the positions themselves."""
     if np.isscalar(grid):
         count = whole_number(grid, "the number of grid points", 2)
         limits.at_most(count, limits.CVXPY_GRID, "grid points")
@@ -92,7 +95,7 @@ def grid_positions(grid: Any) -> Array:
 
 
 def candidate_design(problem: Problem, points: ArrayLike | Design) -> Design:
-    """The candidates, checked."""
+    """Return the candidates, checked."""
     candidates = points if isinstance(points, Design) else Design(points)
     require_fit(problem, candidates)
     limits.at_most(problem.k, limits.CVXPY_FACTORS, "factors for candidate points")

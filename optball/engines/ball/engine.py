@@ -14,8 +14,8 @@ from optball_solvers.protocols import Made
 from ..._support import limits
 from ..._support.errors import NotApplicableError, SolverError
 from ..._support.inputs import Array
+from ...checker.ball_information import BallInformation, information
 from ...checker.certificate import TOLERANCE
-from ...checker.information import BallInformation, information
 from ...problem.design import Design, Orbits
 from ..base import Engine, ExactOutcome
 from ..canonical_form import canonical, discretized, marginal, solver_errors, user_design
@@ -41,7 +41,7 @@ class BallEngine(Engine):
         return self._reference
 
     def dual_matrix(self) -> Array | None:
-        """What a criterion without a gradient needs for a sharp certificate."""
+        """Return what a criterion without a gradient needs for a sharp certificate."""
         return None if self.criterion.smooth else self.reference().dual
 
     def approximate(self, settings: WeightSettings) -> Found:
@@ -58,7 +58,10 @@ class BallEngine(Engine):
             )
 
     def _automatically(self) -> Found:
-        """The first certified design: by the theorems, by CVXPY, or by IPOPT. Its notes say why."""
+        """Return the first certified design: by the theorems, by CVXPY, or by IPOPT.
+
+        Its notes say why.
+        """
         routes = {
             "": lambda: analytic.solve(self.problem, self.criterion),
             "CVXPY": lambda: self._by_cvxpy(WeightSettings()),
@@ -148,7 +151,7 @@ class BallEngine(Engine):
         return super().result(found, **(own | fields))
 
     def _as_stored(self, found: Found, orbits: Orbits) -> Found:
-        """`found`; or its points, if floats in the user's units cannot keep them optimal."""
+        """Return `found`; or its points, if floats in the user's units cannot keep them optimal."""
         problem, rounding = self.problem, self.problem.region.rounding
         far = rounding > _FAR * np.finfo(float).eps
         harmless = rounding * max(1.0, problem.beta1) < _HARMLESS

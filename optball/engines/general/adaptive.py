@@ -30,8 +30,8 @@ from optball_solvers.general.support import Support
 
 from ..._support import limits
 from ..._support.inputs import Array
+from ...checker.ball_information import BallInformation
 from ...checker.certificate import TOLERANCE
-from ...checker.information import BallInformation
 from ...criteria import Criterion
 from ...problem.design import Design, Orbits
 from ...problem.priors import Prior
@@ -84,7 +84,7 @@ class AdaptiveEngine(Engine):
         return self._rules[level]
 
     def _grown(self, design: Design | Orbits, solve: Callable[[int], Design | Orbits]) -> int:
-        """The level of the rule that stands, if the first rule gave this design.
+        """Return the level of the rule that stands, if the first rule gave this design.
 
         `solve` gives the design of each larger rule, and is asked for one after another.
         """
@@ -133,7 +133,9 @@ class AdaptiveEngine(Engine):
         return self._settled.compared(design, log_value)
 
     def approximate(self, settings: WeightSettings) -> Found:
-        """CVXPY and IPOPT have a matrix for each node, so they keep to the first rule."""
+        """Return the optimum. CVXPY and IPOPT have a matrix for each node, so they keep to the
+        first rule.
+        """
         engine = self._rule(0) if settings.method in ("cvxpy", "ipopt") else self._settled
         return engine.approximate(settings)
 
@@ -160,7 +162,10 @@ class AdaptiveEngine(Engine):
         return self._rule(self._levels[:2][-1]).on_lattice(runs, rounded, others, neighbours)
 
     def result(self, found: Found, **fields: Any) -> Result:
-        """The design was tuned to a rule, perhaps not to the optimum's. So it is valued anew."""
+        """Return the design was tuned to a rule, perhaps not to the optimum's.
+
+        So it is valued anew.
+        """
         anew = {
             "log_det": partial(independent_log_det, self.problem, self._prior, found.design),
             "_compared": PendingEfficiency(_compared_under, self, found.design),
@@ -207,7 +212,7 @@ class AdaptiveEngine(Engine):
     def _other_optima(
         self, runs: int, settings: SearchSettings, made: Design | None
     ) -> list[Support]:
-        """For a wide prior, which the 36 nodes that a search explores on do not stand for."""
+        """Return further local optima, for a prior that is too wide for a search's 36 nodes."""
         nodes = self._prior.sample(_EXPLORING_NODES, _EXPLORING_SEED)
         coded = CodedProblem.of(self.problem.with_beta(Prior(nodes)), self.criterion)
         coded = replace(coded.after(made, runs), coarse_above=_EXPLORING_NODES)
@@ -230,7 +235,7 @@ class _Finalists:
         self._first_value, self._explore = findings.value, explore
 
     def improve(self, objective: DesignObjective) -> Support:
-        """Under the next rule."""
+        """Return the best design under the next rule."""
         inherited, (best,) = objective.value(self.best[-1]), self._ranked(objective, self.best[-1:])
         change = max(abs(inherited - self._first_value), objective.value(best) - inherited)
         # If the first rule misjudges its best design, its ranking of the others is as doubtful.
@@ -244,7 +249,10 @@ class _Finalists:
         return best
 
     def _ranked(self, objective: DesignObjective, starts: list[Support]) -> list[Support]:
-        """After a local search each. Starts with the same blocks of runs make one batch."""
+        """Return the designs after a local search each, best first.
+
+        Starts with the same weights make one batch.
+        """
         batches, ends = defaultdict(list), list[Support]()
         for start in starts:
             batches[start.weights.tobytes()].append(start)

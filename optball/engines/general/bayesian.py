@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checker.certificate import TOLERANCE, joined_scopes, quadrature_scope
 from ...checker.general.certificate import DualCertificate, certificate
-from ...checker.general.information import DesignInformation, information_of
+from ...checker.general.design_information import DesignInformation, information_of
 from ...criteria import Criterion
 from ...problem.design import Design, Orbits
 from ...problem.priors import Prior
@@ -23,7 +23,7 @@ _AS_GOOD = 2e-8  # in log efficiency
 
 
 def values(problem: Problem, design: Design | Orbits, criterion: Criterion) -> tuple[float, float]:
-    """The means of log det and of log φ."""
+    """Return the means of log det and of log φ."""
     return _information_and_values(problem, design, criterion)[1:]
 
 
@@ -43,7 +43,7 @@ def checked(
     effort: float,
     tolerance: float = TOLERANCE,
 ) -> Found:
-    """By the design's own sensitivity; or by the dual certificate's, if that shows more."""
+    """Check a design by its own sensitivity, or by the dual certificate's if that shows more."""
     info, log_det, log_value = _information_and_values(problem, design, criterion)
     if dual is not None and log_det == -math.inf:
         verdict = certificate(problem, criterion, dual, log_value, effort, tolerance)
@@ -68,7 +68,10 @@ def checked(
 def solve(
     coded: CodedProblem, solver: Solver, tolerance: float, dual: DualCertificate | None = None
 ) -> Found:
-    """Checked by a search alone. If that finds a peak that the solver missed, it goes on."""
+    """Solve, and check by a search alone.
+
+    If that finds a peak that the solver has missed, the solver goes on.
+    """
     best: Found | None = None
     for _ in range(_ATTEMPTS):
         attempt = solver(coded, tolerance)
@@ -89,7 +92,7 @@ def solve(
 
 
 def chosen(coded: CodedProblem, attempt: Attempt) -> Design | Orbits:
-    """The first of the attempt's designs that is as good as any."""
+    """Return the first of the attempt's designs that is as good as any."""
     designs, criterion = list(map(coded.design, attempt.designs)), coded.criterion
     if len(designs) == 1:
         return designs[0]
@@ -106,7 +109,7 @@ def chosen(coded: CodedProblem, attempt: Attempt) -> Design | Orbits:
 
 
 def labelled(found: Found, attempt: Attempt, earlier: Found | None = None) -> Found:
-    """With how it was found. Its history goes on from that of an `earlier` attempt."""
+    """Add how the design was found. Its history goes on from that of an `earlier` attempt."""
     how = {name: getattr(attempt, name) for name in ("method", "status", "binding", "duals")}
     history = earlier.history if earlier else ()
     history += tuple(

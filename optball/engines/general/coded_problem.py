@@ -13,15 +13,15 @@ from optball_solvers.approximate import singular
 from optball_solvers.budget import Budget
 from optball_solvers.general import candidates as candidate_sets
 from optball_solvers.general.blocks import Blocking, BlockRows
+from optball_solvers.general.coded_model import CodedModel, CodedRows
 from optball_solvers.general.glm import CodedGLM
-from optball_solvers.general.information import CodedModel, CodedRows
 from optball_solvers.general.objective import DesignObjective
 from optball_solvers.general.quadrature import COARSE_NODES, coarse_nodes
 from optball_solvers.general.support import Support
 from optball_solvers.protocols import Record
 
 from ..._support.inputs import Array
-from ...checker.general.information import coded
+from ...checker.general.design_information import coded
 from ...criteria import Criterion
 from ...models.coded.base import Coding
 from ...models.coded.rows import RowCoding
@@ -143,7 +143,7 @@ class CodedProblem:
         sample = candidate_sets.sample_of_region(self.coarse, np.random.default_rng(0))
         if self.coding.region.finite is None or self.in_blocks:
             return sample
-        return np.unique(np.vstack([sample, self.coding.survey]), axis=0)
+        return np.unique(np.vstack([sample, self.coding.fixed_sample]), axis=0)
 
     @cached_property
     def regular(self) -> Support:
@@ -151,7 +151,7 @@ class CodedProblem:
         return singular.regular_design(self.coarse, self.sample, np.random.default_rng(0))
 
     def first_points(self, count: int, seed: int) -> Support:
-        """About so many points, drawn from where the weight belongs."""
+        """Return about so many points, drawn from where the weight belongs."""
         objective = self.coarse
         if self.criterion.partial:
             objective = self.conditioned(objective, self.regular, _RIDGE_FOR_FIRST_POINTS)
@@ -160,21 +160,24 @@ class CodedProblem:
     def conditioned(
         self, objective: DesignObjective, design: Support, ridge: float = 0.0
     ) -> DesignObjective:
-        """Ready for designs like this one. Where they may be singular, `regular` gets the ridge."""
+        """Make the objective ready for designs like this one.
+
+        Where they may be singular, the `regular` design gets the share `ridge`.
+        """
         if not self.criterion.partial:
             return objective.conditioned(objective.with_fixed(design))
         objective = objective.conditioned(objective.with_fixed(self.regular))
         return singular.with_ridge(objective, self.regular, ridge) if ridge else objective
 
     def after(self, made: Design | None, runs: int) -> CodedProblem:
-        """For so many runs, beside those that are already made."""
+        """Return the problem of choosing so many runs, beside those that are already made."""
         if made is None:
             return self
         share = made.counts.sum() / (made.counts.sum() + runs)
         return replace(self, fixed=self.support(made).scaled(share), made=made)
 
     def again(self, last: Support, lacking: Array | None = None) -> CodedProblem:
-        """To go on from this design, with these points of the user's as well."""
+        """Return the problem of going on from this design, with these user's points as well."""
         if lacking is None or self.in_blocks:  # A certificate names only one run of a block.
             return replace(self, start=last)
         if self.coding.mirror is None:
@@ -214,7 +217,7 @@ class CodedProblem:
         )
 
     def runs(self, support: Support, count: int) -> Design:
-        """A row for each of so many runs, whose shares are the weights."""
+        """Return a row for each of so many runs, whose shares are the weights."""
         if self.in_blocks:
             return blocks.in_turn(self.problem, support.points)
         order = _in_order(support.points)
@@ -253,7 +256,7 @@ Solver = Callable[[CodedProblem, float], Attempt]  # is told the gap that it may
 
 
 def prior_of(problem: Problem) -> tuple[Array, Array]:
-    """The values of β that have weight, and their weights."""
+    """Return the values of β that have weight, and their weights."""
     if not problem.uncertain:
         return problem.beta[None], np.ones(1)
     if not isinstance(problem.prior, Prior):
@@ -263,5 +266,5 @@ def prior_of(problem: Problem) -> tuple[Array, Array]:
 
 
 def _in_order(points: Array) -> Array:
-    """The order by group, and then by the factors from the first to the last."""
+    """Return the order by group, and then by the factors from the first to the last."""
     return np.lexsort([*points[:, :-1].round(5).T[::-1], points[:, -1]])

@@ -37,7 +37,7 @@ def solve(options: Options, coded: CodedProblem, tolerance: float) -> Attempt:
 
 
 def on_candidates(candidates: Design, options: Options, coded: CodedProblem, _: float) -> Attempt:
-    """The user's points stay as they are."""
+    """Return the user's points stay as they are."""
     points = coded.candidates(candidates)
     model = general.candidate_model(objective_for(coded, points), points)
     solution, prior = solve_model(model, options), general.worst_case_duals(model)
@@ -48,7 +48,7 @@ def on_candidates(candidates: Design, options: Options, coded: CodedProblem, _: 
 
 
 def objective_for(coded: CodedProblem, points: Array) -> DesignObjective:
-    """Conditioned for weights on these candidates."""
+    """Return the objective, conditioned for weights on these candidates."""
     require_size(coded, len(points))
     if coded.criterion.partial:
         return coded.conditioned(coded.full, coded.regular)

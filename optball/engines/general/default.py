@@ -17,8 +17,8 @@ _FIRST_RIDGE, _COARSE_RIDGE, _COARSE_TOLERANCE = 1e-2, 1e-3, 1e-4
 def solve(coded: CodedProblem, tolerance: float) -> Attempt:
     few_betas = coded.coarse is coded.full
     if coded.start is None and few_betas and one_factor.suits(coded.full):
-        # Only a GLM's sample zooms in. For other models the survey is as good, and is at hand.
-        sample = coded.sample if coded.problem.is_glm else coded.coding.survey
+        # Only a GLM's sample zooms in. For other models the fixed one is as good, and is at hand.
+        sample = coded.sample if coded.problem.is_glm else coded.coding.fixed_sample
         quick = one_factor.solve(coded.full, sample, tolerance)
         if quick is not None:
             return Attempt(METHOD, [quick.design], coded.weights, history=tuple(quick.history))
@@ -44,7 +44,7 @@ def solve(coded: CodedProblem, tolerance: float) -> Attempt:
 
 
 def first_design(coded: CodedProblem, tolerance: float = 0.0) -> Support:
-    """A design near the optimum, found with few values of β."""
+    """Return a design near the optimum, found with few values of β."""
     rng, objective = np.random.default_rng(0), coded.coarse
     if coded.criterion.partial:
         objective = coded.conditioned(objective, coded.regular, _FIRST_RIDGE)

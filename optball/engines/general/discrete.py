@@ -33,15 +33,15 @@ _LANDMARKS = 12  # A run in a block may also jump to so many points of a design 
 
 
 def search(
-    coded: CodedProblem, guide: Support, optimum: float, runs: int, settings: SearchSettings
+    coded: CodedProblem, near_best: Support, optimum: float, runs: int, settings: SearchSettings
 ) -> Findings:
-    """Search from the approximate optimum, the `guide`. No design passes the value `optimum`."""
+    """Search from `near_best`, a good approximate design. No design passes the value `optimum`."""
     region, effort = coded.coding.region, _effort(coded, optimum, runs, settings)
     assert region.finite is not None
-    full = coded.conditioned(coded.full, guide, singular.FINAL_RIDGES[-1])
-    coarse = coded.conditioned(coded.coarse, guide, _RIDGE)
+    full = coded.conditioned(coded.full, near_best, singular.FINAL_RIDGES[-1])
+    coarse = coded.conditioned(coded.coarse, near_best, _RIDGE)
     if region.is_a_list or region.finite.size <= _LISTED or runs > discrete.free_runs(coded.size):
-        points, room, shares = _shortlist(coded, coarse, guide, runs)
+        points, room, shares = _shortlist(coded, coarse, near_best, runs)
         findings = discrete.on_a_list(coarse, full, Support(points, shares), room, runs, effort)
     else:
         findings = discrete.by_neighbours(_small(Runs(coarse, runs)), Runs(full, runs), effort)
@@ -105,7 +105,7 @@ def _caps(coded: CodedProblem, runs: int) -> Caps | None:
 
 
 def _shortlist(
-    coded: CodedProblem, objective: DesignObjective, guide: Support, runs: int
+    coded: CodedProblem, objective: DesignObjective, near_best: Support, runs: int
 ) -> tuple[Array, Array | None, Array]:
     """Return distinct candidates, how often each may be run, and its share at the optimum."""
     coding, region = coded.coding, coded.problem.region
@@ -113,18 +113,18 @@ def _shortlist(
     count = _LISTED + (0 if at_most is None else 2 * runs // at_most)
 
     def most_sensitive(design: Support) -> Array:
-        height = partial(objective.sensitivity, objective.at(design).gradients)
+        function = partial(objective.sensitivity, objective.at(design).gradients)
         return coding.region.most_sensitive(
-            height, len(objective.prior), count, np.random.default_rng(0)
+            function, len(objective.prior), count, np.random.default_rng(0)
         )
 
-    points = np.vstack([guide.points, most_sensitive(guide)])
+    points = np.vstack([near_best.points, most_sensitive(near_best)])
     if at_most is None:
         first, place = distinct_rows(points.round(_SAME_POINT) + 0.0)
         return (
             points[first],
             None,
-            np.bincount(place[: len(guide.weights)], guide.weights, len(first)),
+            np.bincount(place[: len(near_best.weights)], near_best.weights, len(first)),
         )
 
     assert isinstance(region, ListedRuns)

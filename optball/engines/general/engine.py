@@ -15,11 +15,11 @@ from optball_solvers.general.support import Support
 
 from ..._support.errors import InputError, NotApplicableError
 from ..._support.inputs import Array
+from ...checker.ball_information import BallInformation
 from ...checker.certificate import TOLERANCE
 from ...checker.general.branch_and_bound import worth_trying
 from ...checker.general.certificate import FULL_EFFORT, DualCertificate, sensitivity_of
 from ...checker.general.guarantee import takes_slabs_by_default
-from ...checker.information import BallInformation
 from ...criteria import Criterion
 from ...criteria.binding import criterion_for
 from ...problem.design import Design, Orbits
@@ -46,7 +46,7 @@ _NEAR_ENOUGH = 2.5  # times the solver's gap, within which a searched design is 
 _CHEAP_PARAMETERS, _CHEAP_BETAS = 15, 64
 
 _QUICK_EFFORT = 6e7  # for an exact design's certificate
-_MENDINGS = 4
+_RESTARTS = 4
 _TIME_FOR_THE_OPTIMUM, _TIME_FOR_CHECKING = 0.3, 0.2  # shares of a time limit
 _UNFINISHED = (
     "there was no time to finish the approximate optimum, so the efficiency refers to the best "
@@ -78,12 +78,12 @@ class GeneralEngine(Engine):
             self.compared_exact = ("search",)
 
     def coded(self) -> CodedProblem:
-        """For the default route, which moves whole orbits where the problem has them."""
+        """Return the problem for the default route, which moves whole orbits if there are any."""
         orbits = self.problem.uncertain and has_orbits(self.problem, self.criterion)
         return CodedProblem.of(self.problem, self.criterion, orbits=orbits)
 
     def coded_for_runs(self) -> CodedProblem:
-        """For what works on points, under the values of β that matter."""
+        """Return the problem for methods that move points, under the values of β that matter."""
         return CodedProblem.of(self.problem, self.criterion)
 
     # The approximate optimum.
@@ -189,7 +189,7 @@ class GeneralEngine(Engine):
         return certified
 
     def _continued(self, coded: CodedProblem, found: Found, solver: Solver) -> Found:
-        """From this design, with the point that its certificate names."""
+        """Solve again from this design, with the point that its certificate names."""
         assert found.certificate.argmax is not None
         coded = coded.again(coded.support(found.design), found.certificate.argmax[None])
         better = bayesian.solve(coded, solver, self._tolerance(coded))
@@ -204,7 +204,7 @@ class GeneralEngine(Engine):
         return (has_cells or coded.region.can_scan(betas)) and not self.loosest
 
     def _tolerance(self, coded: CodedProblem, *, to_be_bounded: bool = True) -> float:
-        """The gap that a solver may leave."""
+        """Return the gap that a solver may leave."""
         few_parameters = coded.size <= _MANY_PARAMETERS
         if self.loosest:
             return self.loosest
@@ -225,15 +225,18 @@ class GeneralEngine(Engine):
         return self._can_be_bounded(coded)
 
     def _with_full_effort(self, coded: CodedProblem, found: Found, solver: Solver) -> Found:
-        """Bounded over the region. If the cells find a peak that was missed, it goes on."""
-        for mendings in range(_MENDINGS + 1):
+        """Bound the sensitivity over the region.
+
+        If the cells find a peak that was missed, the solver goes on.
+        """
+        for restarts in range(_RESTARTS + 1):
             if found.certificate.exhaustive or not self._worth_the_full_effort(coded):
                 break
             searched_gap = found.gap
             found = replace(found, certificate=self.judge(found.design).certificate)
             missed = found.gap > max(2 * searched_gap, TOLERANCE)
             can_go_on = found.status == "not_certified" and found.dual is None
-            if not (missed and can_go_on) or mendings == _MENDINGS:
+            if not (missed and can_go_on) or restarts == _RESTARTS:
                 break
             found = self._continued(coded, found, solver)
 
@@ -243,7 +246,7 @@ class GeneralEngine(Engine):
         return found
 
     def _near_enough(self, coded: CodedProblem) -> float:
-        """The gap within which a design that was only searched is the "best found"."""
+        """Return the gap within which a design that was only searched is the "best found"."""
         if coded.in_blocks:
             return _NEAR_ENOUGH_IN_BLOCKS
         return _NEAR_ENOUGH * max(self._tolerance(coded, to_be_bounded=False), _TO_BE_SEARCHED)
@@ -257,7 +260,7 @@ class GeneralEngine(Engine):
         return problem.memo.setdefault(("engine", criterion), type(self)(problem, criterion))
 
     def dual(self) -> DualCertificate | None:
-        """The optimum's dual certificate, where a design cannot be its own."""
+        """Return the optimum's dual certificate, where a design cannot be its own."""
         return self.reference().dual if self.criterion.partial else None
 
     def judge(
@@ -276,7 +279,7 @@ class GeneralEngine(Engine):
         return bayesian.values(self.problem, design, self.criterion)[1]
 
     def sensitivity(self, design: Design) -> Callable[[Array], Array] | None:
-        """A singular design that estimates its quantity gets the optimum's sensitivity."""
+        """Return a singular design that estimates its quantity gets the optimum's sensitivity."""
         dual = self._own_dual(design)
         if self.criterion.partial:
             log_det, log_value = bayesian.values(self.problem, design, self.criterion)
@@ -315,7 +318,10 @@ class GeneralEngine(Engine):
         return all(len(set(term)) == len(term) for term in problem.term_coding.terms.products)
 
     def reference_in_time(self, budget: Budget) -> Design | Orbits | None:
-        """Under a time limit, seek the optimum now. Returns what was found, if time ran out."""
+        """Seek the optimum now, if there is a time limit.
+
+        If time runs out, this returns what was found.
+        """
         if budget.seconds == math.inf or self._reference or self.criterion.partial:
             return None
         coded = replace(self.coded(), budget=budget.part(_TIME_FOR_THE_OPTIMUM))
@@ -328,7 +334,7 @@ class GeneralEngine(Engine):
         return None
 
     def against(self, unfinished: Design | Orbits, outcome: ExactOutcome) -> ExactOutcome:
-        """With efficiencies that refer to a design which is not known to be the optimum."""
+        """Make the efficiencies refer to a design that is not known to be the optimum."""
         best = self.log_value(unfinished)
 
         def provisional(design: Design) -> RelativeEfficiency:
@@ -346,7 +352,7 @@ class GeneralEngine(Engine):
         made: Design | None,
         unfinished: Design | Orbits | None = None,
     ) -> tuple[CodedProblem, Findings, str | None]:
-        """The problem as it was searched, what was found, and the way to IPOPT if that ran."""
+        """Return the problem as it was searched, what was found, and any way to IPOPT."""
         coded = self.coded_for_runs().after(made, runs)
         optimum = searches.Optimum()
         if searches.is_the_default(method) and settings.starts != 0:

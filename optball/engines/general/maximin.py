@@ -18,9 +18,9 @@ from optball_solvers.exact.findings import Findings
 from optball_solvers.protocols import Record
 
 from ..._support.inputs import Array
+from ...checker.ball_information import BallInformation
 from ...checker.certificate import TOLERANCE
 from ...checker.general.certificate import DualCertificate, certificate
-from ...checker.information import BallInformation
 from ...criteria import D
 from ...criteria.binding import criterion_for
 from ...problem.design import Design, Orbits
@@ -63,7 +63,7 @@ class MaximinEngine(GeneralEngine):
         return replace(coded, betas=betas, weights=weights, offsets=self._scores.offsets(betas))
 
     def _first_betas(self, coded: CodedProblem) -> Array:
-        """A few of the values, spread as widely as may be."""
+        """Return a few of the values, spread as widely as may be."""
         betas, chosen = coded.coding.betas(self.problem.betas), [0]
         if not self.problem.is_glm:  # whose parameters may be in any units
             spreads = np.ptp(betas, axis=0)
@@ -77,7 +77,7 @@ class MaximinEngine(GeneralEngine):
     def _widened(
         self, coded: CodedProblem, scored: Scored, prior: Array, level: float
     ) -> CodedProblem | None:
-        """With the values whose scores are below this level; None if there are none."""
+        """Add the values of β whose scores are below this level; None if there are none."""
         worse = scored.betas[scored.scores < level]
         if not len(worse):
             return None
@@ -94,7 +94,10 @@ class MaximinEngine(GeneralEngine):
         tolerance: float,
         dual: DualCertificate | None = None,
     ) -> Found:
-        """Checked by a search alone. Without a `dual`, the solver's own answer is taken for one."""
+        """Solve, and check by a search alone.
+
+        Without a `dual`, the solver's own answer is taken for one.
+        """
         coded, history = self.with_betas(coded, self._first_betas(coded)), []
         in_a_box = self._case.continuous and solver is default.solve
         final = _BOX_TOLERANCE if in_a_box and not self.criterion.partial else free_points.TOLERANCE
@@ -140,7 +143,7 @@ class MaximinEngine(GeneralEngine):
         return self.dual()._replace(design=design)
 
     def log_value(self, design: Design | Orbits, known: BallInformation | None = None) -> float:
-        """The least log φ − offset."""
+        """Return the least log φ − offset."""
         return float(self._scores.worst(design, self.dual().betas).scores[0])
 
     def _checked(self, design: Design | Orbits, effort: float, tolerance: float) -> Found:
@@ -179,7 +182,9 @@ class MaximinEngine(GeneralEngine):
         return {}
 
     def _doubt_in_offsets(self, effort: float) -> tuple[float, str | None]:
-        """How much better a β's own optimum may be than the one found; and a note, if unsure."""
+        """Return how much better a β's own optimum may be than the one found; and a note, if
+        unsure.
+        """
         if effort in self._doubts:
             return self._doubts[effort]
         optima = [self._scores.optimum(beta) for beta in self.problem.betas]
@@ -201,7 +206,7 @@ class MaximinEngine(GeneralEngine):
         return self._doubts[effort]
 
     def reference_in_time(self, budget: Budget) -> None:
-        """Nothing can be judged without the least favourable prior, so that is always found."""
+        """Leave the optimum unlimited, as nothing can be judged without its prior."""
 
     def coded_for_runs(self) -> CodedProblem:
         coded, dual = super().coded_for_runs(), self.dual()
@@ -216,7 +221,7 @@ class MaximinEngine(GeneralEngine):
         settings: SearchSettings,
         made: Design | None,
     ) -> tuple[Findings, str | None]:
-        """Under the optimum's worst values of β, and again with any that turn out worse."""
+        """Search under the optimum's worst values of β, and again with any that turn out worse."""
         tried: list[tuple[float, Findings, str | None]] = []
         for _ in range(_SEARCHES):
             findings, binding = searcher(coded, runs, settings)

@@ -36,7 +36,7 @@ def solve(
 
 
 def first_count(coded: CodedProblem) -> int:
-    """The points of a first design with free weights."""
+    """Return the points of a first design with free weights."""
     return _SPARE_POINTS + _POINTS_PER_PARAMETER * coded.size
 
 

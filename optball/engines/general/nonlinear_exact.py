@@ -30,7 +30,7 @@ _NOISE = 0.3  # of a run, in the size of each block, so that starts differ
 def search(coded: CodedProblem, runs: int, settings: SearchSettings) -> tuple[Findings, str | None]:
     """Few runs move one by one. Many move in blocks, sized by IPOPT's own free weights.
 
-    No run can cross from one hill to another, so random starts would leave many runs misplaced.
+    No run can cross from one peak to another, so random starts would leave many runs misplaced.
     """
     if settings.starts == 0:
         raise InputError("this search needs at least one start")
@@ -68,7 +68,7 @@ def search(coded: CodedProblem, runs: int, settings: SearchSettings) -> tuple[Fi
 
 
 def first_runs(coded: CodedProblem, runs: int, rng: np.random.Generator) -> Support:
-    """Random runs with fair information, which tell all the terms apart if there are enough."""
+    """Return random runs with fair information, which tell all terms apart if they suffice."""
     objective = replace(coded.coarse, is_d=True, offsets=None)
     spread = thinned(objective, coded.sample, _POINTS_PER_RUN * runs, rng)
     needed = spanning(objective.conditioned(spread), spread.points)

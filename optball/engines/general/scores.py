@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ..._support.errors import NotApplicableError, SolverError
 from ..._support.inputs import Array
-from ...checker.general.information import information_of
+from ...checker.general.design_information import information_of
 from ...criteria import Criterion, D
 from ...criteria.binding import criterion_for
 from ...problem.design import Design, Orbits
@@ -53,7 +53,7 @@ class Scores:
         self._optima: dict[bytes, tuple[Array, Found]] = {}
 
     def optimum(self, beta: Array) -> Found:
-        """The optimum if this β were known."""
+        """Return the optimum if this β were known."""
         if beta.tobytes() not in self._optima:
             beta = beta.copy()
             self._optima[beta.tobytes()] = beta, self._solved(self._problem.with_beta(beta))
@@ -85,7 +85,7 @@ class Scores:
         return self._in_common(local, bayesian.solve(coded, default.solve, _TOLERANCE))
 
     def _on_an_interval(self, local: Problem) -> Found:
-        """An interval is a ball, however it was given, and the paper's equations are quick."""
+        """Solve by the paper's equations, as an interval is a ball however it was given."""
         if local.coding.region.cut_count:
             raise NotApplicableError("the interval is cut")
         ball = Problem(
@@ -96,7 +96,7 @@ class Scores:
         return replace(found, design=discretized(ball, found.design, "simplex"))
 
     def _in_common(self, local: Problem, found: Found) -> Found:
-        """With its design in a form that means the same under every β."""
+        """Return it with its design in a form that means the same under every β."""
         if not isinstance(orbits := found.design, Orbits):
             return found
         if self._problem.slope is None:
@@ -119,7 +119,9 @@ class Scores:
         return self._log_values(design, betas) - self.offsets(betas)
 
     def worst(self, design: Design | Orbits, suspects: Array | None = None) -> Scored:
-        """All the listed values; or a box's lattice and `suspects`, with local minima from them."""
+        """Return all the listed values; or a box's lattice and `suspects`, with local minima from
+        them.
+        """
         betas = self._case.betas
         if self._case.continuous:
             low, high = self._case.source["low"], self._case.source["high"]
@@ -140,7 +142,7 @@ class Scores:
         return Scored(betas[order], scores[order])
 
     def _on_long_edges(self, worst_first: Array) -> list[Array]:
-        """Values along the edges that lie next to the worst of these."""
+        """Return values along the edges that lie next to the worst of these."""
         if not self._problem.is_glm:  # without a predictor, there is no measure of length
             return []
         low, high = self._case.source["low"], self._case.source["high"]
@@ -157,7 +159,7 @@ class Scores:
         return edges
 
     def _valleys(self, betas: Array, scores: Array) -> Array:
-        """The lowest of the points that are lower than their neighbours."""
+        """Return the lowest of the points that are lower than their neighbours."""
         sides = self._case.source["high"] - self._case.source["low"]
         y = betas[:, sides > 0] / sides[sides > 0]
         neighbours = np.argsort(cdist(y, y), axis=1)[:, : 2 + y.shape[1]]

@@ -73,10 +73,10 @@ def _by_default(
         raise InputError("this search needs at least one start")
     if coded.in_blocks:
         return discrete.search_in_blocks(coded, optimum.value, runs, settings), None
-    guide = optimum.design or _sketch(coded)
+    near_best = optimum.design or _sketch(coded)
     if coded.coding.region.finite is not None:
-        return discrete.search(coded, guide, optimum.value, runs, settings), None
-    search = Restarts(_stages(coded, guide), guide, runs, coded.sample, settings.budget)
+        return discrete.search(coded, near_best, optimum.value, runs, settings), None
+    search = Restarts(_stages(coded, near_best), near_best, runs, coded.sample, settings.budget)
     start = None if settings.start is None else coded.coding.region.encode(settings.start)
     return search.run(settings.seed, settings.starts, optimum.value, start), None
 
@@ -91,10 +91,13 @@ def _sketch(coded: CodedProblem) -> Support:
     return free_points.solve(objective, start, coded.sample, rng, _GUIDE_TOLERANCE).design
 
 
-def _stages(coded: CodedProblem, guide: Support) -> list[DesignObjective]:
-    """The objective to explore, and those to finish on."""
+def _stages(coded: CodedProblem, near_best: Support) -> list[DesignObjective]:
+    """Return the objective to explore, and those to finish on."""
     if coded.criterion.partial:
-        later = [coded.conditioned(coded.full, guide, ridge) for ridge in singular.FINAL_RIDGES]
-        return [coded.conditioned(coded.coarse, guide, _EXPLORING_RIDGE), *later]
-    full = coded.conditioned(coded.full, guide)
-    return [full if coded.coarse is coded.full else coded.conditioned(coded.coarse, guide), full]
+        later = [coded.conditioned(coded.full, near_best, ridge) for ridge in singular.FINAL_RIDGES]
+        return [coded.conditioned(coded.coarse, near_best, _EXPLORING_RIDGE), *later]
+    full = coded.conditioned(coded.full, near_best)
+    return [
+        full if coded.coarse is coded.full else coded.conditioned(coded.coarse, near_best),
+        full,
+    ]

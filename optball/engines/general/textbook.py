@@ -44,7 +44,7 @@ _MOST_STEPS_PER_RUN = 20  # as the gain of an exchange is only approximate for s
 def weight_solver(
     method: str, candidates: Array | None, options: Mapping[str, Any] | None
 ) -> Solver:
-    """`candidates` are in the user's units."""
+    """Return the solver of this name, for `candidates` in the user's units."""
     settings = {"efficiency": _WEIGHT_ALGORITHMS[method][1], "iterations": _ITERATIONS}
     if unknown := set(options or {}) - set(settings):
         raise InputError(f"{method} has the options efficiency and iterations, not {min(unknown)}")
@@ -86,7 +86,7 @@ def _weights(
 
 
 def _candidates(coded: CodedProblem, given: Array | None) -> Array:
-    """The user's; or else a grid with an odd number of levels, as many as are affordable."""
+    """Return the user's; or else a grid with an odd number of levels, as many as are affordable."""
     coding = coded.coding
     if given is not None:
         points = np.unique(coding.region.encode(given), axis=0)
@@ -102,7 +102,7 @@ def _candidates(coded: CodedProblem, given: Array | None) -> Array:
 
 
 def _conditioned(coded: CodedProblem, points: Array, ridge: float) -> DesignObjective:
-    """For designs on these candidates. Any ridge lies on some of them too."""
+    """Return the objective for designs on these candidates. Any ridge lies on some of them too."""
     regular = singular.regular_design(coded.coarse, points, np.random.default_rng(0))
     objective = coded.full.conditioned(coded.full.with_fixed(regular))
     return singular.with_ridge(objective, regular, ridge) if coded.criterion.partial else objective
@@ -111,7 +111,10 @@ def _conditioned(coded: CodedProblem, points: Array, ridge: float) -> DesignObje
 def exchange_search(
     method: str, coded: CodedProblem, runs: int, settings: SearchSettings
 ) -> tuple[Findings, None]:
-    """The best of some random starts. The history counts the exchanges, or the passes, of all."""
+    """Return the best of some random starts.
+
+    The history counts the exchanges, or the passes, of all.
+    """
     if settings.starts == 0:
         raise InputError("this search needs at least one start")
     points = _candidates(coded, None if settings.candidates is None else settings.candidates.points)
@@ -150,6 +153,6 @@ def _exchanges(
 def random_runs(
     objective: DesignObjective, points: Array, runs: int, rng: np.random.Generator
 ) -> Array:
-    """Some of the points, which tell all the parameters apart if there are enough runs."""
+    """Return some of the points, which tell all parameters apart if the runs suffice."""
     drawn = points[rng.integers(len(points), size=max(runs, 4 * objective.model.size))]
     return np.vstack([drawn[candidate_sets.spanning(objective, drawn)], drawn])[:runs]

@@ -32,7 +32,7 @@ class Places:
         whole = problem.continuous
         coding = (problem if isinstance(problem.region, ListedRuns) else whole).coding
         self.sample = coding.region.decode(_uniform(coding))
-        self.extremes = coding.region.decode(coding.survey)
+        self.extremes = coding.region.decode(coding.fixed_sample)
         center = np.append(_center(whole), np.zeros(len(problem.categories)))
         self.lines = {name: _line(whole, center, j) for j, name in enumerate(problem.names)}
         for j, (name, labels) in enumerate(problem.categories.items(), problem.k):

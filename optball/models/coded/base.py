@@ -16,9 +16,9 @@ from ...regions.base import Region
 from ...regions.coded.continuous import Focus
 from ..parameters.base import Parameters
 
-_SURVEY, _SURVEY_PER_PARAMETER, _SURVEY_PER_GROUP = 600, 4, 10
+_SAMPLE, _SAMPLE_PER_PARAMETER, _SAMPLE_PER_GROUP = 600, 4, 10
 _CONSTANT = 1e-9  # A function that varies by less than this share counts as constant.
-_ALL_SURVEYED = 10_000  # points of a finite region
+_ALL_SAMPLED = 10_000  # points of a finite region
 
 
 class Coding:
@@ -62,19 +62,19 @@ class Coding:
         return None if shifts is None else int(np.abs(shifts[0] * self.column_sizes).argmax())
 
     @cached_property
-    def survey(self) -> Array:
+    def fixed_sample(self) -> Array:
         """A fixed sample of the region, which is large enough to tell the parameters apart."""
         region = self.region
-        count = _SURVEY + _SURVEY_PER_PARAMETER * len(self.counts)
-        count += _SURVEY_PER_GROUP * region.groups
-        if region.finite is not None and region.finite.size <= _ALL_SURVEYED:
+        count = _SAMPLE + _SAMPLE_PER_PARAMETER * len(self.counts)
+        count += _SAMPLE_PER_GROUP * region.groups
+        if region.finite is not None and region.finite.size <= _ALL_SAMPLED:
             every = region.finite.take(region.finite.numbers())
             return np.resize(every, (max(count, len(every)), region.k + 1))
         return region.sample(count, np.random.default_rng(0))
 
 
 def solve_scaled(matrix: Array, right: Array) -> Array:
-    """matrix⁻¹·right, for a matrix whose rows are in very different units."""
+    """Return matrix⁻¹·right, for a matrix whose rows are in very different units."""
     scales = np.abs(matrix).max(axis=1, keepdims=True)
     return linalg.lu_solve(linalg.lu_factor(matrix / scales), right / scales)
 

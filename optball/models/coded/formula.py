@@ -50,15 +50,19 @@ class FormulaCoding(RowCoding):
     def _inspect(self, beta: Array) -> None:
         self.rank = len(self.equations.means)
         ordinary = sample = self.region.within_limits(
-            np.vstack([self.survey, self._extreme_points()])
+            np.vstack([self.fixed_sample, self._extreme_points()])
         )
         spread = np.unique(np.linspace(0, len(self._betas) - 1, _INSPECTED_BETAS).astype(int))
         if self.region.finite is None:
             self._features = self._narrow_features(self._betas[spread])
         if len(self._features.points):
-            del self.survey  # It is drawn again, now with points on those features.
+            del self.fixed_sample  # It is drawn again, now with points on those features.
             sample = np.vstack(
-                [ordinary, self.region.within_limits(self.survey), ordinary[-2 * self.region.k :]]
+                [
+                    ordinary,
+                    self.region.within_limits(self.fixed_sample),
+                    ordinary[-2 * self.region.k :],
+                ]
             )
         self._validity.require(self._betas, sample)
         if self.region.finite is None:
@@ -72,7 +76,7 @@ class FormulaCoding(RowCoding):
         lines = self.region.groups if self.region.k == 1 else max(self.region.groups, _LINES)
         lines = min(lines, _MOST_LINES // len(axes) + 1)
         return narrow_features(
-            self.equations, betas, self.survey, lines, axes, self.region.within_limits
+            self.equations, betas, self.fixed_sample, lines, axes, self.region.within_limits
         )
 
     def _focused(self, u: Array, rng: np.random.Generator) -> Array:
@@ -92,9 +96,9 @@ class FormulaCoding(RowCoding):
         return u
 
     def _extreme_points(self) -> Array:
-        """Where each factor is least and greatest, which on a ball no sample would hit."""
+        """Return where each factor is least and greatest, which on a ball no sample would hit."""
         if self.region.finite is not None:
-            return self.survey[:0]
+            return self.fixed_sample[:0]
         directions = self.region.shape.encode_slopes(np.eye(self.region.k))
         u = directions / np.linalg.norm(directions, axis=1, keepdims=True)
         return self.region.inside(
@@ -120,7 +124,7 @@ class FormulaCoding(RowCoding):
         if isinstance(self.model, Categorical):
             is_intercept = np.isin(self.equations.parameters, self.model.intercept_names)
             return np.tile(1.0 * is_intercept, (len(betas), 1))
-        points = self.region.within_limits(self.survey[:_SHIFT_POINTS])
+        points = self.region.within_limits(self.fixed_sample[:_SHIFT_POINTS])
         found = [giving_ones(one[:, 0]) for one in self.equations.with_gradients(betas, points)[1]]
         return None if any(one is None for one in found) else np.array(found)
 
@@ -160,7 +164,7 @@ class FormulaCoding(RowCoding):
         if self.region.round and self.region.k > 1:
             return steep
         for axis, side in np.ndindex(steep.shape):
-            coded = np.stack([self.survey[:_FACE_POINTS]] * 2)
+            coded = np.stack([self.fixed_sample[:_FACE_POINTS]] * 2)
             coded[..., axis] = (2 * side - 1) * np.array([[1], [1 - _NEAR_A_FACE]])
             on, near = np.abs(self.derivatives_under(self._guess[None], coded)[0, :, :, axis])
             points = self.region.within_limits(coded[0])
@@ -176,7 +180,7 @@ class FormulaCoding(RowCoding):
     def row_formulas(
         self, beta: Array, u: list[Any], group: int, functions: Arithmetic
     ) -> list[list[Any]]:
-        """F at one point, whose u may be numbers, or any objects that these functions take."""
+        """Return F at one point, whose u may be numbers or whatever these functions take."""
         x = self.region.completed_formulas(self.region.unit_formulas(u, functions["exp"]))
         x = [one or NEARLY_ZERO if isinstance(one, float) else one for one in x]
         arguments = self.equations.arguments(x, self.region.levels[group].tolist())
@@ -185,7 +189,7 @@ class FormulaCoding(RowCoding):
 
 
 def _mixed(functions: Arithmetic) -> Arithmetic:
-    """Another library's functions and Python's operators; but NumPy's, for plain numbers."""
+    """Return another library's functions and Python's operators; but NumPy's for numbers."""
     theirs = {**FLOATS, "divide": operator.truediv, "power": operator.pow, **functions}
 
     def apply(name: str, *operands: Any) -> Any:

@@ -38,12 +38,12 @@ class RowCoding(Coding):
         self._require_right_derivatives(beta)
 
     def _measure(self, beta: Array) -> None:
-        rows = self.rows_under(beta[None], self.survey)[0].reshape(-1, beta.size)
+        rows = self.rows_under(beta[None], self.fixed_sample)[0].reshape(-1, beta.size)
         self.column_sizes = np.sqrt((rows**2).mean(axis=0))
         self._require_distinct_parameters(rows)
 
     def rows_under(self, betas: Array, coded: Array) -> Array:
-        """F, as [β, the axes of the points, row, parameter]."""
+        """Return F, as [β, the axes of the points, row, parameter]."""
         flat = coded.reshape(-1, self.region.k + 1)
         rows = self._rows(betas, self.region.within_limits(flat))
         return rows.reshape(len(betas), *coded.shape[:-1], *rows.shape[2:])
@@ -53,7 +53,7 @@ class RowCoding(Coding):
         raise InputError(f"the model {self.model.name} does not say where a block's effect enters")
 
     def derivatives_under(self, betas: Array, coded: Array) -> Array:
-        """Of F in u, as [β, the axes of the points, coordinate, row, parameter]."""
+        """Return those of F in u, as [β, the axes of the points, coordinate, row, parameter]."""
         flat = coded.reshape(-1, self.region.k + 1)
         derivatives = self._stated_derivatives(betas, flat)
         if derivatives is None:
@@ -119,7 +119,7 @@ class RowCoding(Coding):
         return np.array(each)
 
     def _differences(self, betas: Array, coded: Array) -> Array:
-        """Central ones, which become one-sided at a factor's limit."""
+        """Return central differences, which become one-sided at a factor's limit."""
         scaled = self.region.shape.decode(coded[:, : self.region.k])
         (low, high), half_widths = self.region.shape.bounds, self.region.shape.half_widths
         room = np.minimum(scaled - low, high - scaled) / half_widths
@@ -153,7 +153,7 @@ class RowCoding(Coding):
             raise InputError(f"no design can tell apart the parameters {', '.join(involved)}")
 
     def _require_right_derivatives(self, beta: Array) -> None:
-        inner = self.survey.copy()
+        inner = self.fixed_sample.copy()
         inner[:, : self.region.k] = self.region.center + _WELL_INSIDE * (
             inner[:, : self.region.k] - self.region.center
         )

@@ -20,7 +20,7 @@ from ..._support.errors import InputError
 from ..._support.inputs import Array, Mask
 from ...algebra.polynomials import combination
 from ...regions.base import Region
-from ...regions.coded.continuous import groups_of
+from ...regions.coded.coordinates import groups_of
 from ..parameters.grammar import Term
 from ..parameters.terms import Terms, padded
 from .base import Coding, giving_ones, solve_scaled
@@ -80,7 +80,7 @@ class TermCoding(Coding):
             self.terms.has_intercept or self.region.mixtures
         ):  # The first coded term is the constant.
             return np.eye(1, len(self.counts)).repeat(len(betas), axis=0)
-        shift = giving_ones(self.rows(self.survey))
+        shift = giving_ones(self.rows(self.fixed_sample))
         return None if shift is None else np.tile(shift, (len(betas), 1))
 
     def lowest_predictors(self, betas: Array) -> Array:
@@ -89,11 +89,11 @@ class TermCoding(Coding):
         Each starts from its lowest point in a sample, and takes projected gradient steps. For
         first-order terms the predictor is convex, so there is no other minimum.
         """
-        region, survey = self.region, self.survey
+        region, sample = self.region, self.fixed_sample
         if region.finite is not None and region.can_scan(len(betas)):
             chunks = region.finite.chunks()
             return np.min([(self.rows(part) @ betas.T).min(axis=0) for _, part in chunks], axis=0)
-        points = survey[(self.rows(survey) @ betas.T).argmin(axis=0)]
+        points = sample[(self.rows(sample) @ betas.T).argmin(axis=0)]
         lowest = np.vecdot(self.rows(points), betas)
         for length in _DESCENT:
             slopes = self.rows_and_pullback(points)[1](betas)
@@ -105,11 +105,11 @@ class TermCoding(Coding):
         return lowest
 
     def rows(self, coded: Array) -> Array:
-        """The coded terms."""
+        """Return the coded terms."""
         return self.rows_and_pullback(coded)[0]
 
     def rows_and_pullback(self, coded: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """With the function that turns a gradient in the terms into one in u."""
+        """Return the terms, and the function that turns a gradient in them into one in u."""
         parts = self._parts(coded)
         monomials = math.prod(parts[1:], start=parts[0])
 
@@ -124,7 +124,7 @@ class TermCoding(Coding):
         return monomials if self.mix is None else monomials @ self.mix.T, pullback
 
     def _parts(self, coded: Array) -> list[Array]:
-        """For each place in the monomials, the atom that stands there."""
+        """Return, for each place in the monomials, the atom that stands there."""
         if self.region.groups == 1:  # then the constants are one more row of a matrix product
             with_one = coded + self._last_axis
             return [with_one @ affine for affine in self._atom_maps]
@@ -140,7 +140,7 @@ class TermCoding(Coding):
         return atoms
 
     def row_formulas(self, u: list[Any], group: int) -> Array:
-        """The coded terms at one point, whose u may be any objects with arithmetic."""
+        """Return the coded terms at one point, whose u may be any objects with arithmetic."""
         atoms = [1.0, *(combination(row, u) for row in self.turn), *self.indicators[group].tolist()]
         rows = [math.prod(atoms[atom] for atom in term) for term in self.monomials]
         if self.mix is not None:
@@ -148,10 +148,10 @@ class TermCoding(Coding):
         return np.fromiter(rows, dtype=object)
 
     def require_distinct_terms(self) -> None:
-        weak = _dependent_columns(self.rows(self.survey))
+        weak = _dependent_columns(self.rows(self.fixed_sample))
         if weak.any() and self.region.is_a_list:  # A rare row may be just what is needed.
-            self.survey = np.vstack([self.survey, self._rows_that_add_rank()])
-            weak = _dependent_columns(self.rows(self.survey))
+            self.fixed_sample = np.vstack([self.fixed_sample, self._rows_that_add_rank()])
+            weak = _dependent_columns(self.rows(self.fixed_sample))
         if weak.any():
             region = "list of candidates" if self.region.is_a_list else "region"
             raise InputError(
@@ -160,11 +160,13 @@ class TermCoding(Coding):
             )
 
     def _rows_that_add_rank(self) -> Array:
-        """Each scan adds the row that reaches farthest into what the others do not span."""
+        """Return each scan adds the row that reaches farthest into what the others do not span."""
         found, rows = np.empty((0, self.region.k + 1)), self.region.finite
         assert rows is not None
         for _ in range(len(self.terms)):
-            lacking = linalg.null_space(self.rows(np.vstack([self.survey, found])), _INDISTINCT)
+            lacking = linalg.null_space(
+                self.rows(np.vstack([self.fixed_sample, found])), _INDISTINCT
+            )
             number, reach = rows.highest(partial(self._length_in, lacking), 1)
             if reach[0] <= _INDISTINCT:
                 break
@@ -176,14 +178,14 @@ class TermCoding(Coding):
 
 
 def _dependent_columns(rows: Array) -> Mask:
-    """Those that the columns before them span."""
+    """Return those that the columns before them span."""
     sizes = np.maximum(np.abs(rows).max(axis=0), _INDISTINCT)
     pivots = np.abs(linalg.qr(rows / sizes, mode="r")[0].diagonal())
     return pivots < _INDISTINCT * math.sqrt(len(rows))
 
 
 def _expanded(terms: Terms, center: Array, scales: Array) -> tuple[list[Term], Array]:
-    """The monomials in coded factors, the terms' own first, and each term as a sum of them.
+    """Return the monomials in coded factors, the terms' own first, and each term as a sum of them.
 
     A mixture has one coded factor fewer, and of its monomials only the constant has a fixed place.
     """
@@ -211,7 +213,9 @@ def _expanded(terms: Terms, center: Array, scales: Array) -> tuple[list[Term], A
 
 
 def _factored(expansion: Array) -> tuple[Array, Array | None]:
-    """`to_user`, and the matrix that mixes the monomials into rows; None if they are the rows."""
+    """Return `to_user`, and the matrix that mixes the monomials into rows; None if they are the
+    rows.
+    """
     size = len(expansion)
     if expansion.shape[1] == size:
         return expansion, None
@@ -221,7 +225,10 @@ def _factored(expansion: Array) -> tuple[Array, Array | None]:
 
 
 def _of_a_mixture(expansion: Array) -> tuple[Array, Array | None]:
-    """The same for Scheffé's terms. The components sum to a constant, which is the first row."""
+    """Return the same for Scheffé's terms.
+
+    The components sum to a constant, which is the first row.
+    """
     size, unit = len(expansion), expansion / np.linalg.norm(expansion, axis=1, keepdims=True)
     _, lengths, axes = np.linalg.svd(unit[:, 1:], full_matrices=False)
     if np.count_nonzero(lengths > _INDISTINCT) != size - 1:

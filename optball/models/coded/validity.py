@@ -82,7 +82,7 @@ class Validity:
         return float(shares.max())
 
     def require_at(self, betas: Array, points: Array, *, say_beta: bool) -> None:
-        """At these points only."""
+        """Refuse a model that is not valid at these points."""
         means, gradients = self._equations.with_gradients(betas, points)
         family = self._equations.family
 
@@ -119,11 +119,11 @@ class Validity:
         return ", ".join(parts) + ("" if beta is None else f", for beta = ({listing(beta)})")
 
     def _values(self, betas: Array, points: Array, zero: Array | float = NEARLY_ZERO) -> Array:
-        """The means and their gradients, as [β, point, function]."""
+        """Return the means and their gradients, as [β, point, function]."""
         return self._equations.values(self._equations.gradient_program, betas, points, zero)
 
     def _require_limits(self, betas: Array, sample: Array, say_beta: bool) -> None:
-        """Where a formula has no value at a factor's 0, it must have a limit that floats reach."""
+        """Refuse a formula that has neither a value at a factor's 0, nor a limit in reach."""
         at_zero = (sample[:, : self._factors.k] == 0).any(axis=1)
         points = sample[at_zero]
         lacking = ~np.isfinite(self._values(betas, points, 0.0))
@@ -177,7 +177,7 @@ class Validity:
             raise InputError(f"{self._function(function)} is not finite at {where}")
 
     def _parts(self, boxes: Array) -> list[Array]:
-        """β, the levels and both ends, each with the boxes along its last axis."""
+        """Return β, the levels and both ends, each with the boxes along its last axis."""
         k = self._factors.k
         return np.split(boxes.T, [len(self._equations.parameters), -2 * k, -k])
 
@@ -191,7 +191,7 @@ class Validity:
         return ~bounded
 
     def _at_centers(self, boxes: Array) -> tuple[Array, Array]:
-        """Each box's centre, drawn into the region; and the values there as [box, function]."""
+        """Return each box's centre, drawn into the region, and its values as [box, function]."""
         betas, levels, low, high = self._parts(boxes)
         x = self._region.drawn_in((low + high).T / 2)
         inputs = self._equations.arguments(list(np.where(x == 0, NEARLY_ZERO, x).T), list(levels))
@@ -200,7 +200,7 @@ class Validity:
 
 
 def _halved(boxes: Array, low: int, high: int) -> Array:
-    """Both halves of each, across the factor whose ends stand in these columns."""
+    """Return both halves of each, across the factor whose ends stand in these columns."""
     lower, upper = boxes.copy(), boxes.copy()
     lower[:, high] = upper[:, low] = (boxes[:, low] + boxes[:, high]) / 2
     return np.vstack([lower, upper])

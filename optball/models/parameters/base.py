@@ -29,7 +29,7 @@ class Parameters(ABC):
 
     @abstractmethod
     def indices(self, spelling: Any) -> list[int]:
-        """The places of the terms that a name stands for, such as a category's levels."""
+        """Return the places of the terms that a name stands for, such as a category's levels."""
 
     @property
     def is_first_order(self) -> bool:
@@ -37,21 +37,21 @@ class Parameters(ABC):
         return False
 
     def with_category(self, name: str) -> list[int]:
-        """The places of all terms that hold a level of this category, its products included."""
+        """Return the places of all terms with a level of this category, products included."""
         return []
 
     def __len__(self) -> int:
         return len(self.names)
 
     def index(self, spelling: Any) -> int:
-        """The place of a term, however it is spelled."""
+        """Return the place of a term, however it is spelled."""
         places = self.indices(spelling)
         if len(places) != 1:
             raise InputError(f"{spelling!r} stands for several terms; name one of them")
         return places[0]
 
     def places(self, labels: Labels, what: str, *, complete: bool = True) -> list[int]:
-        """The term that each label names. If `complete`, every term must be named."""
+        """Return the term that each label names. If `complete`, every term must be named."""
         try:
             places = [self.index(label) for label in labels]
         except InputError:
@@ -68,7 +68,7 @@ class Parameters(ABC):
         return places
 
     def vector(self, values: Any, what: str, *, missing: float | None = None) -> Array:
-        """A number for each term, from a list in their order, or by their names."""
+        """Return a number for each term, from a list in their order, or by their names."""
         labels, entries = split_vector(values)
         if labels is not None:
             places = self.places(labels, what, complete=missing is None)
@@ -79,7 +79,7 @@ class Parameters(ABC):
         return vector
 
     def rows(self, values: Any, what: str) -> Array:
-        """The same for one vector or several, with a row for each."""
+        """Return the same for one vector or several, with a row for each."""
         labels, entries = split_rows(values, what)
         table = np.atleast_2d(finite_array(entries, what))
         if table.ndim != 2 or table.shape[1] != len(self):

@@ -28,7 +28,7 @@ class BoundParameters(NamedParameters):
     terms: Terms | None = None
 
     def idle_factors(self) -> list[str]:
-        """Those that the model does not depend on."""
+        """Return those that the model does not depend on."""
         if self.terms is not None:
             return self.terms.idle_factors()
         used = {one.column for name, one in self.equations.inputs.items() if not _is_spare(name)}
@@ -57,7 +57,7 @@ class BoundParameters(NamedParameters):
 
 
 def _spare(column: int) -> str:
-    """A symbol for a column, which no formula can hold and no parameter can be called."""
+    """Return a symbol for a column, which no formula can hold and no parameter can be called."""
     return f"`\t{column}"
 
 
@@ -66,12 +66,12 @@ def _is_spare(name: str) -> bool:
 
 
 def numeric_factors(model: Nonlinear, categories: Categories) -> list[str]:
-    """Those of the formula, from left to right."""
+    """Return those of the formula, from left to right."""
     return [name for name in model.factors if _category_of(name, categories) is None]
 
 
 def categories_in(model: Nonlinear) -> list[str]:
-    """The names that the formula gives a level of, as in drug[B]."""
+    """Return the names that the formula gives a level of, as in drug[B]."""
     return [found["category"] for found in map(_INDICATOR.fullmatch, model.factors) if found]
 
 

@@ -38,7 +38,7 @@ def read_terms(factors: Factors, terms: Any) -> tuple[Factors, list[Term]]:
 
 
 def read_columns(factors: Factors, spelling: Any) -> list[Term]:
-    """The columns that a name stands for; for a category, its levels after the first."""
+    """Return the columns that a name stands for; for a category, its levels after the first."""
     reader = FormulaReader(factors, spelling)
     terms = added_up(reader.summands())
     for name, function in reader.logarithms.items():
@@ -49,7 +49,10 @@ def read_columns(factors: Factors, spelling: Any) -> list[Term]:
 
 
 def _with_logarithms(factors: Factors, readers: list[FormulaReader]) -> Factors:
-    """A factor enters on one scale. Only if it is listed in `log` may its bare name mean that."""
+    """Return the factors with the logarithms that the terms take.
+
+    A factor enters on one scale, and only if it is listed in `log` may its bare name mean that.
+    """
     taken: dict[str, str] = {}
     for reader in readers:
         for name, function in reader.logarithms.items():
@@ -61,7 +64,7 @@ def _with_logarithms(factors: Factors, readers: list[FormulaReader]) -> Factors:
 
 
 def _spelled_out(summands: list[Summand]) -> list[Term]:
-    """The terms that stand alone. One that also comes out of a product is no mistake."""
+    """Return the terms that stand alone. One that also comes out of a product is no mistake."""
     return [one.terms[0] for one in summands if len(one.terms) == 1 and not one.removed]
 
 
@@ -74,7 +77,10 @@ def _require_once(factors: Factors, terms: list[Term]) -> None:
 
 
 def _with_levels(factors: Factors, term: Term, model: list[Term] | None) -> list[Term]:
-    """The term's columns. A category loses its first level if the model spans the rest already."""
+    """Return the term's columns.
+
+    A category loses its first level if the model spans the rest already.
+    """
     choices = []
     for atom in term:
         if atom >= 0:

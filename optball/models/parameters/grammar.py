@@ -60,7 +60,7 @@ class FormulaReader:
         self._polynomials: Counter[int] = Counter()  # those of them that were inside poly()
 
     def summands(self) -> list[Summand]:
-        """The whole text."""
+        """Return the whole text."""
         if self._text.lower() in INTERCEPT and self._text not in self._factors.columns:
             return [Summand([()], False)]
         summands = self._sum()
@@ -159,7 +159,7 @@ class FormulaReader:
         raise self._unknown()
 
     def _monomial(self) -> Term:
-        """Inside I(), * multiplies."""
+        """Read the inside of I(), where * multiplies."""
         term: Term = ()
         while True:
             terms = self._power(arithmetic=True)
@@ -194,7 +194,7 @@ class FormulaReader:
         return self._atom_of(name)
 
     def _factor(self) -> str | None:
-        """The name that stands here; the longest, as names may hold any sign."""
+        """Return the name that stands here; the longest, as names may hold any sign."""
         if found := self._take(QUOTED):
             name = " ".join(next(filter(None, found.groups())).split())
             return self._known(name, self._factors.columns, f"{name} is no factor")
@@ -208,13 +208,13 @@ class FormulaReader:
         return None
 
     def _whole(self, name: str) -> int:
-        """A numeric factor's atom, or the number that stands for all of a category."""
+        """Return a numeric factor's atom, or the number that stands for all of a category."""
         if name in self._factors.names:
             return 1 + self._factors.names.index(name)
         return -1 - list(self._factors.categories).index(name)
 
     def _atom_of(self, name: str) -> int:
-        """The same, or the atom of the one level that follows the name."""
+        """Return the same, or the atom of the one level that follows the name."""
         atom = self._whole(name)
         self._readings[atom] += 1
         if atom > 0:
@@ -230,7 +230,7 @@ class FormulaReader:
         return sorted(distinct(left + right + self._joined(left, right)), key=order_of)
 
     def _nested(self, outer: list[Term], inner: list[Term]) -> list[Term]:
-        """As in R, (a + b)/c is a + b + a:b:c."""
+        """Return the terms of a nesting. As in R, (a + b)/c is a + b + a:b:c."""
         together: Term = ()
         for term in outer:
             together = _merged(together, term)
@@ -243,7 +243,7 @@ class FormulaReader:
         )
 
     def _of_one_polynomial(self, a: Term, b: Term) -> bool:
-        """To R, poly() is one variable, and so its columns are never multiplied by each other."""
+        """Whether both are columns of one poly(), which R never multiplies by each other."""
         return any(
             0 < a.count(atom) != b.count(atom) > 0 and not self._also_outside_poly(atom)
             for atom in self._polynomials
@@ -282,7 +282,7 @@ class FormulaReader:
 
 
 def added_up(summands: Iterable[Summand]) -> list[Term]:
-    """The terms that are left when each summand, in its turn, is added or removed."""
+    """Return the terms that are left when each summand, in its turn, is added or removed."""
     terms: list[Term] = []
     for summand in summands:
         if summand.removed:
@@ -293,17 +293,17 @@ def added_up(summands: Iterable[Summand]) -> list[Term]:
 
 
 def order_of(term: Term) -> int:
-    """The number of different factors in a term."""
+    """Return the number of different factors in a term."""
     return len(set(term))
 
 
 def distinct(terms: Iterable[Term]) -> list[Term]:
-    """Each term once, where it first stands."""
+    """Return each term once, where it first stands."""
     found = list(dict.fromkeys(terms))
     limits.at_most(len(found) - (() in found), limits.PARAMETERS - 1, "terms")
     return found
 
 
 def _merged(a: Term, b: Term) -> Term:
-    """The product, in which a part that both have, to the same power, counts once: a:a is a."""
+    """Return the product, in which a power that both terms have counts once: a:a is a."""
     return a + tuple(atom for atom in b if a.count(atom) != b.count(atom))

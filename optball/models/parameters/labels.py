@@ -18,7 +18,7 @@ _PLAIN_NAME = re.compile(r"[^\W\d][\w. ]*")
 
 
 def split_vector(values: Any) -> tuple[Labels | None, Any]:
-    """The labels of a mapping or a series, and its values. A list has no labels."""
+    """Return the labels of a mapping or a series, and its values. A list has no labels."""
     if isinstance(values, Mapping):
         return tuple(values), list(values.values())
     if getattr(values, "ndim", 0) == 1 and hasattr(values, "keys"):
@@ -27,7 +27,7 @@ def split_vector(values: Any) -> tuple[Labels | None, Any]:
 
 
 def split_rows(values: Any, what: str) -> tuple[Labels | None, Any]:
-    """The same for one vector or several: a table, or a list of labelled rows."""
+    """Return the same for one vector or several: a table, or a list of labelled rows."""
     if is_frame(values):
         return _text_labels(labels_of(values)), as_array(values)
     if isinstance(values, list | tuple):
@@ -41,7 +41,7 @@ def split_rows(values: Any, what: str) -> tuple[Labels | None, Any]:
 
 
 def aligned(vectors: Sequence[Any], what: str) -> tuple[Labels | None, list[Any]]:
-    """The first labels among these vectors, and each vector in their order.
+    """Return the first labels among these vectors, and each vector in their order.
 
     A vector without labels is taken to be in that order already.
     """
@@ -56,7 +56,7 @@ def aligned(vectors: Sequence[Any], what: str) -> tuple[Labels | None, list[Any]
 
 
 def split_moments(mean: Any, covariance: Any) -> tuple[Labels | None, Any, Any]:
-    """The labels of a mean or of its covariance, and both in that one order."""
+    """Return the labels of a mean or of its covariance, and both in that one order."""
     labels, center = split_vector(mean)
     columns = _text_labels(labels_of(covariance)) if is_frame(covariance) else None
     if columns is None:
@@ -67,7 +67,7 @@ def split_moments(mean: Any, covariance: Any) -> tuple[Labels | None, Any, Any]:
 
 
 def places_of(wanted: Labels, labels: Labels, what: str) -> list[int]:
-    """Where each of the wanted labels stands among the others, which must be the same ones."""
+    """Return where each wanted label stands among the others, which must be the same ones."""
     if differing := set(wanted) ^ set(labels):
         raise InputError(f"{what} must name the same terms, but only one has {min(differing)!r}")
     places = {label: j for j, label in enumerate(labels)}
@@ -99,7 +99,7 @@ def _is_intercept(label: Any) -> bool:
 
 
 def _text_labels(index: Any) -> Labels | None:
-    """None for pandas' own numbering."""
+    """Return the labels of an index; None if they are only pandas' own numbering."""
     labels = tuple(index)
     if not any(isinstance(label, str) for label in labels):
         return None

@@ -25,18 +25,18 @@ TermsLike = str | Iterable[str]
 
 
 def first_order(points: Array) -> Array:
-    """f(x) = (1, x), for points along the last axis."""
+    """Return f(x) = (1, x), for points along the last axis."""
     return np.concatenate([np.ones((*points.shape[:-1], 1)), points], axis=-1)
 
 
 def family_of(terms: TermsLike) -> str | None:
-    """The name of the family of terms that is asked for; None for a list or a formula."""
+    """Return the name of the family of terms that is asked for; None for a list or a formula."""
     name = name_key(terms).replace(" ", "-").replace("_", "-") if isinstance(terms, str) else ""
     return name if name in FAMILIES else None
 
 
 def family_size(family: str, k: int) -> int:
-    """The number of parameters, without categories."""
+    """Return the number of parameters, without categories."""
     if family == "special-cubic":
         raise InputError('the terms "special-cubic" are for mixtures, and need a Simplex')
     return 1 + k + {"linear": 0, "interactions": k * (k - 1), "quadratic": k * (k + 1)}[family] // 2
@@ -57,7 +57,7 @@ class Terms(Parameters):
 
     @classmethod
     def of(cls, factors: Factors, terms: TermsLike) -> Terms:
-        """From a family's name, a list of terms, or a formula."""
+        """Return the terms that a family's name, a list or a formula stands for."""
         if (family := family_of(terms)) is None:
             factors, listed = read_terms(factors, terms)
             return cls(factors, tuple(listed))
@@ -132,7 +132,7 @@ class Terms(Parameters):
         return plain and self.products == ((), *((j + 1,) for j in range(self.factors.k)))
 
     def idle_factors(self) -> list[str]:
-        """Those that are in no term."""
+        """Return those that are in no term."""
         used, factors = set().union(*self.products), self.factors
         atoms = [*([1 + j] for j in range(factors.k)), *factors.level_atoms]
         return [
@@ -140,7 +140,7 @@ class Terms(Parameters):
         ]
 
     def values(self, points: Array) -> Array:
-        """f(x), for points in the user's units."""
+        """Return f(x), for points in the user's units."""
         return self.factors.atoms(points)[..., padded(self.products)].prod(axis=-1)
 
     def indices(self, spelling: Any) -> list[int]:
@@ -161,7 +161,7 @@ class Terms(Parameters):
 
 
 def padded(products: Iterable[Term]) -> Indices:
-    """A row of atoms for each product, filled up with the constant."""
+    """Return a row of atoms for each product, filled up with the constant."""
     listed = list(products)
     degree = max(1, *map(len, listed))
     return np.array([term + (0,) * (degree - len(term)) for term in listed])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._support.inputs import Array, Indices, Mask
 
-Height = Callable[[Array], Array]  # of coded points
+PointFunction = Callable[[Array], Array]  # of coded points
 
 _CHUNK = 4096  # points, whose terms then stay in the cache
 _ROUNDING = 1e-12
@@ -24,13 +24,13 @@ class FiniteSet(ABC):
 
     @abstractmethod
     def take(self, numbers: Indices) -> Array:
-        """The coded points."""
+        """Return the coded points."""
 
     def allowed(self, points: Array) -> Mask | slice:
         return slice(None)
 
     def chunks(self) -> Iterator[tuple[Indices, Array]]:
-        """All the allowed points, with their numbers."""
+        """Return all the allowed points, with their numbers."""
         for first in range(0, self.size, _CHUNK):
             numbers = np.arange(first, min(first + _CHUNK, self.size))
             points = self.take(numbers)
@@ -39,27 +39,27 @@ class FiniteSet(ABC):
                 yield numbers[kept], points[kept]
 
     def numbers(self) -> Indices:
-        """Of all the allowed points."""
+        """Return the numbers of all the allowed points."""
         return np.concatenate([numbers for numbers, _ in self.chunks()])
 
-    def highest(self, height: Height, count: int) -> tuple[Indices, Array]:
-        """One scan: the numbers of so many points from the highest down, and their heights."""
+    def highest(self, function: PointFunction, count: int) -> tuple[Indices, Array]:
+        """Scan all points, and return the numbers of the highest and the function's values."""
         kept_numbers: list[Indices] = []
-        kept_heights: list[Array] = []
+        kept_scores: list[Array] = []
         floor, held = -np.inf, 0
         for numbers, points in self.chunks():
-            heights = height(points)
-            high = ~(heights < floor)
+            scores = function(points)
+            high = ~(scores < floor)
             kept_numbers.append(numbers[high])
-            kept_heights.append(heights[high])
-            if (held := held + len(kept_heights[-1])) > 2 * count + _CHUNK:
-                numbers, heights = _top(kept_numbers, kept_heights, count)
-                kept_numbers, kept_heights, floor, held = [numbers], [heights], heights[-1], count
-        return _top(kept_numbers, kept_heights, count)
+            kept_scores.append(scores[high])
+            if (held := held + len(kept_scores[-1])) > 2 * count + _CHUNK:
+                numbers, scores = _top(kept_numbers, kept_scores, count)
+                kept_numbers, kept_scores, floor, held = [numbers], [scores], scores[-1], count
+        return _top(kept_numbers, kept_scores, count)
 
 
-def _top(numbers: list[Indices], heights: list[Array], count: int) -> tuple[Indices, Array]:
-    every = np.concatenate(heights)
+def _top(numbers: list[Indices], scores: list[Array], count: int) -> tuple[Indices, Array]:
+    every = np.concatenate(scores)
     order = np.argsort(-every, kind="stable")[:count]
     return np.concatenate(numbers)[order], every[order]
 
@@ -98,21 +98,21 @@ class Combinations(FiniteSet):
 
 
 def climbed(
-    height: Height,
+    function: PointFunction,
     neighbours: Callable[[Array], tuple[Array, Mask]],
     starts: Array,
     most_steps: float = math.inf,
 ) -> Array:
-    """From each start, go to the highest allowed neighbour until none is higher."""
-    points, heights = starts.copy(), height(starts)
+    """Go from each start to the highest allowed neighbour, until none is higher."""
+    points, scores = starts.copy(), function(starts)
     going = np.arange(len(points))
     while going.size and (most_steps := most_steps - 1) >= 0:
         near, allowed = neighbours(points[going])
         values = np.full(allowed.shape, -np.inf)
         if allowed.any():
-            values[allowed] = height(near[allowed])
+            values[allowed] = function(near[allowed])
         best, each = values.argmax(axis=1), np.arange(going.size)
-        rises = values[each, best] > heights[going] + _ROUNDING * np.abs(heights[going])
+        rises = values[each, best] > scores[going] + _ROUNDING * np.abs(scores[going])
         going, chosen = going[rises], (each[rises], best[rises])
-        points[going], heights[going] = near[chosen], values[chosen]
+        points[going], scores[going] = near[chosen], values[chosen]
     return points

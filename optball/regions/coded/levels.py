@@ -26,7 +26,7 @@ class CodedLevels:
         self.is_discrete = np.array([one is not None for one in values])
 
     def with_grid(self, count: int) -> CodedLevels:
-        """With so many evenly spaced values for each continuous coordinate."""
+        """Return it with so many evenly spaced values for each continuous coordinate."""
         return CodedLevels(
             [np.linspace(-1, 1, count) if one is None else one for one in self.values]
         )
@@ -47,7 +47,10 @@ class CodedLevels:
         return points
 
     def redrawn(self, points: Array, rng: np.random.Generator) -> Array:
-        """With each discrete factor at a random level. One that is at an end stays there."""
+        """Return the points with each discrete factor at a random level.
+
+        One that is at an end stays there.
+        """
         points = points.copy()
         for j, values in enumerate(self.values[:-1]):
             if values is not None:
@@ -56,7 +59,7 @@ class CodedLevels:
         return points
 
     def neighbours(self, points: Array, free: Mask) -> Array:
-        """[..., neighbour, coordinate]: each point with other values of the `free` coordinates.
+        """Return each point with other values of the `free` coordinates, along a new axis.
 
         They differ in one coordinate; or in any, if there are few combinations.
         """
@@ -78,7 +81,7 @@ class CodedLevels:
 
 
 def _shifts(levels: int) -> Array:
-    """The steps from a level to the others that are tried, counted around in a circle."""
+    """Return the steps from a level to the others that are tried, counted around in a circle."""
     if levels - 1 <= _MOST_OTHER_LEVELS:
         return np.arange(1, levels)
     steps = np.geomspace(1, levels // 2, _MOST_OTHER_LEVELS // 2).round().astype(int)

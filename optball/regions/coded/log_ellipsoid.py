@@ -1,7 +1,7 @@
 """A chart for an ellipsoid in which some factors enter by their logarithm.
 
-On the log scale it is an ellipsoid no more, but a horn. Over several decades its low end is a
-sliver, and that is where good runs crowd. A search that treats the boundary as a constraint
+On the log scale it is an ellipsoid no more, but a horn. Over several decades its low end is very
+narrow, and that is where good runs crowd. A search that treats the boundary as a constraint
 scarcely finds it. So the chart takes the factors in turn. Each logged factor ranges, on its log
 scale, over the interval that those before it leave. The other factors then fill what is left, which
 is a smaller ball.
@@ -42,14 +42,20 @@ class LogEllipsoidChart:
         self._center = ellipsoid.center[self._order]
 
     def lower(self, variables: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """u, and the chain rule. A complex step in each variable gives the Jacobian exactly."""
+        """Return u, and the chain rule.
+
+        A complex step in each variable gives the Jacobian exactly.
+        """
         steps = 1j * _COMPLEX_STEP * np.eye(variables.shape[-1])
         u = self._points(variables[..., None, :] + steps)
         jacobian = u.imag / _COMPLEX_STEP
         return u[..., 0, :].real, lambda gradient: np.vecdot(jacobian, gradient[..., None, :])
 
     def lift(self, u: Array, margin: float = _OFF_THE_EDGE) -> Array:
-        """The variables of u. A factor outside its interval is taken to be at the nearer end."""
+        """Return the variables of u.
+
+        A factor outside its interval is taken to be at the nearer end.
+        """
         scaled, angles = self._scaled.decode(u)[..., self._order], []
 
         def angle(j: int, low: Array, high: Array) -> Array:
@@ -67,11 +73,11 @@ class LogEllipsoidChart:
         return np.concatenate([np.stack(angles, axis=-1), ball, height[..., None]], axis=-1)
 
     def inside(self, u: Array) -> Array:
-        """A point of the ellipsoid near u, which keeps the logged factors if it can."""
+        """Return a point of the ellipsoid near u, which keeps the logged factors if it can."""
         return self._points(self.lift(u, margin=0))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
-        """Random u, most of them on the boundary, and as many in each decade."""
+        """Return random u, most of them on the boundary, and as many in each decade."""
         angles = rng.uniform(0, np.pi / 2, (count, self._count))
         on_boundary = rng.random(count) < _ON_THE_BOUNDARY
         if self._count == self._k:
@@ -94,14 +100,14 @@ class LogEllipsoidChart:
         return self._scaled.encode(scaled[..., np.argsort(self._order)])
 
     def _logged_factors(self, angle: Angle, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
-        """Their logarithms, their y, and the radius that they leave to the other factors."""
+        """Return their logarithms, their y, and the radius that they leave to the other factors."""
         logs, y, radius = [], np.empty((*shape, 0)), np.ones(shape)
         for j in range(self._count):
             reach = self._triangle[j, j]
             middle = self._center[j] + y @ self._triangle[j, :j]
             low, high = middle - reach * radius, middle + reach * radius
             span, turn = np.log(high / low), angle(j, low, high)
-            # The distances from both ends, which a subtraction would lose in the sliver.
+            # The distances from both ends, which a subtraction would lose at the narrow end.
             above = low * np.expm1(span * np.sin(turn) ** 2)
             below = -high * np.expm1(-span * np.cos(turn) ** 2)
             logs.append(np.log(low) + span * np.sin(turn) ** 2)

@@ -25,20 +25,20 @@ from ..general.support import Support
 from ..protocols import Array, Record
 from . import interior_point, working_set
 from .newton import best_weights
-from .peaks import MANY_PARAMETERS, SAME_POINT, Peaks, has_ridges, peaks_of
+from .peaks import MANY_PARAMETERS, SAME_POINT, Peaks, has_crests, peaks_of
 
 TOLERANCE = 5e-8  # which leaves the checker room below its own 1e-6
 
 _ROUNDS = 25
 _PATIENCE = 4  # rounds
 _PROGRESS = 0.7  # the factor by which a round must shrink the gap
-# Among very many hills each search finds new ones, so the gap lags behind the value. While the gap
+# Among very many peaks each search finds new ones, so the gap lags behind the value. While the gap
 # is wide, a rise in the value counts as progress too.
 _WIDE_GAP, _RISE = 5e-4, 1e-7
 
 _JOININGS = 5  # of peaks, in one round. They are cheap, and do most where the optimum is flat.
 # The gap from which a local search does more than further peaks.
-_GAP_FOR_MOVING, _GAP_FOR_MOVING_ON_RIDGES = 1e-4, 2e-3
+_GAP_FOR_MOVING, _GAP_FOR_MOVING_ON_CRESTS = 1e-4, 2e-3
 # Next to a singular design, weights as tiny as the ridge close a wide gap with next to no gain. A
 # local search would only drop them again, so there the peaks must do the work.
 _JOININGS_NEAR_SINGULAR, _GAIN_OF_TINY_WEIGHTS = 20, 1e-6
@@ -56,12 +56,12 @@ _LIGHT = 1e-4  # of an even share
 _TWINS = 0.03  # a coded distance
 _READABLE = 40  # points; a longer list is no easier to read for losing a few
 
-# The first design has several times the points of most optima, so that every hill gets one.
+# The first design has several times the points of most optima, so that every peak gets one.
 _POINTS_PER_PARAMETER, _SPARE_POINTS, _ENTRIES_PER_POINT = 4, 8, 15
 _FIRST_MERGING = 0.02
-# Spare points spread along ridges, so that one long local search does the work of many rounds.
-_RIDGE_POINTS_PER_ENTRY, _MOST_RIDGE_POINTS = 0.6, 300
-_ALONG_RIDGES = Accuracy(gain=1e-13, iterations=220, rounds=1)
+# Spare points spread along crests, so that one long local search does the work of many rounds.
+_CREST_POINTS_PER_ENTRY, _MOST_CREST_POINTS = 0.6, 300
+_ALONG_CRESTS = Accuracy(gain=1e-13, iterations=220, rounds=1)
 _SKETCH = Accuracy(gain=1e-5, iterations=25, rounds=2)
 _SKETCH_STEPS, _SKETCH_MERGING, _SKETCH_CANDIDATES_PER_POINT = 8, 0.05, 15
 
@@ -91,9 +91,9 @@ def first_design(
     size = objective.model.size
     count = _POINTS_PER_PARAMETER * size + _SPARE_POINTS + size**2 // _ENTRIES_PER_POINT
     accuracy = ROUGH
-    if has_ridges(objective):
-        count = max(count, min(int(_RIDGE_POINTS_PER_ENTRY * size**2), _MOST_RIDGE_POINTS))
-        accuracy = _ALONG_RIDGES
+    if has_crests(objective):
+        count = max(count, min(int(_CREST_POINTS_PER_ENTRY * size**2), _MOST_CREST_POINTS))
+        accuracy = _ALONG_CRESTS
     design = candidate_sets.thinned(objective, candidates, count, rng)
     if not objective.model.root.size:
         objective = objective.conditioned(design)
@@ -140,7 +140,7 @@ class _ColumnGeneration:
         self._candidates, self._rng = candidates, rng
         self._tolerance, self._budget = tolerance, budget
         # Only Newton's method gives weights the digits that a bound over the region needs.
-        many_points = has_ridges(objective) and tolerance > TOLERANCE
+        many_points = has_crests(objective) and tolerance > TOLERANCE
         self._from_inside = many_points and interior_point.suits(objective)
         self._objective, self._design = self._reweighted(objective, start)
         self._seen = start.points  # one that loses its weight may be needed again
@@ -227,7 +227,7 @@ class _ColumnGeneration:
                 self._seen = np.vstack([self._seen, peaks.points])
                 self._join_the_most_sensitive(peaks.gap)
             only_tiny = near_singular and self._value() < value + _GAIN_OF_TINY_WEIGHTS
-            wide = _GAP_FOR_MOVING_ON_RIDGES if has_ridges(self._objective) else _GAP_FOR_MOVING
+            wide = _GAP_FOR_MOVING_ON_CRESTS if has_crests(self._objective) else _GAP_FOR_MOVING
             if peaks.gap > wide and not only_tiny:
                 return
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 from scipy.optimize import nnls
 
-from ..general.information import RunInformation
+from ..general.coded_model import RunInformation
 from ..general.matrices import in_parts, whiteners
 from ..general.objective import MAXIMIN_SHARPNESS, DesignObjective, Evaluation
 from ..general.support import Support

@@ -1,11 +1,11 @@
-"""A short way to the optimum in one factor, where the sensitivity is a curve with a few hills.
+"""A short way to the optimum in one factor, where the sensitivity is a curve with a few peaks.
 
-Some steps of the multiplicative algorithm on a grid show the hills. Each gets one point, at its
+Some steps of the multiplicative algorithm on a grid show the peaks. Each gets one point, at its
 top, with the weight that lies under it. Newton's method then moves those points and weights
 together, and stops after a step that promises to gain less than 1e-8. Its derivatives are
 differences, all from one call of the model, which is quicker than working out a formula's own.
 
-The hills may be miscounted. So the answer stands only if no point of the grid is too sensitive,
+The peaks may be miscounted. So the answer stands only if no point of the grid is too sensitive,
 and otherwise `free_points` takes over.
 """
 

@@ -14,14 +14,14 @@ from ..general.support import Support
 from ..protocols import Array
 
 SAME_POINT = 2e-3  # a coded distance
-MANY_PARAMETERS = 15  # from which the sensitivity of one β has ridges, and not hills
-_ON_HILLS = Accuracy(gain=1e-10, iterations=60, rounds=6)
-_ON_RIDGES = _ON_HILLS._replace(iterations=15)  # once on a ridge, a search crawls and gains little
-_ROUGHLY_ON_RIDGES, _ROUGH = _ON_HILLS._replace(iterations=8), 1e-6  # from that tolerance on
+MANY_PARAMETERS = 15  # from which the sensitivity of one β has crests, and not peaks
+_ON_PEAKS = Accuracy(gain=1e-10, iterations=60, rounds=6)
+_ON_CRESTS = _ON_PEAKS._replace(iterations=15)  # once on a crest, a search crawls and gains little
+_ROUGHLY_ON_CRESTS, _ROUGH = _ON_PEAKS._replace(iterations=8), 1e-6  # from that tolerance on
 _GAIN_PER_TOLERANCE = 1e-3
 
 # The most sensitive candidates mostly lie about the design's own points. So the starts are drawn,
-# with a chance that is a power of the sensitivity, and the lower hills have their turn.
+# with a chance that is a power of the sensitivity, and the lower peaks have their turn.
 _POWER = 8
 _DRAWN, _DRAWN_PER_PARAMETER, _HIGHEST = 20, 5, 10
 _ENTRIES_PER_START = 3  # of M. A design with more points than that starts from the heavier ones.
@@ -35,8 +35,8 @@ class Peaks(NamedTuple):
     gap: float
 
 
-def has_ridges(objective: DesignObjective) -> bool:
-    """Whether to expect long, nearly level ridges in the sensitivity."""
+def has_crests(objective: DesignObjective) -> bool:
+    """Whether to expect long, nearly level crests in the sensitivity."""
     large = objective.model.size >= MANY_PARAMETERS
     return large and len(objective.prior) == 1 and not objective.needs_rounds
 
@@ -74,9 +74,9 @@ def peaks_of(
         on_faces = objective.region.best_of_faces(sensitivity, len(objective.prior), rng)
         starts = np.vstack([starts, on_faces])
 
-    accuracy = _ON_HILLS
-    if has_ridges(objective):
-        accuracy = _ROUGHLY_ON_RIDGES if tolerance > _ROUGH else _ON_RIDGES
+    accuracy = _ON_PEAKS
+    if has_crests(objective):
+        accuracy = _ROUGHLY_ON_CRESTS if tolerance > _ROUGH else _ON_CRESTS
     accuracy = accuracy._replace(gain=max(accuracy.gain, _GAIN_PER_TOLERANCE * tolerance))
     found = local_peaks(objective, evaluation, starts, accuracy, budget)
     excess = sensitivity(found) - level

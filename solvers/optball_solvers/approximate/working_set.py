@@ -26,7 +26,7 @@ _JOINING, _JOINING_PER_PARAMETER = 10, 2  # points at a time
 _ERROR_PER_GAP = 0.1  # of the weights; exact ones would be wasted while points are missing
 _ERROR_PER_TOLERANCE = 0.01
 _ROUGH_GAP = 1e-3  # on the first pool, which is only a sample
-# The most sensitive points crowd on one hill, so they are drawn with a chance that is this power
+# The most sensitive points crowd on one peak, so they are drawn with a chance that is this power
 # of their excess.
 _POWER = 3
 _TWINS = 0.02  # Points within this coded distance may stand for a single one.

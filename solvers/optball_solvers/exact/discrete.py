@@ -34,8 +34,8 @@ _IN_SINGLE_PRECISION = 0.5  # the share of the time that work takes there
 _TRIAL_COST = 8  # of a gain for any other objective, over one for plain D
 _ONE_EVALUATION = 50_000  # For runs of higher rank, each exchange is evaluated at this cost.
 _COMPARED = 300  # A step looks closely at about so many of a list's candidates.
-_STEPS_PER_RUN, _MOST_STEPS = 8, 300  # in a leg
-_KICKS_PER_LEG, _STEPS_PER_KICK = 8, 20
+_STEPS_PER_RUN, _MOST_STEPS = 8, 300  # in a round
+_KICKS_PER_ROUND, _STEPS_PER_KICK = 8, 20
 
 
 class Effort(NamedTuple):
@@ -70,12 +70,12 @@ def by_neighbours(
         work += entries_of_neighbours(explored) // (rank * size) * _ONE_EVALUATION
     batch = int(np.clip(_STEP_WORK / work, _FEWEST_CHAINS, _CHAINS))
     steps_per_kick = max(_STEPS_PER_KICK, explored.count // 2)
-    steps = _KICKS_PER_LEG * steps_per_kick
+    steps = _KICKS_PER_ROUND * steps_per_kick
     step_work = batch * work * (_IN_SINGLE_PRECISION if by_formula else 1) + _OVERHEAD
-    legs = int(_NEIGHBOUR_WORK / (steps * step_work))
+    rounds = int(_NEIGHBOUR_WORK / (steps * step_work))
     goal, starts, budget, seed = effort
     chains = NeighbourSearch(explored, batch, steps_per_kick, np.random.default_rng(seed), caps)
-    return run_chains(chains, judged.values_of, steps, legs, goal, starts, budget)
+    return run_chains(chains, judged.values_of, steps, rounds, goal, starts, budget)
 
 
 def in_blocks(
@@ -118,7 +118,7 @@ def on_a_list(
         work += min(len(points), _COMPARED) * free * len(coarse.prior) * _ONE_EVALUATION
     batch = int(np.clip(_STEP_WORK / work, _FEWEST_CHAINS, _CHAINS))
     steps = min(_STEPS_PER_RUN * free, _MOST_STEPS)
-    legs = int(_LIST_WORK / (steps * (batch * work + _OVERHEAD)))
+    rounds = int(_LIST_WORK / (steps * (batch * work + _OVERHEAD)))
 
     # Half of the chains start from the approximate optimum, and the others from anywhere.
     owed = np.maximum(shares * runs - base, 0)
@@ -129,7 +129,9 @@ def on_a_list(
     ]
     chains = TabuSearch.of(coarse)(coarse, points, np.array(starts), rng, room)
     values_of = Runs(full, free).values_of
-    findings = run_chains(chains, values_of, steps, legs, effort.goal, effort.starts, effort.budget)
+    findings = run_chains(
+        chains, values_of, steps, rounds, effort.goal, effort.starts, effort.budget
+    )
     if based is not None and findings.design is not None:
         findings.design = based.followed_by(findings.design.scaled(free / runs))
     return findings

@@ -22,7 +22,7 @@ _SINGLE_PRECISION_RANGE = 1e8
 def exchange_gains(
     objective: DesignObjective, information: Array, runs: Array, candidates: Array
 ) -> Array:
-    """The table [design, run, candidate].
+    """Return the table [design, run, candidate].
 
     `runs` and `candidates` are rows [design, β, point, row, parameter], scaled to one run's weight.
     """
@@ -53,14 +53,17 @@ def exchange_gains(
 
 
 def _leverages(leaving: Array, entering: Array) -> tuple[Array, Array, Array]:
-    """1 − dᵢᵢ, 1 + dⱼⱼ and dᵢⱼ, from whitened rows."""
+    """Return 1 − dᵢᵢ, 1 + dⱼⱼ and dᵢⱼ, from whitened rows."""
     kept = 1 - np.vecdot(leaving, leaving)[..., None]
     added = 1 + np.vecdot(entering, entering)[..., None, :]
     return kept, added, leaving @ entering.mT
 
 
 def determinant_ratios(leaving: Array, entering: Array) -> Array:
-    """Fedorov's table. Single precision ranks the exchanges as well, in a third of the time."""
+    """Return Fedorov's table.
+
+    Single precision ranks the exchanges as well, in a third of the time.
+    """
     leaving, entering = (
         np.clip(rows, -_SINGLE_PRECISION_RANGE, _SINGLE_PRECISION_RANGE).astype(np.float32)
         for rows in (leaving, entering)
@@ -80,7 +83,7 @@ def _bayesian_d(objective: DesignObjective, leaving: Array, entering: Array) -> 
 def _by_trial(
     objective: DesignObjective, information: Array, runs: Array, candidates: Array
 ) -> Array:
-    """The objective after each exchange, one run at a time."""
+    """Return the objective after each exchange, one run at a time."""
     entering = (candidates.mT @ candidates).swapaxes(1, 2)  # [design, candidate, β, ...]
     gains = np.empty((len(runs), runs.shape[2], entering.shape[1]))
     for run in range(runs.shape[2]):

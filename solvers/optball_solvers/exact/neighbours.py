@@ -59,7 +59,7 @@ class NeighbourSearch:
         return np.take_along_axis(trials, allowed.argmax(axis=-1)[..., None, None], -2)[..., 0, :]
 
     def advance(self, steps: int, budget: Budget) -> Array:
-        """The best runs that each chain meets in about so many further steps."""
+        """Return the best runs that each chain meets in about so many further steps."""
         best, best_values = self.designs.copy(), self._values.copy()
         for _ in range(max(steps // self._steps_per_kick, 1)):
             designs, values = self._tabu(self._kicked(self.designs), budget)
@@ -136,7 +136,7 @@ class NeighbourSearch:
         return trials[_TRIALS * np.arange(len(designs)) + values.argmax(axis=1)]
 
     def _tabu(self, designs: Array, budget: Budget) -> tuple[Array, Array]:
-        """The best design that each chain meets from here, and its value."""
+        """Return the best design that each chain meets from here, and its value."""
         runs, each = self._runs, self._each
         near, allowed = map(np.array, self._region.neighbours(designs, self._hard))
         rows, others = runs.rows(designs), runs.rows(near)

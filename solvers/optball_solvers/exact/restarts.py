@@ -111,7 +111,10 @@ class Restarts:
         self.findings = Findings()
 
     def run(self, seed: int, count: int | None, optimum: float, start: Array | None) -> Findings:
-        """So many starts, if a `count` is given. `optimum` is the approximate optimum's value."""
+        """Return so many starts, if a `count` is given.
+
+        `optimum` is the approximate optimum's value.
+        """
         findings, budget = self.findings, self._budget
         by_rule = count is None and budget.seconds == np.inf
         self._goal = optimum - (CLOSE_ENOUGH if by_rule and self._many_runs else _REACHED)
@@ -161,7 +164,7 @@ class Restarts:
         self._finish_the_best()
 
     def _start(self, rng: np.random.Generator, index: int) -> tuple[Array, Mask]:
-        """A design, and the runs that exchanges must leave where they are."""
+        """Return a design, and the runs that exchanges must leave where they are."""
         kind, blocks = list(Start)[index % len(Start)], self._rounding.blocks
         is_block = np.arange(len(self._weights)) < len(blocks)
         everything = np.ones_like(is_block)
@@ -274,7 +277,7 @@ class Restarts:
 
 
 def _best_distinct(designs: list[tuple[float, Array]]) -> list[tuple[float, Array]]:
-    """The best few, with one design for each value."""
+    """Return the best few, with one design for each value."""
     kept: list[tuple[float, Array]] = []
     for value, points in sorted(designs, key=lambda one: -one[0]):
         if len(kept) < _ELITE and (not kept or kept[-1][0] - value > SAME_OPTIMUM):

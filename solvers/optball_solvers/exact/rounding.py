@@ -30,7 +30,10 @@ class RandomRounding:
         self._points, self._owed = design.points, runs * design.weights - counts
 
     def draw(self, rng: np.random.Generator) -> Array:
-        """The single runs. Systematic sampling gives each point its share, rounded up or down."""
+        """Return the single runs.
+
+        Systematic sampling gives each point its share, rounded up or down.
+        """
         order = rng.permutation(len(self._owed))
         marks = (np.arange(self.singles) + rng.random()) / self.singles
         ends = np.cumsum(self._owed[order]) / self._owed.sum()

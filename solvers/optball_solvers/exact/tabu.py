@@ -63,19 +63,19 @@ class TabuSearch(ABC):
 
     @staticmethod
     def of(objective: DesignObjective) -> "type[TabuSearch]":
-        """The kind of search for this objective."""
+        """Return the kind of search for this objective."""
         return _ForPlainD if objective.is_plain_d else _ForAnyObjective
 
     @abstractmethod
     def _look(self) -> tuple[Array, Array]:
-        """Each design's value, up to a constant, and the sensitivities[design, candidate]."""
+        """Return each design's value, less a constant, and sensitivities[design, candidate]."""
 
     @abstractmethod
     def _gains(self, shortlist: Indices) -> Array:
         """[design, run, place on its shortlist], on any rising scale. It follows `_look`."""
 
     def advance(self, steps: int, budget: Budget) -> Array:
-        """The best runs that each search meets in so many further steps."""
+        """Return the best runs that each search meets in so many further steps."""
         best, best_values = self._designs.copy(), np.full(len(self._designs), -np.inf)
         for _ in range(steps):
             values, sensitivities = self._look()

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..protocols import Array, HeldProtocol, Indices, SolverFailure
-from .information import CodedModel
+from .coded_model import CodedModel
 
 _TINY = 1e-300
 

@@ -23,7 +23,7 @@ _MANY_GONE = 0.7  # the share of the points that is left
 
 
 def sample_of_region(objective: DesignObjective, rng: np.random.Generator) -> Array:
-    """Random points, with more where the information is large if that is in a small part."""
+    """Return random points, with more where the information is large if that is in a small part."""
     region, model = objective.region, objective.model
     usual = SAMPLE if region.k > 2 else SAMPLE // 2
     points = region.sample(max(usual, _PER_PARAMETER * model.size, _PER_GROUP * region.groups), rng)
@@ -42,7 +42,7 @@ def sample_of_region(objective: DesignObjective, rng: np.random.Generator) -> Ar
 
 
 def _depths(objective: DesignObjective, points: Array) -> Array:
-    """How far each point's log size lies below the greatest, under the β that it suits best.
+    """Return how far each point's log size lies below the greatest, under the β that it suits best.
 
     Each group has its own greatest. One with a low intensity throughout needs its points as well.
     """
@@ -59,7 +59,7 @@ def thinned(
     rng: np.random.Generator,
     steps: int = _STEPS,
 ) -> Support:
-    """About so many of the points, drawn by their weights after some multiplicative steps.
+    """Return about so many of the points, drawn by weight after some multiplicative steps.
 
     That algorithm soon finds where the weight belongs, but would need thousands of steps to finish.
     """
@@ -87,12 +87,14 @@ def thinned(
 
 
 def draw(log_weights: Array, count: int, rng: np.random.Generator) -> Indices:
-    """A weighted sample without replacement, by Gumbel's trick."""
+    """Return a weighted sample without replacement, by Gumbel's trick."""
     return np.argsort(-log_weights - rng.gumbel(size=len(log_weights)))[:count]
 
 
 def spanning(objective: DesignObjective, points: Array) -> Indices:
-    """Points that tell all the parameters apart, taken greedily for the volume that they add."""
+    """Return points that tell all the parameters apart, taken greedily for the volume that they
+    add.
+    """
     model = objective.model
     rest, chosen = model.typical_rows(points, objective.prior).reshape(-1, model.size), []
     for _ in range(model.size):
@@ -104,7 +106,8 @@ def spanning(objective: DesignObjective, points: Array) -> Indices:
 
 
 def grid(objective: DesignObjective, levels: int, most: int, rng: np.random.Generator) -> Array:
-    """So many levels of each factor, in every group; or `most` points of that grid, at random.
+    """Return so many levels of each factor, in every group; or `most` points of that grid, at
+    random.
 
     Those that lie outside the region are moved onto its boundary.
     """

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..protocols import Array, IntensityProtocol, TermsProtocol
-from .information import CodedModel, RunInformation, inverse_triangle
+from .coded_model import CodedModel, RunInformation, inverse_triangle
 from .support import Support
 
 _FEW_BETAS = 3  # up to which the products f·fᵀ would cost more than they save
@@ -85,7 +85,7 @@ class CodedGLM(CodedModel):
         return (predictors / self.intensity.scale(predictors))[:, None] / _PREDICTOR_SCALE
 
     def stiffness(self, points: Array, weights: Array, prior: Array) -> float:
-        """One number for all the points, from how fast the predictor changes."""
+        """Return one number for all the points, from how fast the predictor changes."""
         terms, pullback = self.terms.rows_and_pullback(points[:_SAMPLED_DESIGNS])
         scales = np.asarray(self.intensity.scale(terms @ (prior @ self.betas)))[..., None]
         slopes = pullback(np.broadcast_to(prior @ np.abs(self.betas) / scales, terms.shape))
@@ -93,7 +93,7 @@ class CodedGLM(CodedModel):
         return _STIFFNESS_PER_SQUARED_SLOPE * float(mean_square)
 
     def intensities(self, z: Array) -> Array:
-        """λ at z[design, β, point], in each β's scale."""
+        """Return λ at z[design, β, point], in each β's scale."""
         z = z if self.floors is None else np.maximum(z, self.floors[:, None])
         logs = self.intensity.log(z) - self.log_scales[:, None]
         for kink, half_jump in self._kinks:  # log λ holds half_jump·|z − kink|; round that off
@@ -101,7 +101,7 @@ class CodedGLM(CodedModel):
         return np.exp(np.minimum(logs, _MOST_LOG_INTENSITY))
 
     def log_derivatives(self, z: Array) -> Array:
-        """The derivative of the logarithm of `intensities`."""
+        """Return the derivative of the logarithm of `intensities`."""
         derivatives = self.intensity.slope(z)
         if self.floors is not None:
             derivatives = np.where(z > self.floors[:, None], derivatives, 0)

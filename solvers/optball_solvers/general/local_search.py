@@ -32,7 +32,7 @@ _FIRST_SMOOTHING, _SMOOTHING_PER_ROUND = 0.03, 0.2  # of a kink, in the predicto
 _SETTLED = 1e-4  # of the gain; a distance costs the objective about its square
 _DISTANCE_PER_PRIOR = 0.01  # a change in the least favourable prior, as such a distance
 
-# Too soft a penalty lets a point through a cut, to come back on another hill of the sensitivity.
+# Too soft a penalty lets a point through a cut, to come back on another peak of the sensitivity.
 _LEAST_PENALTY = 40.0
 _PENALTY_PER_SQUARED_SLOPE = 10.0
 _STEEP_QUANTILE, _STEEPEST = 0.9, 1e4
@@ -77,7 +77,7 @@ def local_optima(
     *,
     free_weights: bool = False,
 ) -> LocalOptima:
-    """From points[design, point] and weights[design, point]."""
+    """Return the local optima above points[design, point] and weights[design, point]."""
     if objective.region.frozen.all() and not free_weights:  # then there is nothing to move
         evaluation = objective.evaluate(objective.information(objective.model.at(points), weights))
         return LocalOptima(points, weights, evaluation.value, np.atleast_2d(evaluation.prior))
@@ -91,7 +91,7 @@ def local_peaks(
     accuracy: Accuracy,
     budget: Budget,
 ) -> Array:
-    """Local maxima of one design's sensitivity, one from each start."""
+    """Return local maxima of one design's sensitivity, one from each start."""
     if objective.region.frozen.all():
         return starts
     return _PeakSearch(objective, evaluation, starts).run(accuracy, budget).points[:, 0]
@@ -109,29 +109,32 @@ class _LocalSearch(ABC):
         self._penalty = None
         if region.cut_count and not region.frozen.all():
             least = _LEAST_PENALTY * np.sqrt(np.median(stiffness))
-            penalty = max(least, self._penalty_for_the_hills(points, weights))
+            penalty = max(least, self._penalty_for_the_peaks(points, weights))
             self._penalty = CutPenalty(region, weights.shape, penalty)
 
     @abstractmethod
     def _evaluate(
         self, points: Array, weights: Array, which: Indices
     ) -> tuple[Array, Array, Array]:
-        """The values, their derivatives in the weights, and the gradients of those in u."""
+        """Return the values, their derivatives in the weights, and the gradients of those in u."""
 
     @abstractmethod
     def _log_slopes(self, points: Array, weights: Array) -> Array:
-        """The gradients of the log sensitivity at some of the points."""
+        """Return the gradients of the log sensitivity at some of the points."""
 
     def _update_priors(self, points: Array, weights: Array) -> float:
-        """Returns how much they have changed."""
+        """Update any least favourable priors, and return how much they have changed."""
         return 0.0
 
     @property
     def _in_rounds(self) -> bool:
         return self._objective.needs_rounds
 
-    def _penalty_for_the_hills(self, points: Array, weights: Array) -> float:
-        """How fast the sensitivity changes gives the size of its hills. Cuts can shrink them."""
+    def _penalty_for_the_peaks(self, points: Array, weights: Array) -> float:
+        """Return how fast the sensitivity changes gives the size of its peaks.
+
+        Cuts can shrink them.
+        """
         slopes = np.linalg.norm(self._log_slopes(points, weights), axis=-1)
         steep = min(float(np.quantile(slopes, _STEEP_QUANTILE)), _STEEPEST)
         return _PENALTY_PER_SQUARED_SLOPE * steep**2

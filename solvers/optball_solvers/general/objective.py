@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..protocols import Array, Covariance, CriterionProtocol, RegionProtocol
-from .information import CodedModel, RunInformation
+from .coded_model import CodedModel, RunInformation
 from .matrices import in_parts, whiteners
 from .support import Support
 
@@ -68,11 +68,11 @@ class DesignObjective:
     fixed: Support | None = None
 
     def conditioned(self, design: Support) -> DesignObjective:
-        """Ready for designs that are about as informative as this one."""
+        """Make it ready for designs that are about as informative as this one."""
         return replace(self, model=self.model.conditioned(design))
 
     def for_all_parameters(self) -> DesignObjective:
-        """The mean log det of a design alone, whatever this objective is."""
+        """Return the mean log det of a design alone, whatever this objective is."""
         return replace(self, is_d=True, offsets=None, fixed=None)
 
     @property
@@ -111,24 +111,27 @@ class DesignObjective:
         )
 
     def with_fixed(self, design: Support) -> Support:
-        """The design together with the fixed runs."""
+        """Return the design together with the fixed runs."""
         return (
             design if self.fixed is None else design.scaled(self.free_share).followed_by(self.fixed)
         )
 
     def mirrored(self, matrices: Array | int) -> Array:
-        """The mean of these matrices and their mirror images, if the model has any."""
+        """Return the mean of these matrices and their mirror images, if the model has any."""
         signs = self.model.mirror
         return np.asarray(matrices) if signs is None else matrices * (np.outer(signs, signs) > 0)
 
     def information(self, runs: RunInformation, weights: Array) -> Array:
-        """M, as [design, β, parameter, parameter]."""
+        """Return M, as [design, β, parameter, parameter]."""
         if self.fixed is None:
             return self.mirrored(runs.total(weights))
         return self.mirrored(runs.total(self.free_share * weights)) + self.fixed_information
 
     def evaluate(self, information: Array, centers: Array | None = None) -> Evaluation:
-        """`centers` may give each design of a maximin objective a π₀ of its own."""
+        """Return the objective and its gradients.
+
+        `centers` may give each design of a maximin objective a π₀ of its own.
+        """
         scores, gradients = self._under_each_beta(information)
         prior = self.prior if centers is None else centers
         if self.offsets is None:
@@ -180,17 +183,17 @@ class DesignObjective:
         return float(-2 * np.log(np.abs(self.model.root.diagonal())) @ self.model.counts)
 
     def at(self, design: Support) -> Evaluation:
-        """For a batch of this one design."""
+        """Return the evaluation for a batch of this one design."""
         runs = self.model.at(design.points[None])
         return self.evaluate(self.information(runs, design.weights[None]))
 
     def value(self, design: Support) -> float:
-        """The objective itself, with a maximin not smoothed."""
+        """Return the objective itself, with a maximin not smoothed."""
         evaluation = self.at(design)
         return float(evaluation.scores.min() if self.is_maximin else evaluation.value[0])
 
     def sensitivity(self, gradients: Array, points: Array) -> Array:
-        """At each point, for the design whose evaluation has these gradients."""
+        """Return the sensitivity at each point, for the design that has these gradients."""
         parts = (self.model.at(points[None, at]) for at in self._parts(len(points)))
         traces = [runs.traces(gradients)[0].sum(axis=0) for runs in parts]
         return self.free_share * np.concatenate(traces)
@@ -198,7 +201,7 @@ class DesignObjective:
     def sensitivity_and_gradient(
         self, runs: RunInformation, gradients: Array
     ) -> tuple[Array, Array]:
-        """At each of the runs' points, with its gradient in the point's coordinates."""
+        """Return the same at each of the runs' points, and its gradient in their coordinates."""
         traces, by_point = runs.traces_and_gradients(gradients)
         if self.fixed is None:
             return traces, by_point
@@ -209,7 +212,9 @@ class DesignObjective:
 
 
 def _onto_simplex(values: Array) -> Array:
-    """The nearest weights to each row, by the sorting method of Held, Wolfe and Crowder (1974)."""
+    """Return the nearest weights to each row, by the sorting method of Held, Wolfe and Crowder
+    (1974).
+    """
     descending = -np.sort(-values)
     thresholds = (np.cumsum(descending, axis=-1) - 1) / np.arange(1, values.shape[-1] + 1)
     return np.maximum(values - thresholds.max(axis=-1, keepdims=True), 0)

@@ -15,7 +15,7 @@ from ..general.merging import merged
 from ..general.objective import DesignObjective
 from ..general.support import Support
 from ..protocols import Array
-from .information import FormulaInformation, GLMInformation, add_scaled_points
+from .information_matrix import FormulaInformation, GLMInformation, add_scaled_points
 from .ipopt import Ipopt, Outcome
 
 _TRACE, _SAME_POINT, _NO_LOSS = 1e-7, 1e-4, 1e-8

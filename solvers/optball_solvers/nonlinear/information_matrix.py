@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import special
 
+from ..general.coded_model import CodedRows
 from ..general.glm import CodedGLM
-from ..general.information import CodedRows
 from ..general.objective import DesignObjective
 from ..general.support import Support
 from ..protocols import Array, FormulaProtocol, SolverFailure

@@ -33,7 +33,7 @@ class BallInformation(NamedTuple):
     invariant: bool
 
     def log_det(self, problem: Problem) -> float:
-        """log det M in the user's units."""
+        """Return log det M in the user's units."""
         scale = problem.parameters * self.log_scale + 2 * problem.ellipsoid.log_volume
         return float(self.covariance.log_det + scale)
 
@@ -42,7 +42,7 @@ class BallInformation(NamedTuple):
 
 
 def information(problem: Problem, design: Design | Orbits) -> BallInformation | None:
-    """The information per run, or None if it is singular."""
+    """Return the information per run, or None if it is singular."""
     kept = design.weights > 0
     if isinstance(design, Orbits):
         return _of_orbits(problem, design.positions[kept], design.weights[kept])
@@ -85,7 +85,7 @@ def _require_listed(region: ListedRuns, design: Design) -> None:
 
 
 def _masses(problem: Problem, positions: Array, weights: Array) -> tuple[float, Array, float]:
-    """log of the greatest weight·λ, the logs of all relative to it, and their mean position."""
+    """Return the greatest log(weight·λ), all the logs less that, and the mean position."""
     logs = np.log(weights) + problem.log_intensity(positions)
     top = logs.max()
     masses = np.exp(logs - top)
@@ -154,7 +154,7 @@ def _inverse_transpose(factor: Array) -> Array | None:
 
 
 def _staircase(rows: Array, width: float) -> tuple[Array, Array]:
-    """An orthonormal basis that takes in the rows one by one, and their coordinates in it.
+    """Return an orthonormal basis that takes in the rows one by one, and their coordinates in it.
 
     A row that earlier ones span, such as a replicate, gets exact zeros in all later coordinates.
     Left as rounding errors, those of a heavy run would drown what the light runs have to tell.

@@ -30,26 +30,28 @@ class RunInformation(ABC):
 
     @abstractmethod
     def rows(self) -> Array:
-        """F, with the axes [design, β, point, row, parameter]."""
+        """Return F, with the axes [design, β, point, row, parameter]."""
 
     @abstractmethod
     def total(self, weights: Array) -> Array:
-        """Σ wᵢ·Mᵢ for weights[design, point], as [design, β, parameter, parameter]."""
+        """Return Σ wᵢ·Mᵢ for weights[design, point], as [design, β, parameter, parameter]."""
 
     @abstractmethod
     def traces(self, matrices: Array) -> Array:
-        """tr(G·Mᵢ) for a matrix G[design, β], as [design, β, point]."""
+        """Return tr(G·Mᵢ) for a matrix G[design, β], as [design, β, point]."""
 
     @abstractmethod
     def traces_and_gradients(self, matrices: Array) -> tuple[Array, Array]:
-        """Those traces summed over β, and the gradient of each sum in its point's coordinates."""
+        """Return those traces summed over β, and the gradient of each sum in its point's
+        coordinates.
+        """
 
     @abstractmethod
     def loadings(self) -> Array:
         """Return the column that a block's effect has beside F, as [design, β, point, row]."""
 
     def each(self) -> Array:
-        """Mᵢ itself, as [design, point, β, parameter, parameter]."""
+        """Return Mᵢ itself, as [design, point, β, parameter, parameter]."""
         rows = self.rows().swapaxes(1, 2)
         return rows.mT @ rows
 
@@ -95,7 +97,7 @@ class CodedModel(ABC):
 
     @abstractmethod
     def at(self, points: Array) -> RunInformation:
-        """For points[design, point]. The model must be conditioned."""
+        """Return the information of points[design, point]. The model must be conditioned."""
 
     @abstractmethod
     def unconditioned(self, betas: Array, points: Array) -> tuple[Array, Array]:
@@ -103,35 +105,37 @@ class CodedModel(ABC):
 
     @abstractmethod
     def conditioned(self, design: Support) -> CodedModel:
-        """With the `root` and the `log_scales` that make this design's information near I."""
+        """Return it with the `root` and the `log_scales` that make this design's information near
+        I.
+        """
 
     @abstractmethod
     def profiles(self, points: Array, prior: Array) -> Array:
-        """A few numbers for each point, which differ by about 1 between unlike points."""
+        """Return a few numbers for each point, which differ by about 1 between unlike points."""
 
     @abstractmethod
     def stiffness(self, points: Array, weights: Array, prior: Array) -> Array | float:
-        """About how much the model adds to the curvature of each point's log sensitivity."""
+        """Return about how much the model adds to the curvature of each point's log sensitivity."""
 
     def rate_of_change(self, points: Array, weights: Array, prior: Array) -> Array | float:
         """Return about how many times the information changes thoroughly in a coded unit."""
         return np.sqrt(self.stiffness(points, weights, prior))
 
     def typical_rows(self, points: Array, prior: Array) -> Array:
-        """[point, row, parameter]: conditioned rows that stand for all the values of β."""
+        """Return conditioned rows[point, row, parameter] that stand for all the values of β."""
         return self.at(points[None]).rows()[0, prior.argmax()]
 
     def log_sizes(self, points: Array) -> Array:
-        """[β, point]: the log of how informative each point is, if that varies enormously."""
+        """Return the log of how informative each point is, as [β, point], if that varies much."""
         return np.zeros((len(self.betas), len(points)))
 
     def smoothed(self, width: float) -> CodedModel:
-        """With any kinks rounded off over this width."""
+        """Return it with any kinks rounded off over this width."""
         return self
 
 
 def inverse_triangle(rows: Array, column_sizes: Array | float = 1.0) -> Array:
-    """R⁻¹ from the QR decomposition, so that rows·R⁻¹ has orthonormal columns."""
+    """Return R⁻¹ from the QR decomposition, so that rows·R⁻¹ has orthonormal columns."""
     identity = np.eye(rows.shape[1])
     triangle = np.linalg.qr(np.vstack([rows, _BASIS_FLOOR * column_sizes * identity]), mode="r")
     return linalg.solve_triangular(triangle, identity)
@@ -169,7 +173,7 @@ class CodedRows(CodedModel):
         return rows.reshape(len(points), -1) / (_PROFILE_SCALE * np.sqrt(self.size))
 
     def steepness(self, points: Array, prior: Array) -> Array:
-        """How fast the rows change along each coordinate. The likeliest β stands for all."""
+        """Return how fast the rows change along each coordinate. The likeliest β stands for all."""
         likeliest = [prior.argmax()]
         one = replace(self, betas=self.betas[likeliest], log_scales=self.log_scales[likeliest])
         derivatives = _AnyRows(one, points.reshape(1, -1, points.shape[-1])).derivatives()
@@ -190,7 +194,7 @@ class _AnyRows(RunInformation):
         self._model, self._points = model, points
 
     def _conditioned(self, raw: Array) -> Array:
-        """From [β, design, ...] to [design, β, ...], in the model's basis and scales."""
+        """Turn [β, design, ...] into [design, β, ...], in the model's basis and scales."""
         scales = np.exp(-self._model.log_scales / 2).reshape(-1, *[1] * (raw.ndim - 1))
         # As one matrix product; NumPy would otherwise make one for each point.
         rows = (scales * raw).reshape(-1, raw.shape[-1]) @ self._model.root
@@ -209,12 +213,12 @@ class _AnyRows(RunInformation):
         return loadings * np.exp(-model.log_scales / 2)[:, None, None]
 
     def derivatives(self) -> Array:
-        """Of the rows, as [design, β, point, coordinate, row, parameter]."""
+        """Return those of the rows, as [design, β, point, coordinate, row, parameter]."""
         model = self._model
         return self._conditioned(model.source.derivatives_under(model.betas, self._points))
 
     def _stacked(self, rows: Array) -> Array:
-        """With the rows of all points in one matrix."""
+        """Return the rows of all points in one matrix."""
         return rows.reshape(*rows.shape[:2], -1, self._model.size)
 
     def total(self, weights: Array) -> Array:

@@ -58,12 +58,12 @@ class DesignInformation(NamedTuple):
         return self.rank == len(self.coding.counts)
 
     def log_dets(self) -> Array:
-        """In the user's units."""
+        """Return log det M under each β, in the user's units."""
         scale = self.coding.counts.sum() * self.log_scales + self.coding.log_det_to_user
         return self.covariance.log_det + scale
 
     def log_values(self, criterion: Criterion) -> Array:
-        """log φ; −∞ where the design cannot estimate what the criterion asks for."""
+        """Return log φ; −∞ where the design cannot estimate what the criterion asks for."""
         criterion = criterion.at(self.betas)
         if self.regular or (criterion.partial and self.estimates(criterion.quantities())):
             return criterion.log_value(self.covariance) + self.log_scales
@@ -105,7 +105,10 @@ class DesignInformation(NamedTuple):
         return False
 
     def variances(self, quantities: Array) -> Array:
-        """Per run, under the first β, for coded quantities; ∞ if one is not estimable."""
+        """Return those of coded quantities, per run and under the first β.
+
+        One that is not estimable has ∞.
+        """
         with np.errstate(over="ignore"):
             values = ((quantities.T @ self.covariance.root[0]) ** 2).sum(axis=1)
             values = values * np.exp(-self.log_scales[0])
@@ -120,7 +123,7 @@ class DesignInformation(NamedTuple):
         return np.where([self.estimates(one[:, None]) for one in quantities.T], values, np.inf)
 
     def in_units(self) -> Array:
-        """M⁻¹ under the first β in the user's units; ∞ for the terms that are not estimable."""
+        """Return M⁻¹ under the first β in the user's units; ∞ for what is not estimable."""
         return self.covariance_of(np.eye(len(self.coding.counts)))
 
     def covariance_of(self, sums: Array) -> Array:
@@ -152,7 +155,10 @@ def coded(problem: Problem, design: Design | Orbits) -> tuple[Coding, Array, Arr
 def information_of(
     problem: Problem, design: Design | Orbits, betas: Array, *, partial: bool = False
 ) -> DesignInformation:
-    """`partial` says that the design may be singular by intent."""
+    """Return the design's factored information under each β.
+
+    `partial` says that it may be singular by intent.
+    """
     flat = max(_NEARLY_FLAT if partial else _FLAT, 4 * problem.region.rounding)
     if problem.blocks is not None:
         return _in_blocks(problem, design, betas, flat)
@@ -174,7 +180,7 @@ def information_of(
 def _in_blocks(
     problem: Problem, design: Design | Orbits, betas: Array, flat: float
 ) -> DesignInformation:
-    """The blocks may have any sizes, as they have after a lost run."""
+    """Factor the information of runs in blocks, which may have any sizes."""
     if not isinstance(design, Design) or design.blocks is None:
         raise InputError("this is not offered for runs in blocks")
     order = np.argsort(design.blocks, kind="stable")
@@ -234,7 +240,10 @@ def _of_a_glm(
 
 
 def _triangles(terms: Array, log_intensities: Array, weights: Array) -> tuple[Array, Array]:
-    """Each β's greatest log(weight·λ), and R. The heavy rows go first, which keeps QR accurate."""
+    """Return each β's greatest log(weight·λ), and R.
+
+    The heavy rows go first, which keeps QR accurate.
+    """
     logs = log_intensities + np.log(weights)
     order, log_scales = np.argsort(-logs, axis=1), logs.max(axis=1)
     sizes = np.exp((np.take_along_axis(logs, order, axis=1) - log_scales[:, None]) / 2)
@@ -249,7 +258,7 @@ def _of_any_rows(
     betas: Array,
     flat: float,
 ) -> DesignInformation:
-    """By the singular values of each β's rows, with the parameters in comparable `units`."""
+    """Factor each β's rows by their singular values, with the parameters in comparable `units`."""
     size, decompositions = len(coding.counts), []
     for part in _in_parts(betas, len(weights) * size**2):
         rows = rows_under(part) * np.sqrt(weights)[:, None, None] / units
