@@ -250,11 +250,12 @@ class Problem(CanonicalForm, Printable):
             return []
         return np.array(self.terms)[self.blocks.hard_terms(self.basis)].tolist()
 
-    @cached_property
     def block_space(self) -> BlockSpace:
-        """The coded region of whole blocks, for a problem that has them."""
+        """Return the coded region of whole blocks, for a problem that has them."""
         assert self.blocks is not None
-        return BlockSpace(self.coding.region, self.blocks)
+        if "block space" not in self.memo:
+            self.memo["block space"] = BlockSpace(self.coding.region, self.blocks)
+        return self.memo["block space"]
 
     @property
     def usual_runs(self) -> int:

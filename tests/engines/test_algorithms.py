@@ -167,3 +167,11 @@ def test_an_iteration_limit_is_reported():
 def test_what_an_algorithm_cannot_take(call, cause):
     with pytest.raises(ob.OptballError, match=cause):
         call(SUITE["logistic"][0])
+
+
+def test_coordinate_exchange_keeps_to_a_list_of_scattered_points(rng):
+    points = rng.uniform(-1, 1, (40, 2))
+    problem = ob.Problem("logit", [0, 2, 1], region=ob.Candidates(points))
+    result = ob.exact_design(problem, 6, method="coordinate-exchange", starts=4)
+    assert all(run in points.tolist() for run in result.design.points.tolist())
+    assert result.efficiency > 0.9 * ob.exact_design(problem, 6).efficiency

@@ -194,7 +194,8 @@ def test_a_lost_run_leaves_a_design_that_is_judged_as_it_stands_and_can_be_added
     points, labels = np.delete(BALANCED, 2, axis=0), np.delete(np.arange(16) // 2, 2)
     left = split_plot().design(points, blocks=labels)
     sizes = ob.Blocks([1] + [2] * 7, split_plot().blocks.ratio, ["x1"])
-    best = ob.optimal_design(ob.Problem("linear", levels=split_plot().levels, blocks=sizes))
+    as_left = ob.Problem("linear", terms="interactions", levels=split_plot().levels, blocks=sizes)
+    best = ob.optimal_design(as_left)
     own = log_det_in_blocks(split_plot().regressors(points), labels, sizes.ratio)
     efficiency = ob.efficiency(split_plot(), left)
     assert (

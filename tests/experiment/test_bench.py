@@ -97,11 +97,7 @@ def test_a_useless_pilot_gets_advice(data, model, message):
     [
         ("successes ~ dwell_s + np.sqrt(pressure_bar)", {}, "sqrt"),
         ("successes ~ dwell_s", {"exposure": FRAME.trials}, "offset"),
-        (
-            "successes ~ dwell_s",
-            {"family": sm.families.Tweedie(sm.families.links.Log())},
-            "no model matches",
-        ),
+        ("pressure_bar ~ dwell_s", {"family": sm.families.InverseGaussian()}, "no model matches"),
     ],
 )
 def test_a_glm_that_is_not_our_model_is_refused(formula, options, message):

@@ -113,7 +113,7 @@ def bounded(
         cells, uppers = _joined([cells, new]), np.append(uppers, new_uppers)
         if uppers.max() > good_enough(peak):
             probes = subdivision.centers(cells.take(np.argsort(-uppers)[:_PROBES]))
-            peak = higher_peak(sensitivity, peak, probes, good_enough(peak) / peak.value - 1)
+            peak = higher_peak(sensitivity, peak, probes, good_enough(peak))
 
         is_open = uppers > max(good_enough(peak), settled)
         if spent is not None and is_open.sum() > _MOST_CELLS:

@@ -142,7 +142,7 @@ def coded(problem: Problem, design: Design | Orbits) -> tuple[Coding, Array, Arr
     """
     if isinstance(design, Design) and design.blocks is not None and problem.blocks is not None:
         runs = problem.coding.region.encode(design.points)
-        return problem.coding, *problem.block_space.units_of(runs, design.blocks, design.weights)
+        return problem.coding, *problem.block_space().units_of(runs, design.blocks, design.weights)
     kept = design.weights > 0
     if isinstance(design, Orbits):
         orbits = problem.orbit_coding

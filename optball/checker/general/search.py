@@ -88,11 +88,16 @@ def highest_among(sensitivity: SensitivityFunction, points: Array) -> Peak:
     return Peak(float(values.max()), points[values.argmax()])
 
 
-def higher_peak(sensitivity: SensitivityFunction, peak: Peak, probes: Array, gap: float) -> Peak:
-    """Return the known peak, or a peak above some of these points if they are higher."""
+def higher_peak(
+    sensitivity: SensitivityFunction, peak: Peak, probes: Array, good_enough: float
+) -> Peak:
+    """Return the known peak, or a peak above some of these points if they are higher.
+
+    A rise is not followed if it is slight beside the room between the peak and `good_enough`.
+    """
     probes = sensitivity.region.inside(probes)
     values = sensitivity(probes)
-    if values.max() <= peak.value * (1 + min(gap, _LEAST_RISE) / 4):
+    if values.max() <= peak.value + min(good_enough - peak.value, _LEAST_RISE * peak.value) / 4:
         return peak
     return highest_from(sensitivity, probes[np.argsort(-values)[:_PROBES_TO_FOLLOW]])
 

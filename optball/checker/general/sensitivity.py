@@ -133,7 +133,7 @@ class BlockSensitivity(SensitivityFunction):
         self, problem: Problem, info: DesignInformation, criterion: Criterion, weights: Array
     ) -> None:
         super().__init__(info, criterion, weights)
-        self.coding, self.space, self._problem = info.coding, problem.block_space, problem
+        self.coding, self.space, self._problem = info.coding, problem.block_space(), problem
         self._own_betas = info.betas
         rows = (self.space.sizes * self.coding.rank + 1).sum()
         self._at_once = max(1, _FLOATS // (self.betas.size * rows))

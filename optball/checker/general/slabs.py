@@ -154,7 +154,7 @@ def bounded(
             by_squares, moments = group.by_squares(part)
             push(part._replace(moments=moments), min(upper, by_squares))
             middle = np.append(moments[0, 1:], part.group)[None]
-            peak = higher_peak(sensitivity, peak, middle, good_enough(peak) / peak.value - 1)
+            peak = higher_peak(sensitivity, peak, middle, good_enough(peak))
         elif part.steps == _MOST_STEPS:
             break
         else:

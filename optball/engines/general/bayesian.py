@@ -53,7 +53,9 @@ def checked(
         verdict = certificate(problem, criterion, own, None, effort, tolerance, known)
         if dual is not None and verdict.efficiency_bound < 1 - tolerance / 2:
             other = certificate(problem, criterion, dual, log_value, effort, tolerance)
-            if other.efficiency_bound > verdict.efficiency_bound:
+            # A search for the design's own peak can miss it, and then claims too much. The dual's
+            # peaks are at the optimum's points, where its search starts.
+            if not verdict.exhaustive or other.efficiency_bound > verdict.efficiency_bound:
                 verdict = replace(other, argmax=verdict.argmax, levels=verdict.levels)
 
     prior = problem.prior

@@ -71,7 +71,7 @@ class CodedProblem:
     @cached_property
     def region(self) -> Any:
         """Where its points lie: the coded region, or the space of its blocks."""
-        return self.problem.block_space if self.in_blocks else self.coding.region
+        return self.problem.block_space() if self.in_blocks else self.coding.region
 
     @cached_property
     def run_by_run(self) -> CodedProblem:
@@ -86,7 +86,7 @@ class CodedProblem:
         ratio = problem.blocks.ratio
         precision = 0.0 if ratio is None else 1 / max(ratio, _LEAST_RATIO)
         by_determinant = getattr(self.criterion.source, "is_determinant", False)
-        hard, shifts = problem.block_space.hard, self.coding.shifts
+        hard, shifts = problem.block_space().hard, self.coding.shifts
         return Blocking(precision, hard, problem.absorbed, shifts, by_determinant)
 
     @property

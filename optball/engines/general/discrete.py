@@ -36,15 +36,15 @@ def search(
     coded: CodedProblem, near_best: Support, optimum: float, runs: int, settings: SearchSettings
 ) -> Findings:
     """Search from `near_best`, a good approximate design. No design passes the value `optimum`."""
-    region, effort = coded.coding.region, _effort(coded, optimum, runs, settings)
+    region, stopping = coded.coding.region, _stopping(coded, optimum, runs, settings)
     assert region.finite is not None
     full = coded.conditioned(coded.full, near_best, singular.FINAL_RIDGES[-1])
     coarse = coded.conditioned(coded.coarse, near_best, _RIDGE)
     if region.is_a_list or region.finite.size <= _LISTED or runs > discrete.free_runs(coded.size):
         points, room, shares = _shortlist(coded, coarse, near_best, runs)
-        findings = discrete.on_a_list(coarse, full, Support(points, shares), room, runs, effort)
+        findings = discrete.on_a_list(coarse, full, Support(points, shares), room, runs, stopping)
     else:
-        findings = discrete.by_neighbours(_small(Runs(coarse, runs)), Runs(full, runs), effort)
+        findings = discrete.by_neighbours(_small(Runs(coarse, runs)), Runs(full, runs), stopping)
     if settings.start is not None:
         start = Support.uniform(region.encode(settings.start))
         findings.offer(start, full.value(start))
@@ -71,16 +71,16 @@ def search_in_blocks(
         coarse = replace(coarse, region=region.with_landmarks(landmarks))
     start = None if settings.start is None else region.encode(settings.start)
     explored, judged = _small(Runs(coarse, runs, layout)), Runs(full, runs, layout)
-    effort = _effort(coded, optimum, runs, settings)
-    return discrete.in_blocks(explored, judged, effort, _caps(coded, runs), start)
+    stopping = _stopping(coded, optimum, runs, settings)
+    return discrete.in_blocks(explored, judged, stopping, _caps(coded, runs), start)
 
 
-def _effort(
+def _stopping(
     coded: CodedProblem, optimum: float, runs: int, settings: SearchSettings
-) -> discrete.Effort:
+) -> discrete.Stopping:
     many = runs > MANY_RUNS_PER_PARAMETER * coded.size and settings.starts is None
     goal = optimum - (CLOSE_ENOUGH if many else _REACHED)
-    return discrete.Effort(goal, settings.starts, settings.budget, settings.seed)
+    return discrete.Stopping(goal, settings.starts, settings.budget, settings.seed)
 
 
 def _small(runs: Runs) -> Runs:

@@ -73,7 +73,7 @@ class GeneralEngine(Engine):
     def __init__(self, problem: Problem, criterion: Criterion) -> None:
         super().__init__(problem, criterion)
         if problem.blocks is not None:  # CVXPY is a check only if every block is a candidate.
-            is_listed = problem.block_space.can_scan(len(problem.betas))
+            is_listed = problem.block_space().can_scan(len(problem.betas))
             self.compared_approximate = (default.METHOD, "cvxpy")[: 1 + is_listed]
             self.compared_exact = ("search",)
 

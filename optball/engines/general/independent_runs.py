@@ -38,7 +38,7 @@ def is_out_of_reach(problem: Problem, criterion: Criterion) -> bool:
     """Whether the optimum over blocks would take too long, and nothing else depends on it."""
     if problem.blocks is None or criterion.partial:  # A singular design is judged by that optimum.
         return False
-    space, betas = problem.block_space, len(prior_of(problem)[0])
+    space, betas = problem.block_space(), len(prior_of(problem)[0])
     if betas > _MOST_CLIMBED_BETAS and not space.can_scan(betas):
         return True
     return betas * space.sizes.sum() * problem.parameters**2 > _MOST_WORK
@@ -69,7 +69,7 @@ class AgainstIndependentRuns(GeneralEngine):
         if not (problem.blocks.ratio and has_a_mean and self.criterion.is_determinant):
             return best
         # However the runs are placed, the information on their mean falls to this share.
-        space = problem.block_space
+        space = problem.block_space()
         share = space.shares @ (1 / (1 + space.sizes * problem.blocks.ratio))
         return replace(best, log_value=best.log_value + math.log(share) / problem.parameters)
 

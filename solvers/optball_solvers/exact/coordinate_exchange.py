@@ -23,7 +23,7 @@ _LEAST_GAIN = 1e-6  # in log efficiency
 
 
 def coordinate_exchange(objective: DesignObjective, runs: Array) -> Iterator[Array]:
-    """The runs after each pass over all their coordinates."""
+    """Yield the runs after each pass over all their coordinates."""
     runs, improved = runs.copy(), True
     weights = Support.uniform(runs).weights[None]
     one_run = np.sqrt(objective.free_share / len(runs))
@@ -42,7 +42,7 @@ def coordinate_exchange(objective: DesignObjective, runs: Array) -> Iterator[Arr
 
 
 def _along(objective: DesignObjective, point: Array, coordinate: int) -> Array:
-    """The point, with other values of this coordinate."""
+    """Return the point, with other values of this coordinate."""
     region = objective.region
     if coordinate == region.k:
         values = np.arange(region.groups, dtype=float)
@@ -50,4 +50,9 @@ def _along(objective: DesignObjective, point: Array, coordinate: int) -> Array:
         values = np.append(_LEVELS, point[coordinate] + _SMALL_STEPS)
     trials = np.tile(point, (len(values), 1))
     trials[:, coordinate] = values
-    return region.inside(trials)
+    trials = region.inside(trials)
+    if not region.frozen.all() or region.allowed(trials).all():
+        return trials
+    # On a list, one coordinate can seldom change alone. So the others may change with it.
+    (near,), (allowed,) = region.neighbours(point[None])
+    return np.vstack([point, near[allowed & (near[:, coordinate] != point[coordinate])]])

@@ -38,7 +38,7 @@ _STEPS_PER_RUN, _MOST_STEPS = 8, 300  # in a round
 _KICKS_PER_ROUND, _STEPS_PER_KICK = 8, 20
 
 
-class Effort(NamedTuple):
+class Stopping(NamedTuple):
     """When a search stops: at the `goal`, after its `starts`, or when its `budget` is spent."""
 
     goal: float
@@ -61,7 +61,7 @@ def entries_of_neighbours(runs: Runs) -> int:
 
 
 def by_neighbours(
-    explored: Runs, judged: Runs, effort: Effort, caps: Caps | None = None
+    explored: Runs, judged: Runs, stopping: Stopping, caps: Caps | None = None
 ) -> Findings:
     """Search by jumps of single runs. It explores under a few values of β, and judges under all."""
     by_formula, size = explored.has_a_formula, explored.objective.model.size
@@ -73,20 +73,20 @@ def by_neighbours(
     steps = _KICKS_PER_ROUND * steps_per_kick
     step_work = batch * work * (_IN_SINGLE_PRECISION if by_formula else 1) + _OVERHEAD
     rounds = int(_NEIGHBOUR_WORK / (steps * step_work))
-    goal, starts, budget, seed = effort
+    goal, starts, budget, seed = stopping
     chains = NeighbourSearch(explored, batch, steps_per_kick, np.random.default_rng(seed), caps)
     return run_chains(chains, judged.values_of, steps, rounds, goal, starts, budget)
 
 
 def in_blocks(
-    explored: Runs, judged: Runs, effort: Effort, caps: Caps | None, start: Array | None
+    explored: Runs, judged: Runs, stopping: Stopping, caps: Caps | None, start: Array | None
 ) -> Findings:
     """Search by jumps, and then move any continuous factors finely, also from the user's start."""
-    findings = by_neighbours(explored, judged, effort, caps)
+    findings = by_neighbours(explored, judged, stopping, caps)
     assert findings.design is not None
     designs = [findings.design.points, *([] if start is None else [start])]
     if not explored.objective.region.frozen.all():
-        designs += [compass.polished(explored, one, effort.budget) for one in designs]
+        designs += [compass.polished(explored, one, stopping.budget) for one in designs]
     for design, value in zip(designs, judged.values_of(np.array(designs)).tolist(), strict=True):
         findings.offer(Support.uniform(design), value)
     return findings
@@ -98,13 +98,13 @@ def on_a_list(
     optimum: Support,
     room: Array | None,
     runs: int,
-    effort: Effort,
+    stopping: Stopping,
 ) -> Findings:
     """Search by exchanges among the points of the `optimum`, of which most have no weight.
 
     `room` says how often each may be run.
     """
-    (points, shares), rng = optimum, np.random.default_rng(effort.seed)
+    (points, shares), rng = optimum, np.random.default_rng(stopping.seed)
     base = at_most_owed(shares * runs, max(runs - free_runs(coarse.model.size), 0))
     free, room = runs - int(base.sum()), None if room is None else room - base
     based = Support(points, base / runs).above(0).scaled(base.sum() / runs) if base.any() else None
@@ -130,7 +130,7 @@ def on_a_list(
     chains = TabuSearch.of(coarse)(coarse, points, np.array(starts), rng, room)
     values_of = Runs(full, free).values_of
     findings = run_chains(
-        chains, values_of, steps, rounds, effort.goal, effort.starts, effort.budget
+        chains, values_of, steps, rounds, stopping.goal, stopping.starts, stopping.budget
     )
     if based is not None and findings.design is not None:
         findings.design = based.followed_by(findings.design.scaled(free / runs))
