@@ -209,7 +209,8 @@ def _pilot(fitted: Fit, region: Region | None) -> Pilot:
     seen, basis, notes = fitted.data, fitted.basis, list(fitted.all_notes)
     if isinstance(basis, Terms) and basis.components and not (region and region.mixtures):
         raise InputError(
-            "the pilot is a mixture, so give its region: a Simplex, or a Product with one"
+            "the pilot is a mixture, so give its region (--simplex or --mixture; in Python, a "
+            "Simplex or a Product with one)"
         )
     if fitted.blocks is not None:
         notes.append(

@@ -106,7 +106,8 @@ def _merit(head: Cells, names: Sequence[str]) -> tuple[int, ...]:
     For a table that is mostly words, the last resort is the number of rows that split alike.
     """
     first = next((cells for _, cells in head.rows if is_data(cells)), [])
-    width = len(head.header or first)
+    # The last columns may be wholly empty, as in a sheet that is yet to be filled in.
+    width = min(len(head.header or first), max((len(cells) for _, cells in head.rows), default=0))
     regular = [cells for _, cells in head.rows if len(cells) == width]
     return (
         names_held(head.header or (), names),

@@ -16,14 +16,14 @@ from ..regions.base import Region
 from ..regions.ellipsoid import Ellipsoid
 from ..regions.factors import default_names
 from ..regions.listed import ListedRuns
-from .labels import as_label, category_column
+from .labels import block_labels, category_column
 from .list_rows import rows_in_the_list
 from .names import matches
 from .numbers import last_digit
 from .remarks import drop_remarks
 from .results import stored_result
 from .roles.factors import why_only_a_numbering
-from .tables import DataTable, Format, is_missing, listed, read_table
+from .tables import DataTable, Format, listed, read_table
 from .vocabulary import BLOCKS
 from .weights import COUNTS, WEIGHTS, find_weights, read_weights
 
@@ -179,10 +179,7 @@ def _in_blocks(
     *,
     named: bool,
 ) -> Design:
-    cells = table.cells(block)
-    if missing := [i for i, cell in enumerate(cells) if is_missing(cell)]:
-        raise table.error(table.rows[missing[0]][0], "this run has no block; fill in every row")
-    labels = np.array([as_label(cell).casefold() for cell in cells])
+    labels = np.array(block_labels(table, block))
     if weight is None:
         return problem.design(points, blocks=labels)
     values, are_counts = read_weights(problem, table, weight, points, named=named)

@@ -13,9 +13,10 @@ from .._support.errors import InputError
 from .._support.inputs import Array
 from ..regions.factors import level_of, name_key
 from . import numbers
-from .tables import DataTable
+from .tables import DataTable, is_missing
 
 _LOST = {"na", "n/a", "<na>", "nan", "null"}
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")  # such as #REF! or #DIV/0!
 _COMPARED = 60  # the most levels among which look-alikes are sought
 _ALIKE = 0.75  # difflib's ratio for one slip of the finger in a word of four letters
 # What Western text holds beside ASCII. Text in another script, read as Windows-1252, has more.
@@ -27,6 +28,14 @@ def as_label(cell: str) -> str:
     """A label as it was typed, which for a stored number is without the marks of `cell_text`."""
     text = re.sub(r"^(-?\d+)\.0e0$|^(-?\d+\.\d+)e0$", r"\1\2", cell)
     return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
+def block_labels(table: DataTable, column: int) -> list[str]:
+    """Return each row's block. Letter case, and the width of digits, make no other block."""
+    for number, cells in table.rows:
+        if is_missing(cells[column]) or _SPREADSHEET_ERROR.fullmatch(cells[column]):
+            raise table.error(number, "this run has no block; fill in every row")
+    return [name_key(as_label(cell)) for cell in table.cells(column)]
 
 
 def levels_in(table: DataTable, column: int) -> list[str]:

@@ -105,7 +105,7 @@ def test_a_curve_in_blocks_is_generalised_least_squares_at_its_ratio(rng):
     [
         (lambda data: data[data.day < 3], {}, "the variance between them is unknown"),
         (lambda data: data, {"fixed_blocks": True}, "constant in each"),
-        (lambda data: data.assign(day=data.day.where(data.index != 3)), {}, "it has no block"),
+        (lambda data: data.assign(day=data.day.where(data.index != 3)), {}, "has no block"),
         (lambda data: data, {"dispersion": 1}, "give no dispersion"),
         (lambda data: data.assign(y=data.y > 4), {"model": "logit"}, "normal response only"),
     ],
@@ -141,3 +141,21 @@ def test_the_sheet_of_a_mixture_in_whole_plots_is_fitted_by_its_own_file(cli, tm
     fit = json.loads(cli("fit", runs, problem, "--json")[1])
     estimates = dict(zip(fit["terms"], fit["beta"], strict=True))
     assert estimates["filler:oven"] == pytest.approx(0.1, abs=0.01) and fit["block_variance"] >= 0
+
+
+def test_the_width_of_a_digit_makes_no_other_block_and_an_error_cell_is_none(rng):
+    data = split_plot(rng).astype({"day": str})
+    expected = ob.fit(data, "linear", terms="y ~ kind*heat", blocks="day").standard_errors
+    data.loc[4, "day"] = "\N{FULLWIDTH DIGIT ONE}"
+    fit = ob.fit(data, "linear", terms="y ~ kind*heat", blocks="day")
+    assert fit.standard_errors == pytest.approx(expected)
+    data.loc[4, "day"] = "#REF!"
+    with pytest.raises(ob.InputError, match="has no block"):
+        ob.fit(data, "linear", terms="y ~ kind*heat", blocks="day")
+
+
+def test_a_sheet_that_is_not_yet_filled_in_is_told_so(tmp_path):
+    rows = [f"{block},{heat},-1," for block in range(1, 5) for heat in (-1, 1)]
+    (tmp_path / "runs.csv").write_text("\n".join(["block,heat,feed,y", *rows]))
+    with pytest.raises(ob.InputError, match="no responses yet"):
+        ob.fit(tmp_path / "runs.csv", "linear", response="y", blocks="block")

@@ -12,7 +12,7 @@ from ..._support.inputs import Array, Indices, Mask
 from ...models import Categorical, Model
 from ...regions.factors import Categories, checked_categories
 from .. import vocabulary
-from ..labels import as_label, category_column, levels_in, require_legible
+from ..labels import block_labels, category_column, levels_in, require_legible
 from ..names import is_called
 from ..numbers import are_signs, is_number
 from ..remarks import drop_remarks
@@ -132,14 +132,14 @@ def observations(table: DataTable, stated: Stated, model: Model) -> Observations
 
 
 def _blocks(table: DataTable, column: int) -> Indices:
-    cells = table.cells(column)
-    table.require_all(np.array([not is_missing(cell) for cell in cells]), "it has no block")
-    return np.unique([as_label(cell).casefold() for cell in cells], return_inverse=True)[1]
+    return np.unique(block_labels(table, column), return_inverse=True)[1]
 
 
 def _drop_rows_without_data(table: DataTable, roles: Roles, stated: Stated) -> None:
     levels = {j: stated.categories[name] or () for name, j in roles.categories.items()}
     responses = roles.side_by_side.get("response", [roles.response])
+    if table.rows and all(is_missing(cells[j]) for _, cells in table.rows for j in responses):
+        raise InputError(f"{table.source} holds no responses yet; fill them in")
     drop_remarks(table, [*roles.factors.values(), *responses], levels)
     if stated.outcomes and roles.side_by_side:  # a column of counts for each, and no replicates
         lost = [all(is_missing(cells[j]) for j in responses) for _, cells in table.rows]
