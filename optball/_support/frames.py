@@ -73,7 +73,7 @@ def _column(label: Any, series: Any) -> Column:
     values = np.fromiter(series.to_list(), dtype=object, count=len(series))
     values[missing] = None
     levels = None
-    # The order of polars' plain Categorical is an accident of the session, unlike that of its Enum.
+    # The order of polars' plain Categorical depends on what ran before, unlike that of its Enum.
     is_declared = series.dtype == narwhals.Categorical and not series.implementation.is_polars()
     if is_declared or series.dtype == narwhals.Enum:
         levels = tuple(map(str, series.cat.get_categories().to_list()))

@@ -83,7 +83,7 @@ class Criterion(ABC):
         raise NotApplicableError(f"the criterion {self.name} has no concave logarithm for CVXPY")
 
     def algebraic_log(self, matrix: Array, root: Array, index: int, block: Any) -> Any:
-        """Return the same as a Pyomo expression in the entries of `matrix` = rootᵀ·M·root."""
+        """Return log φ as a Pyomo expression in the entries of `matrix` = rootᵀ·M·root."""
         raise NotApplicableError(f"the criterion {self.name} has no algebraic form for IPOPT")
 
     @property
@@ -92,7 +92,7 @@ class Criterion(ABC):
         return self if self._source is None else self._source
 
     def at(self, betas: Array) -> Criterion:
-        """Return it for these values of β, which run along a covariance's last leading axis."""
+        """Return the criterion for these β, which run along a covariance's last leading axis."""
         return self
 
     def quantities(self) -> Array:

@@ -59,7 +59,7 @@ class Estimand(ABC):
 
     @abstractmethod
     def gradients(self, problem: Problem, betas: Array) -> Array:
-        """Return them in the coded parameters, as [β, parameter, quantity].
+        """Return the gradients in the coded parameters, as [β, parameter, quantity].
 
         If they do not depend on β, the first axis is left out.
         """

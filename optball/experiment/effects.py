@@ -109,7 +109,7 @@ def effects_of(
 
 
 def effects_of_terms(terms: Terms, centers: Array, half_widths: Array) -> Effects:
-    """Return those of a linear predictor. A log factor's range is on its log scale."""
+    """Return the effects of a linear predictor. A log factor's range is on its log scale."""
     factors, products = terms.factors, terms.products
     if terms.is_first_order:
         tested = tuple(range(1, len(terms)))

@@ -70,7 +70,10 @@ def can_fail(problem: Problem) -> bool:
 
 
 def chance_of_failure(problem: Problem, design: Design) -> Chance | None:
-    """Return that of a regular design under the problem's values of β; None if it is too large."""
+    """Return the chance that a regular design cannot be fitted, under the problem's values of β.
+
+    It is None if the design is too large for that to be computed.
+    """
     truths = truths_of(problem)
     chances = [_under(truth.problem, design, 1 / np.sqrt(len(truths))) for truth in truths]
     known = [chance for chance in chances if chance is not None]

@@ -76,7 +76,7 @@ class Hypothesis(NamedTuple):
         return np.where(np.abs(effects) <= rounding, 0, effects)
 
     def covariances(self, roots: Array, betas: Array) -> Array:
-        """Return those of the effects, from a root of the covariance of each estimate of β."""
+        """Return the effects' covariances, from a root of the covariance of each estimate of β."""
         if self.function is not None:
             images = self.function(betas)[1][:, None] @ roots
         else:
@@ -151,7 +151,7 @@ def of_quantity(problem: Problem, quantity: Quantity, index: int) -> Hypothesis:
 
 
 def named(problem: Problem, spelling: str) -> Hypothesis:
-    """Return that of one effect; or the joint one, for a name that stands for several."""
+    """Return the hypothesis of one effect; or the joint one, for a name that stands for several."""
     if spelling in problem.categories and of_category(problem, spelling).places:
         names_one_term = problem.is_glm and len(problem.basis.indices(spelling)) == 1
         if not names_one_term:
@@ -183,7 +183,7 @@ class Precision:
             self.degrees = self._strata.within
 
     def degrees_of(self, test: Hypothesis | None, times: float = 1) -> float | None:
-        """Return those of a test, if the whole experiment is made so many times.
+        """Return a test's degrees of freedom, if the whole experiment is made so many times.
 
         In blocks they depend on the effect.
         """
@@ -198,7 +198,7 @@ class Precision:
         return self._strata.joint_degrees(sums, ratio, times)
 
     def width(self, error: Real, test: Hypothesis | None = None) -> Real:
-        """Return that of the interval about an estimate with this standard error."""
+        """Return the width of the interval about an estimate with this standard error."""
         return 2 * wald.critical_value(self.alpha, self.degrees_of(test)) * error
 
     @cached_property
@@ -206,7 +206,7 @@ class Precision:
         return information_of(self.problem, self._design, self.problem.beta[None], partial=True)
 
     def covariance(self, test: Hypothesis) -> Array:
-        """Return that of the hypothesis's effects. It is infinite if they cannot be estimated."""
+        """Return the covariance of the hypothesis's effects, infinite if they are not estimable."""
         if test.weights is None:
             return self._covariance[np.ix_(test.places, test.places)]
         # A sum may be estimable though none of its terms is.
@@ -259,7 +259,7 @@ class Replicas:
         return np.count_nonzero(statistics > critical) / self._repeats
 
     def median_width(self, test: Hypothesis) -> float:
-        """Return that of the widest of the intervals. One with no estimate is infinitely wide."""
+        """Return the median width of the widest interval. With no estimate it is infinite."""
         variances = np.linalg.diagonal(self._covariances(test)).max(axis=1)
         widths = np.full(self._repeats, np.inf)
         widths[: len(variances)] = self._precision.width(np.sqrt(variances))

@@ -117,7 +117,7 @@ class Power(Printable):
         return self._powers_with(runs, terms)
 
     def effect_curve(self, runs: Array) -> Array:
-        """Return the same for the `effects`. Under several values of β it is the least power."""
+        """Return the power [runs, effect]. Under several values of β it is the least power."""
         if self.by_beta:
             return np.min([one.effect_curve(runs) for one in self.by_beta], axis=0)
         return self._powers_with(runs, self._tests)

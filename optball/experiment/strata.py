@@ -170,7 +170,7 @@ class Strata:
         return information + np.einsum("iab,jab->ij", parts, parts), parts
 
     def degrees(self, weights: Array, ratio: float, times: float = 1) -> float:
-        """Return those of a sum of the terms, if the experiment is made so many times.
+        """Return the degrees of freedom of a sum of the terms, for so many replicates.
 
         In a balanced design Satterthwaite's rule gives those of the stratum in which the sum is
         estimated. They are 0 if the runs leave that stratum's variance unknown.
@@ -186,7 +186,7 @@ class Strata:
         return float(1 / (slopes @ through)) if is_known and slopes @ through > 0 else 0.0
 
     def joint_degrees(self, sums: Array, ratio: float, times: float = 1) -> float:
-        """Return those of the F test that several sums of the terms are all zero.
+        """Return the degrees of freedom of the F test that several sums of the terms are zero.
 
         The sums are turned into independent ones, and the mean of F is matched with that of their
         t² (Fai and Cornelius, Journal of Statistical Computation and Simulation 54, 1996).

@@ -26,7 +26,7 @@ def critical_statistic(alpha: float, terms: int, degrees: float | None) -> float
 
 
 def p_value(statistic: float, terms: int, degrees: float | None) -> float:
-    """Return that of the test of so many terms, for this value of bᵀ·Cov(b)⁻¹·b."""
+    """Return the p-value of the test of so many terms, for this value of bᵀ·Cov(b)⁻¹·b."""
     if degrees is None:
         return float(special.chdtrc(terms, statistic))
     return float(special.fdtrc(terms, degrees, statistic / terms))

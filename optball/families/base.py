@@ -66,7 +66,7 @@ class Family(ABC):
         return self.variance(mean) ** -0.5
 
     def excess_kurtosis(self, means: Array) -> Array:
-        """Return that of one run. Only the test of a known dispersion uses it."""
+        """Return the excess kurtosis of one run. Only the test of a known dispersion uses it."""
         return np.zeros_like(means)
 
     def independent_runs(self, runs: Array, dispersion: float) -> Array:

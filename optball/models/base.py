@@ -60,7 +60,7 @@ class Model(ABC):
         """
 
     def row_derivatives(self, points: Array, beta: Array) -> Array | None:
-        """Return those of F in the numeric factors, as [point, row, parameter, factor].
+        """Return F's derivatives in the numeric factors, as [point, row, parameter, factor].
 
         None asks for differences instead.
         """

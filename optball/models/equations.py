@@ -172,6 +172,6 @@ class Equations:
         return np.nan_to_num(errors, nan=0, posinf=0).reshape(*shape, len(self.means), -1)
 
     def row_derivatives(self, betas: Array, points: Array) -> Array:
-        """Return those of F, as [β, point, numeric factor, row, parameter]."""
+        """Return the derivatives of F, as [β, point, numeric factor, row, parameter]."""
         table = self.values(self._row_derivative_program, betas, points)
         return table.reshape(len(betas), len(points), -1, len(self.means), len(self.parameters))

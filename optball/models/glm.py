@@ -75,7 +75,7 @@ class GLM(Model):
         return np.zeros_like(mean)
 
     def log_likelihood(self, z: Array, totals: Array, trials: Array) -> Derivatives:
-        """Return that of `trials` runs with these `totals`, less the terms that lack z."""
+        """Return the log-likelihood of `trials` runs with these `totals`, less terms without z."""
         raise NotImplementedError
 
     def deviance(self, z: Array, totals: Array, trials: Array) -> Array:

@@ -275,7 +275,7 @@ def distinct_rows(table: Array) -> tuple[Indices, Indices]:
 
 
 def distinct_in_print(table: Array, decimals: Sequence[int]) -> tuple[Indices, Indices]:
-    """Return the same, for rows that are told apart only to each column's decimals."""
+    """Return `distinct_rows`, for rows that are told apart only to each column's decimals."""
     return distinct_rows(np.column_stack([*map(np.round, table.T, decimals)]))
 
 

@@ -61,7 +61,7 @@ def grid_of(levels: dict[str, Array], names: tuple[str, ...], region: Region | N
 
 
 def require_enough(levels: dict[str, Array], terms: Terms) -> None:
-    """Return a polynomial with n coefficients in one factor needs n levels of it."""
+    """Refuse too few levels: a polynomial with n coefficients in one factor needs n of them."""
     for atom, name in enumerate(terms.factors.names, 1):
         if name not in levels:
             continue

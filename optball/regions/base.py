@@ -83,7 +83,7 @@ class Region(Printable, ABC):
         return not self.whole.round
 
     def narrowed(self, ranges: Mapping[int, tuple[float, float]]) -> Region:
-        """Return it with the ranges of some factors, by their columns, cut down to their levels."""
+        """Return the region with the ranges of these columns cut down to their levels."""
         if self.mixtures or not self.has_flat_sides:
             raise InputError(
                 "levels go with a Box, which may be cut; or list the runs as Candidates"

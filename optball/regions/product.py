@@ -140,7 +140,7 @@ class Product(Region):
         return np.delete(points, [columns[-1] for columns, _ in self.mixtures], axis=-1)
 
     def inequalities(self, x: list[Any]) -> list[Any]:
-        """Return those of the parts, and the one of each ellipsoid, which the box does not keep."""
+        """Return the parts' inequalities, and that of each ellipsoid, which the box lacks."""
         found = []
         for part, own in zip(self.parts, self._columns, strict=True):
             found += part.inequalities(x[own])

@@ -155,7 +155,7 @@ class Simplex(Region):
         return np.where(is_inside[..., None], tidied, points)
 
     def radii(self, points: Array) -> Array:
-        """Return those of the free components; and above 1, if the sum is not the total."""
+        """Return the radii of the free components; and above 1, if the sum is not the total."""
         error = np.abs(points.sum(axis=-1) - self.total)
         off = np.where(error > _ON_A_BOUND * self.total, 1 + error / self.spare, 0)
         return np.maximum(self.free.radii(points[..., :-1]), off)

@@ -84,7 +84,7 @@ class BlocksOfASize:
         return _Multisets(self._by_hard_factors, self._size)
 
     def climbs(self, betas: int) -> int:
-        """Return from how many random blocks a search starts."""
+        """Return the number of random blocks from which a search starts."""
         count = max(_CLIMBS_PER_PARAMETER * self._region.parameters, _USUAL_CLIMBS)
         return max(min(count, count * _FEW_BETAS // betas), _FEWEST_CLIMBS)
 
@@ -114,7 +114,7 @@ class BlocksOfASize:
         return self._changed(runs, of_one, of_all)
 
     def _steps(self, length: float, blocks: Array) -> tuple[Array, Mask]:
-        """Return the same for a step of this length in a continuous factor."""
+        """Return the blocks that are one step of this length away, in a continuous factor."""
         runs, region = self.runs_of(blocks), self._region
         of_one = region.inside_holding(region.steps(runs, length, self._hard), self._hard)
         return self._changed(runs, of_one, region.steps(runs[:, 0], length, self._easy))

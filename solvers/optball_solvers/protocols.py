@@ -228,7 +228,7 @@ class TermsProtocol(Protocol):
         """Return the terms, and the function that turns a gradient in them into one in u."""
 
     def row_formulas(self, u: list[Any], group: int) -> Array:
-        """Return them at one point, whose u may be another library's variables."""
+        """Return the terms at one point, whose u may be another library's variables."""
 
 
 class RowsProtocol(Protocol):

@@ -105,7 +105,7 @@ class DesignInformation(NamedTuple):
         return False
 
     def variances(self, quantities: Array) -> Array:
-        """Return those of coded quantities, per run and under the first β.
+        """Return the variances of coded quantities, per run and under the first β.
 
         One that is not estimable has ∞.
         """
@@ -127,7 +127,7 @@ class DesignInformation(NamedTuple):
         return self.covariance_of(np.eye(len(self.coding.counts)))
 
     def covariance_of(self, sums: Array) -> Array:
-        """Return the same for some weighted sums of the user's parameters, a row for each."""
+        """Return the covariance of some weighted sums of the user's parameters, a row for each."""
         terms = solve_scaled(self.coding.to_user, sums.T)
         root, lost = terms.T @ self.covariance.root[0], np.isinf(self.variances(terms))
         with np.errstate(over="ignore", invalid="ignore"):

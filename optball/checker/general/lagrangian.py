@@ -45,7 +45,7 @@ class CellSet(NamedTuple):
 
     @classmethod
     def edges(cls, coding: Coding) -> CellSet:
-        """Return those of each cube in `whole`. An edge is flat in every factor but one."""
+        """Return the edges of each cube in `whole`. An edge is flat in every factor but one."""
         cubes, (axes,) = cls.whole(coding), np.nonzero(~coding.region.frozen)
         ends = np.array(list(itertools.product((-1.0, 1.0), repeat=axes.size - 1))).T
         edges = cubes.take(np.tile(np.arange(cubes.groups.size), axes.size * ends.shape[1]))

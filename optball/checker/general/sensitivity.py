@@ -51,7 +51,7 @@ class SensitivityFunction(ABC):
 
     @abstractmethod
     def _values_and_gradients(self, points: Array) -> tuple[Array, Array]:
-        """Return the same, and its gradients in u."""
+        """Return the sensitivity at those points, and its gradients in u."""
 
     def _parts(self, points: Array) -> list[Array]:
         return [points[i : i + self._at_once] for i in range(0, len(points), self._at_once)]
@@ -153,7 +153,7 @@ class BlockSensitivity(SensitivityFunction):
 def sensitivity_function(
     problem: Problem, info: DesignInformation, criterion: Criterion, weights: Array
 ) -> SensitivityFunction:
-    """Return that of a regular design, under a prior with these weights on its values of β."""
+    """Return a regular design's sensitivity, for these weights on the values of β."""
     if problem.blocks is not None:
         return BlockSensitivity(problem, info, criterion, weights)
     if problem.is_glm:

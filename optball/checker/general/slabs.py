@@ -108,7 +108,7 @@ class _SlabPart(NamedTuple):
         return [child._replace(high=middle), child._replace(low=middle)]
 
     def sides(self, coding: TermCoding) -> list[_SlabPart]:
-        """Return those of a plane across the direction in which the moments are spread most."""
+        """Return both sides of a plane across the direction in which the moments spread most."""
         assert self.moments is not None
         mean = self.moments[0, 1:]
         spread = self.moments[1:, 1:] - np.outer(mean, mean)

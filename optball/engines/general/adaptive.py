@@ -162,9 +162,9 @@ class AdaptiveEngine(Engine):
         return self._rule(self._levels[:2][-1]).on_lattice(runs, rounded, others, neighbours)
 
     def result(self, found: Found, **fields: Any) -> Result:
-        """Return the design was tuned to a rule, perhaps not to the optimum's.
+        """Return the result, valued anew.
 
-        So it is valued anew.
+        The design was tuned to a quadrature rule, which may not be the optimum's.
         """
         anew = {
             "log_det": partial(independent_log_det, self.problem, self._prior, found.design),

@@ -37,7 +37,7 @@ def solve(options: Options, coded: CodedProblem, tolerance: float) -> Attempt:
 
 
 def on_candidates(candidates: Design, options: Options, coded: CodedProblem, _: float) -> Attempt:
-    """Return the user's points stay as they are."""
+    """Solve for the weights of the user's candidates, which stay where they are."""
     points = coded.candidates(candidates)
     model = general.candidate_model(objective_for(coded, points), points)
     solution, prior = solve_model(model, options), general.worst_case_duals(model)

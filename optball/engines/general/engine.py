@@ -279,7 +279,10 @@ class GeneralEngine(Engine):
         return bayesian.values(self.problem, design, self.criterion)[1]
 
     def sensitivity(self, design: Design) -> Callable[[Array], Array] | None:
-        """Return a singular design that estimates its quantity gets the optimum's sensitivity."""
+        """Return the design's sensitivity function.
+
+        A singular design that estimates its quantity gets the optimum's.
+        """
         dual = self._own_dual(design)
         if self.criterion.partial:
             log_det, log_value = bayesian.values(self.problem, design, self.criterion)

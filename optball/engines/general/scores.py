@@ -96,7 +96,7 @@ class Scores:
         return replace(found, design=discretized(ball, found.design, "simplex"))
 
     def _in_common(self, local: Problem, found: Found) -> Found:
-        """Return it with its design in a form that means the same under every β."""
+        """Return what was found, with its design in a form that means the same under every β."""
         if not isinstance(orbits := found.design, Orbits):
             return found
         if self._problem.slope is None:

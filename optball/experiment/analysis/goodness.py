@@ -130,7 +130,7 @@ class Residuals(NamedTuple):
 
     @classmethod
     def of_a_glm(cls, model: GLM, seen: Observations, z: Array) -> Residuals:
-        """Return them for the fitted predictors `z`, offsets included."""
+        """Return the residuals for the fitted predictors `z`, offsets included."""
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             return cls(
                 model.log_likelihood(z, seen.totals, seen.trials).slope,
@@ -141,7 +141,7 @@ class Residuals(NamedTuple):
 
     @classmethod
     def of_means(cls, family: Family, seen: Observations, means: Array) -> Residuals:
-        """Return them for the fitted means of one run, at an exposure of 1."""
+        """Return the residuals for the fitted means of one run, at an exposure of 1."""
         sizes, precisions = seen.trials * np.exp(seen.offsets), 1 / family.variance(means)
         return cls(
             (seen.totals - sizes * means) * precisions,

@@ -137,7 +137,7 @@ class Fit(Printable):
         return None if ratio is None else ratio * self.dispersion
 
     def _degrees_of(self, sums: Array) -> float | None:
-        """Return those of the test that these weighted sums of β are zero."""
+        """Return the degrees of freedom of the test that these weighted sums of β are zero."""
         return self.dispersion_degrees if self.blocks is None else self.blocks.degrees(sums)
 
     def _quantile_of(self, weights: Array) -> float:

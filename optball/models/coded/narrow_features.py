@@ -38,7 +38,7 @@ class Features(NamedTuple):
 
     @classmethod
     def none(cls, coordinates: int) -> Features:
-        """Return those of a model that an ordinary sample resolves."""
+        """Return no features, as for a model that an ordinary sample resolves."""
         return cls(np.empty((0, coordinates)), np.empty(0, dtype=int), np.empty(0))
 
 

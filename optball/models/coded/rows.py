@@ -53,7 +53,7 @@ class RowCoding(Coding):
         raise InputError(f"the model {self.model.name} does not say where a block's effect enters")
 
     def derivatives_under(self, betas: Array, coded: Array) -> Array:
-        """Return those of F in u, as [β, the axes of the points, coordinate, row, parameter]."""
+        """Return F's derivatives in u, as [β, the points' axes, coordinate, row, parameter]."""
         flat = coded.reshape(-1, self.region.k + 1)
         derivatives = self._stated_derivatives(betas, flat)
         if derivatives is None:

@@ -225,7 +225,7 @@ def _factored(expansion: Array) -> tuple[Array, Array | None]:
 
 
 def _of_a_mixture(expansion: Array) -> tuple[Array, Array | None]:
-    """Return the same for Scheffé's terms.
+    """Return `to_user`, and the matrix that mixes the monomials, for Scheffé's terms.
 
     The components sum to a constant, which is the first row.
     """

@@ -79,7 +79,7 @@ class Parameters(ABC):
         return vector
 
     def rows(self, values: Any, what: str) -> Array:
-        """Return the same for one vector or several, with a row for each."""
+        """Return one vector of parameters or several, as a table with a row for each."""
         labels, entries = split_rows(values, what)
         table = np.atleast_2d(finite_array(entries, what))
         if table.ndim != 2 or table.shape[1] != len(self):

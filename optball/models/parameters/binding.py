@@ -66,7 +66,7 @@ def _is_spare(name: str) -> bool:
 
 
 def numeric_factors(model: Nonlinear, categories: Categories) -> list[str]:
-    """Return those of the formula, from left to right."""
+    """Return the numeric factors of the formula, from left to right."""
     return [name for name in model.factors if _category_of(name, categories) is None]
 
 

@@ -214,7 +214,7 @@ class FormulaReader:
         return -1 - list(self._factors.categories).index(name)
 
     def _atom_of(self, name: str) -> int:
-        """Return the same, or the atom of the one level that follows the name."""
+        """Return the number of a factor, or the atom of the one level that follows its name."""
         atom = self._whole(name)
         self._readings[atom] += 1
         if atom > 0:

@@ -27,7 +27,10 @@ def split_vector(values: Any) -> tuple[Labels | None, Any]:
 
 
 def split_rows(values: Any, what: str) -> tuple[Labels | None, Any]:
-    """Return the same for one vector or several: a table, or a list of labelled rows."""
+    """Return the labels and the values of one vector or several.
+
+    Several come as a table, or as a list of labelled rows.
+    """
     if is_frame(values):
         return _text_labels(labels_of(values)), as_array(values)
     if isinstance(values, list | tuple):

@@ -113,7 +113,7 @@ class Coordinates:
     def completed_formulas(
         self, x: list[Any], add: Any = operator.add, negate: Any = operator.neg
     ) -> list[Any]:
-        """Return the same at one point, whose factors may be in any arithmetic."""
+        """Return all the numeric factors at one point, which may be in any arithmetic."""
         for columns, total in self.mixtures:
             last = reduce(add, map(negate, x[columns.start : columns[-1]]), total)
             x = [*x[: columns[-1]], last, *x[columns[-1] :]]
@@ -148,7 +148,7 @@ class Coordinates:
         return values, (gradients - values[..., None] * log_parts * half_widths) / scales[..., None]
 
     def constraints(self, u: Array) -> tuple[Array, Array]:
-        """Return the same for the cuts, and then for any bent ellipsoid."""
+        """Return the values and gradients of the cuts, and then of any bent ellipsoid."""
         values, gradients = self.cuts(u)
         if self.chart is None:
             return values, gradients

@@ -26,7 +26,7 @@ class CodedLevels:
         self.is_discrete = np.array([one is not None for one in values])
 
     def with_grid(self, count: int) -> CodedLevels:
-        """Return it with so many evenly spaced values for each continuous coordinate."""
+        """Return these levels, with so many evenly spaced ones for each continuous coordinate."""
         return CodedLevels(
             [np.linspace(-1, 1, count) if one is None else one for one in self.values]
         )

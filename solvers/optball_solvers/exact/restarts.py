@@ -111,7 +111,7 @@ class Restarts:
         self.findings = Findings()
 
     def run(self, seed: int, count: int | None, optimum: float, start: Array | None) -> Findings:
-        """Return so many starts, if a `count` is given.
+        """Make the starts, so many if a `count` is given, and return what they found.
 
         `optimum` is the approximate optimum's value.
         """

@@ -51,7 +51,7 @@ class Runs:
         return is_d and not objective.is_maximin and objective.model.rank == 1
 
     def rows(self, points: Array) -> Array:
-        """Return those of points[design, ...], as [design, β, ..., row, parameter]."""
+        """Return the rows of points[design, ...], as [design, β, ..., row, parameter]."""
         runs = self.objective.model.at(points.reshape(len(points), -1, points.shape[-1]))
         rows = runs.rows()
         if self.layout is not None:

@@ -108,7 +108,10 @@ class Rests(NamedTuple):
     totals: Array
 
     def innovations(self, others: Array) -> Array:
-        """Return them for the loaded others[design, β, run, point, row] in each run's place."""
+        """Return the innovations of the loaded others[design, β, run, point, row].
+
+        These are the rows that each of them would add to a block, in that run's place.
+        """
         loadings = others[..., -1]
         rows = others[..., :-1] - loadings[..., None] * self.means[..., None, None, :]
         if others.shape[-2] > 1:

@@ -105,9 +105,7 @@ class CodedModel(ABC):
 
     @abstractmethod
     def conditioned(self, design: Support) -> CodedModel:
-        """Return it with the `root` and the `log_scales` that make this design's information near
-        I.
-        """
+        """Return the model with a `root` and `log_scales` that bring this design's M near I."""
 
     @abstractmethod
     def profiles(self, points: Array, prior: Array) -> Array:
@@ -130,7 +128,7 @@ class CodedModel(ABC):
         return np.zeros((len(self.betas), len(points)))
 
     def smoothed(self, width: float) -> CodedModel:
-        """Return it with any kinks rounded off over this width."""
+        """Return the model with any kinks rounded off over this width."""
         return self
 
 
@@ -213,7 +211,7 @@ class _AnyRows(RunInformation):
         return loadings * np.exp(-model.log_scales / 2)[:, None, None]
 
     def derivatives(self) -> Array:
-        """Return those of the rows, as [design, β, point, coordinate, row, parameter]."""
+        """Return the rows' derivatives, as [design, β, point, coordinate, row, parameter]."""
         model = self._model
         return self._conditioned(model.source.derivatives_under(model.betas, self._points))
 

@@ -201,7 +201,7 @@ class DesignObjective:
     def sensitivity_and_gradient(
         self, runs: RunInformation, gradients: Array
     ) -> tuple[Array, Array]:
-        """Return the same at each of the runs' points, and its gradient in their coordinates."""
+        """Return the sensitivity at the runs' points, and its gradient in their coordinates."""
         traces, by_point = runs.traces_and_gradients(gradients)
         if self.fixed is None:
             return traces, by_point
