@@ -12,8 +12,8 @@ PAGES = {
         "Nonlinear Ordinal ContinuationRatio Multinomial Information Intensity NegativeBinomial "
         "TypeICensoring UniformCensoring ExponentialCensoring",
     ),
-    "regions": ("Choose a region", "Box Ellipsoid Simplex Candidates"),
-    "criteria": ("Choose a criterion", "Contrast Subset EffectiveDose Quantity Kiefer"),
+    "regions": ("Choose a region", "Box Ellipsoid Simplex Product Candidates"),
+    "criteria": ("Choose a criterion", "Contrast Subset EffectiveDose Quantity Trace Kiefer"),
     "find": ("Find a design", "optimal_design exact_design augment sweep Result Design Orbits"),
     "certify": (
         "Certify a design",
@@ -32,7 +32,7 @@ PAGES = {
         " ".join(f"theory.{name}" for name in optball.theory.__all__)
         + " atlas.grid atlas.build atlas.read",
     ),
-    "extend": ("Add parts of your own", "Model GLM Region Subregion Criterion"),
+    "extend": ("Add parts of your own", "Model GLM Family Region Subregion Criterion"),
     "errors": ("Handle errors", "OptballError InputError SolverError ProofError"),
 }
 
@@ -54,9 +54,10 @@ MEMBERS = {
     "ExactCertificate": "proved describe save to_dict",
     "Model": "rows row_derivatives",
     "GLM": "log slope curvature mean",
+    "Family": "variance deviance draw",
     "Region": "cut outside describe",
     "Subregion": "inequalities",
-    "Criterion": "log_value sensitivity convex_form algebraic_form describe",
+    "Criterion": "bind log_value sensitivity convex_form algebraic_form describe",
 }
 
 
