@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from .checker.certificate import Certificate
     from .checker.exact.certificate import ExactCertificate
     from .criteria import Criterion, Kiefer
+    from .criteria.effective_dose import EffectiveDose
     from .criteria.functions_of_beta import Quantity
-    from .criteria.quantities import Contrast, EffectiveDose, Subset
+    from .criteria.quantities import Contrast, Subset
     from .criteria.trace import Trace
     from .engines.result import Result
     from .experiment.analysis.estimate import fit
@@ -178,7 +179,8 @@ _NAMES_IN = {
     "criteria.functions_of_beta": ("Quantity",),
     "problem.priors": ("Prior", "WorstCase"),
     "problem.problem": ("Problem",),
-    "criteria.quantities": ("Contrast", "EffectiveDose", "Subset"),
+    "criteria.effective_dose": ("EffectiveDose",),
+    "criteria.quantities": ("Contrast", "Subset"),
     "regions.base": ("Region",),
     "regions.box": ("Box",),
     "regions.ellipsoid": ("Ellipsoid",),

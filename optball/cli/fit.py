@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import optball
 
 from .._support.storage import require_writable
+from ..criteria.effective_dose import EffectiveDose, named_dose
 from ..criteria.functions_of_beta import Quantity
-from ..criteria.quantities import EffectiveDose, named_dose
 from ..files.models import build_model
 from ..files.problems import given_dispersion
 from ..files.settings import BLOCK_KEYS, TERM_KEYS, Settings

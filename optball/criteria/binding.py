@@ -8,9 +8,10 @@ from .._support.errors import InputError
 from ..problem.problem import Problem
 from . import CriterionLike, as_criterion
 from .base import Criterion
+from .effective_dose import EffectiveDose, named_dose
 from .linear import OfQuantities, Volume, beside_the_intercept
 from .own_parameters import InOwnParameters
-from .quantities import EffectiveDose, Estimand, named_dose
+from .quantities import Estimand
 from .screening import screened
 from .slopes import Slopes
 

@@ -19,7 +19,7 @@ from .._support.inputs import Array
 from ..checker.covariance import is_regular, quantity_errors, rank_of
 from ..checker.general.design_information import information_of
 from ..criteria import Criterion, D
-from ..criteria.quantities import EffectiveDose
+from ..criteria.effective_dose import EffectiveDose
 from ..engines.choice import engine_for
 from ..problem.design import Design
 from ..problem.problem import Problem

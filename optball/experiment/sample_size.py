@@ -16,8 +16,9 @@ from .._support.inputs import between_0_and_1, instance, positive_number, whole_
 from ..checker.covariance import is_regular
 from ..criteria import Criterion, CriterionLike
 from ..criteria.binding import criterion_for
+from ..criteria.effective_dose import EffectiveDose
 from ..criteria.functions_of_beta import Quantity
-from ..criteria.quantities import EffectiveDose, Estimand, Subset
+from ..criteria.quantities import Estimand, Subset
 from ..engines.choice import engine_for
 from ..models import Nonlinear
 from ..problem.design import Design

@@ -16,7 +16,8 @@ from ..checker.ball_information import BallInformation
 from ..checker.certificate import quadrature_scope
 from ..checker.covariance import is_regular, quantity_errors, total_covariance
 from ..criteria import Criterion
-from ..criteria.quantities import EffectiveDose, Estimand
+from ..criteria.effective_dose import EffectiveDose
+from ..criteria.quantities import Estimand
 from ..engines.choice import engine_for
 from ..engines.efficiency import RelativeEfficiency
 from ..engines.result import Result

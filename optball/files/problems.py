@@ -14,8 +14,9 @@ from .._support.errors import InputError
 from .._support.inputs import Array, finite_array, positive_number, whole_number
 from .._support.storage import PathLike
 from ..criteria import Criterion
+from ..criteria.effective_dose import EffectiveDose, named_dose
 from ..criteria.functions_of_beta import Quantity
-from ..criteria.quantities import Contrast, EffectiveDose, Estimand, Subset, named_dose
+from ..criteria.quantities import Contrast, Estimand, Subset
 from ..criteria.trace import Trace
 from ..models import GLM, Categorical, Model, Nonlinear
 from ..models.parameters.binding import BoundParameters, numeric_factors

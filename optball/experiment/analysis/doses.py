@@ -8,7 +8,7 @@ from numpy.polynomial import Polynomial, polynomial
 
 from ..._support.errors import InputError
 from ..._support.inputs import Array, finite_array
-from ...criteria.quantities import EffectiveDose
+from ...criteria.effective_dose import EffectiveDose
 from ...models.parameters.terms import Terms
 from ...regions.factors import level_of
 

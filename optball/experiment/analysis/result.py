@@ -13,8 +13,8 @@ from scipy import special
 
 from ..._support.display import Printable, Table
 from ..._support.inputs import Array, frozen
+from ...criteria.effective_dose import EffectiveDose
 from ...criteria.functions_of_beta import Quantity
-from ...criteria.quantities import EffectiveDose
 from ...files.pilots.observations import Observations
 from ...files.tables import listed
 from ...models import Model
