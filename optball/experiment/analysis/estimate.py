@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ..._support.display import listing
 from ..._support.errors import InputError
-from ..._support.inputs import Array, between_0_and_1, frozen, positive_number
+from ..._support.inputs import Array, between_0_and_1, frozen
 from ...files.roles.stated import ColumnNames, Stated
 from ...files.tables import Format
 from ...models import ModelLike, Nonlinear, require_glm
@@ -21,20 +19,18 @@ from ...regions.factors import as_names
 from .. import fitting
 from . import in_blocks
 from .by_equations import EquationFit
-from .goodness import SCALING_LEVEL, Goodness, Residuals, goodness_of
+from .dispersion import (
+    EXACT_FIT,
+    Dispersion,
+    as_given,
+    consequence,
+    dispersion_of,
+    doubts_about_sigma,
+    mean_square,
+)
+from .goodness import Goodness, Residuals, goodness_of
 from .result import Fit
 from .sources import Source, read_source
-
-_SAME_FIT = 1e-3  # standard errors by which another program's estimate may miss the maximum
-_EXACT_FIT = 1e-29  # of the responses' mean square: a variance that is only rounding
-_NEARLY_EXACT = 1e-22  # the same, for one that is so small that the data must have been computed
-_CONTRADICTED = 0.01  # the level at which the residuals speak against a sigma that was given
-_SAME_SCALE = 0.01
-
-
-class _Dispersion(NamedTuple):
-    value: float
-    degrees: int | None  # None if it is taken as known
 
 
 def fit(
@@ -166,7 +162,7 @@ def _fitted_by_equations(
 ) -> Fit:
     found = EquationFit(source, None if start is None else source.basis.vector(start, "the start"))
     goodness = found.goodness()
-    dispersion = _dispersion(source, goodness, asked)
+    dispersion = dispersion_of(source, goodness, asked)
     root = found.root * dispersion.value**0.5
     fit = _as_fit(source, found.beta, root, dispersion, goodness, found.null_deviance(), confidence)
     return replace(fit, warnings=(*fit.warnings, *found.warnings(fit.covariance)))
@@ -181,10 +177,10 @@ def _fitted(source: Source, asked: float | str | None, confidence: float) -> Fit
     goodness = goodness_of(source.family, seen, Residuals.of_a_glm(model, seen, z), len(beta))
     unscaled = fitting.covariance_root(model, rows, z, seen.trials)
 
-    dispersion = _dispersion(source, goodness, asked)
+    dispersion = dispersion_of(source, goodness, asked)
     root = unscaled * dispersion.value**0.5
     if source.foreign is not None and asked is None:
-        beta, covariance, dispersion = _as_given(source, beta, unscaled @ unscaled.T, goodness)
+        beta, covariance, dispersion = as_given(source, beta, unscaled @ unscaled.T, goodness)
         root = _root_of(covariance)
     if not model.concave_likelihood:
         source.notes.append("this likelihood can have several maxima; the fit is the highest found")
@@ -206,17 +202,15 @@ def _fitted_in_blocks(source: Source, start: Any, fixed: bool, confidence: float
         blocks = in_blocks.linear_fit(source, rows, seen.totals, fixed=fixed)
         beta, variance = blocks.strata.estimates(seen.totals, blocks.ratio or 0.0)
         residuals = seen.totals - rows @ beta
-    if variance <= _EXACT_FIT * _mean_square(source):
+    if variance <= EXACT_FIT * mean_square(source):
         raise InputError("the data leave no residual within the blocks to estimate a variance from")
     if blocks.ratio == 0:
         source.notes.append("the blocks differ no more than their runs do, so their variance is 0")
     squares, degrees = float(residuals @ residuals), round(blocks.strata.within)
     goodness = Goodness(squares, squares, len(residuals) - len(beta), None, {}, None)
     root = blocks.strata.covariance_root(blocks.ratio or 0.0) * variance**0.5
-    dispersion, null = (
-        _Dispersion(float(variance), degrees),
-        float(seen.totals.var() * len(residuals)),
-    )
+    dispersion = Dispersion(float(variance), degrees)
+    null = float(seen.totals.var() * len(residuals))
     fit = _as_fit(source, beta, root, dispersion, goodness, null, confidence)
     return replace(fit, blocks=blocks)
 
@@ -232,15 +226,15 @@ def _as_fit(
     source: Source,
     beta: Array,
     root: Array,
-    dispersion: _Dispersion,
+    dispersion: Dispersion,
     goodness: Goodness,
     null_deviance: float,
     confidence: float,
 ) -> Fit:
     seen, notes, warnings = source.seen, source.notes, list(source.seen.warnings)
     if (complaint := goodness.complaint()) is not None:
-        warnings.append(f"{complaint}; {_consequence(source, goodness, dispersion)}")
-    warnings += _doubts_about_sigma(source, goodness, dispersion)
+        warnings.append(f"{complaint}; {consequence(source, goodness, dispersion)}")
+    warnings += doubts_about_sigma(source, goodness, dispersion)
     warnings += _doubts_about_the_layout(source)
     if seen.offsets.any():
         notes.append("beta, and the next runs, refer to an exposure of 1")
@@ -277,20 +271,6 @@ def _null_deviance(source: Source) -> float:
     return float(require_glm(source.model).deviance(z, seen.totals, seen.trials).sum())
 
 
-def _dispersion(source: Source, goodness: Goodness, asked: float | str | None) -> _Dispersion:
-    if asked is not None and str(asked).lower() != "pearson":
-        return _Dispersion(positive_number(asked, 'the dispersion, if not "pearson",'), None)
-    if asked is None and not source.model.is_measured and not goodness.calls_for_scaling:
-        return _Dispersion(1.0, None)
-    estimate = goodness.estimated_dispersion
-    if estimate is None or estimate <= _EXACT_FIT * _mean_square(source):
-        raise InputError(
-            "the data leave no residual to estimate the variance from; add runs, or give the "
-            "dispersion (--sigma or --dispersion, or dispersion=)"
-        )
-    return _estimated(estimate, goodness)
-
-
 def _doubts_about_the_layout(source: Source) -> list[str]:
     """Warn of what the table shows and the model ignores: blocks, and a log scale for a curve."""
     doubts = [
@@ -305,75 +285,3 @@ def _doubts_about_the_layout(source: Source) -> list[str]:
             source.model.on_logarithms(log)
         )
     return doubts
-
-
-def _mean_square(source: Source) -> float:
-    return float(source.family.squares(source.seen.totals.T, source.seen.trials).mean())
-
-
-def _doubts_about_sigma(source: Source, goodness: Goodness, dispersion: _Dispersion) -> list[str]:
-    """Hold the variance of a normal response against the residuals, if there are any."""
-    estimate = goodness.estimated_dispersion
-    if not source.model.is_measured or estimate is None or source.foreign is not None:
-        return []
-    if dispersion.degrees is not None:
-        if estimate > _NEARLY_EXACT * _mean_square(source):
-            return []
-        return ["the residuals are hardly more than rounding, so the standard errors mean little"]
-    below = special.chdtr(goodness.degrees, goodness.degrees * estimate / dispersion.value)
-    if 2 * min(below, 1 - below) >= _CONTRADICTED:
-        return []
-    return [
-        f"the residuals have a {source.family.spread_is_called} of {estimate**0.5:.4g}, which "
-        f"contradicts the {dispersion.value**0.5:.4g} that was given; leave that out to have it "
-        "estimated"
-    ]
-
-
-def _estimated(value: float, goodness: Goodness) -> _Dispersion:
-    return _Dispersion(value, goodness.overall.degrees[0] if goodness.overall else goodness.degrees)
-
-
-def _as_given(
-    source: Source, beta: Array, unscaled: Array, goodness: Goodness
-) -> tuple[Array, Array, _Dispersion]:
-    """Keep another program's scale and covariance, which may be robust, unless they are wrong."""
-    foreign, notes = source.foreign, source.notes
-    assert foreign is not None
-    dispersion = _Dispersion(foreign.scale, None)
-    if not foreign.by_likelihood:
-        notes.append("the estimate and its covariance are the GEE's; next runs are independent")
-        return foreign.beta, foreign.covariance, dispersion
-
-    covariance = foreign.covariance
-    if foreign.scale_estimated_by is not None:
-        # For successes out of trials, statsmodels leaves the trials out of this estimate.
-        squares = {"x2": goodness.pearson, "dev": goodness.deviance}[foreign.scale_estimated_by]
-        dispersion = _Dispersion(squares / goodness.degrees, goodness.degrees)
-        if abs(dispersion.value / foreign.scale - 1) > _SAME_SCALE:
-            notes.append(f"the given scale, {foreign.scale:.4g}, is not that of the data")
-            covariance = unscaled * dispersion.value
-
-    if foreign.degrees is not None:  # A robust covariance may have degrees of freedom of its own.
-        dispersion = dispersion._replace(degrees=foreign.degrees)
-    missed = np.abs(foreign.beta - beta) / np.sqrt(unscaled.diagonal() * dispersion.value)
-    if missed.max() > _SAME_FIT:
-        notes.append(
-            f"the given estimate ({listing(foreign.beta, '.5g')}) is not the likelihood's maximum, "
-            "so its data were fitted again"
-        )
-        covariance = unscaled * dispersion.value
-    return beta, covariance, dispersion
-
-
-def _consequence(source: Source, goodness: Goodness, dispersion: _Dispersion) -> str:
-    """What a failed test of fit has changed, or what the user can do about it."""
-    if source.model.is_measured:
-        return "try another mean" if isinstance(source.model, Nonlinear) else "try further terms"
-    if dispersion.value != 1:
-        return (
-            f"the errors are scaled by a dispersion of {dispersion.value:.3g}, which does not mend "
-            "a wrong curve"
-        )
-    why = "" if goodness.calls_for_scaling else f", as they are only from p = {SCALING_LEVEL:g}"
-    return f"the errors are not scaled{why}; --dispersion pearson would scale them"
