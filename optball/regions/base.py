@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from .._support import limits
 from .._support.display import Printable, Table
 from .._support.errors import InputError
-from .._support.inputs import Array, Indices, assign, finite_array, frozen
+from .._support.inputs import Array, Indices, Mask, assign, finite_array, frozen
 from ..algebra.polynomials import combination
 from .coded.continuous import CodedRegion
 from .factors import Factors
@@ -157,6 +157,10 @@ class Region(Printable, ABC):
         """
         rows, bounds = checked_cuts(A, b, self.k)
         return CutRegion(self.whole, np.vstack([self.cuts[0], rows]), np.r_[self.cuts[1], bounds])
+
+    def is_within(self, points: Array, radius: float) -> Mask:
+        """Return whether each point's radius is at most this one."""
+        return np.asarray(self.radii(points) <= radius)
 
     def outside(self, points: Array) -> Indices:
         """Return the indices of the points that lie outside by more than rounding."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support.errors import InputError
-from .._support.inputs import Array, finite_array
+from .._support.inputs import Array, Mask, finite_array
 from ..algebra.polynomials import by_complex_steps
 from .base import Region, Shape
 
@@ -49,9 +49,9 @@ class Subregion(Region):
 
     @abstractmethod
     def inequalities(self, x: list[Any]) -> list[Any]:
-        """Return convex polynomials in the factors x[0], x[1], ...
+        """Return convex polynomials in the factors x[0], x[1] and so on.
 
-        that are not positive in the region.
+        None of them is positive in the region.
 
         Write them with +, −, * and whole powers. Then the one formula serves the solvers' arrays,
         Pyomo's variables, and the checker's bounds on cells.
@@ -89,6 +89,12 @@ class Subregion(Region):
             good = holds(middle)
             inner, outer = np.where(good, middle, inner), np.where(good, outer, middle)
         return in_whole / inner
+
+    def is_within(self, points: Array, radius: float) -> Mask:
+        """Return whether each point's radius is at most this one, which needs no bisection."""
+        scaled = self.center + (points - self.center) / radius
+        is_in_whole = self.whole.radii_from(self.center, points) <= radius
+        return np.asarray(is_in_whole & (self._values(scaled).max(axis=-1) <= 0))
 
     def cut(self, A: ArrayLike, b: ArrayLike) -> Region:
         """Refuse the cut, which belongs among the `inequalities`."""

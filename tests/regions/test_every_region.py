@@ -133,3 +133,11 @@ def test_the_optimum_on_a_product_is_the_product_of_the_optima():
     assert best.status == "optimal" and best.design.points == pytest.approx(
         np.array(expected), abs=1e-5
     )
+
+
+def test_a_point_is_allowed_just_if_its_radius_is_at_most_1(problem, rng):
+    region = problem.coding.region
+    anywhere = np.column_stack([rng.uniform(-1.2, 1.2, (500, problem.k)), np.zeros(500)])
+    inner = problem.region.radii(region.in_units(anywhere[:, :-1])) <= 1
+    assert (region.allowed(anywhere) == inner).all() and inner.any() and not inner.all()
+    assert region.allowed(region.inside(anywhere)).all()

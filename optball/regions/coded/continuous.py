@@ -78,7 +78,7 @@ class CodedRegion(Coordinates):
 
     def allowed(self, coded: Array) -> Mask:
         """Return whether each point meets the region's constraints."""
-        return np.asarray(self.free.radii(self.in_units(coded[..., : self.k])) <= 1 + _ON_A_CUT)
+        return self.free.is_within(self.in_units(coded[..., : self.k]), 1 + _ON_A_CUT)
 
     def inside(self, coded: Array) -> Array:
         """Return the points, with any that lie outside the region moved onto its boundary."""
