@@ -41,6 +41,7 @@ def refusal(model, region, structure, guess, criterion):
 WORKING = [one for one in EVERY if refusal(*one) is None]
 _RNG = np.random.default_rng(0)
 SOLVED = parts.covering(WORKING, _RNG)
+SOLVED += [("ordinal", "levels", "blocks", "guess", "quantity")]  # Its least reserve is singular.
 SOLVED += [
     WORKING[i] for i in _RNG.permutation(len(WORKING))[: int(os.getenv("OPTBALL_COMBINATIONS", 0))]
 ]

@@ -152,7 +152,8 @@ class Planner:
         for count in sorted(count for count in counts if count < self._count):
             if self._tried(plan, None).missed < 1:
                 return plan
-            plan = self._completed(self._best(self._whole, D, count, self._made))
+            with suppress(InputError):  # `fewest` is only a bound, so these runs may be too few.
+                plan = self._completed(self._best(self._whole, D, count, self._made))
         return plan if self._tried(plan, None).missed < 1 else Plan(self._d_optimal, self._count)
 
     def _mixed(self, steepness: float, count: int) -> tuple[Plan, Design] | None:
